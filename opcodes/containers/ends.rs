@@ -1,0 +1,73 @@
+//! The ends of containers and strings. Numbers take part as counters: one, and one less.
+
+use std::ops::Range;
+
+use crate::node::text::{character_count, character_offset, characters};
+use crate::opcodes::prelude::*;
+
+pub(super) fn first(machine: &mut Machine, operands: &[Node]) -> Eval {
+    machine.inspect(operands.at(0), |node| match node.as_branch() {
+        Some(branch) => branch.children().at(0).clone(),
+        None => end_of_leaf(node, |text| characters(text).next()),
+    })
+}
+
+pub(super) fn last(machine: &mut Machine, operands: &[Node]) -> Eval {
+    machine.inspect(operands.at(0), |node| match node.as_branch() {
+        Some(branch) => branch.children().last().cloned().unwrap_or_default(),
+        None => end_of_leaf(node, |text| characters(&text[text.len().saturating_sub(8)..]).last()),
+    })
+}
+
+fn end_of_leaf(leaf: &Node, character: fn(&[u8]) -> Option<&[u8]>) -> Node {
+    match leaf.value() {
+        Value::Number(number) => Node::number(f64::from(number != 0.0)),
+        Value::Text(text) => character(text).map(Node::text).unwrap_or_default(),
+        Value::Symbol(name) => end_of_leaf(name.key(), character),
+        _ => Node::NULL,
+    }
+}
+
+pub(super) fn tail(machine: &mut Machine, operands: &[Node]) -> Eval {
+    shorten(machine, operands, |length, count, _| length - kept(length, count)..length)
+}
+
+pub(super) fn trunc(machine: &mut Machine, operands: &[Node]) -> Eval {
+    shorten(machine, operands, |length, count, is_text| {
+        0..if is_text && count == 0.0 { 0 } else { kept(length, count) }
+    })
+}
+
+/// A positive count is how many to keep, and a negative one how many to drop.
+fn kept(length: usize, count: f64) -> usize {
+    if count > 0.0 { length.min(count as usize) } else { length.saturating_sub(-count as usize) }
+}
+
+fn shorten(machine: &mut Machine, operands: &[Node], part: fn(usize, f64, bool) -> Range<usize>) -> Eval {
+    let mut node = machine.owned(operands.at(0))?;
+    let count = operands.get(1).map_or(Ok(-1.0), |count| machine.number(count))?;
+    let text = match node.value() {
+        Value::Number(number) => return Ok(Node::number(if number == 0.0 { 0.0 } else { number - 1.0 })),
+        Value::Text(text) if !text.is_empty() => text,
+        Value::Symbol(name) => name.bytes(),
+        Value::Branch(branch) if branch.len() > 0 => {
+            let part = part(branch.len(), count, false);
+            if node.is_shared() && part.len() < branch.len() / 2 {
+                return machine.reserve(part.len()).map(|()| Node::branch(branch.select(part)));
+            }
+            machine.claim(&node)?;
+            if let Some(branch) = node.branch_mut() {
+                branch.rearrange(|items| {
+                    items.truncate(part.end);
+                    items.remove_front(part.start);
+                    items.shrink();
+                });
+            }
+            return Ok(node);
+        }
+        _ => return Ok(Node::NULL),
+    };
+    machine.reserve_bytes(text.len())?;
+    let part = part(character_count(text), count, true);
+    Ok(Node::text(&text[character_offset(text, part.start)..character_offset(text, part.end)]))
+}

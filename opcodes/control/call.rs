@@ -1,0 +1,69 @@
+//! Running code that is held in a value.
+
+use std::ptr;
+
+use crate::opcodes::prelude::*;
+use crate::opcodes::primitive::evaluate_children;
+
+pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let function = machine.operand(operands.at(0))?;
+    let arguments = operands.at(1);
+    // Arguments written out in the call go straight into the new scope, with no assoc in between.
+    if let Some(keys) = arguments.as_branch().and_then(Branch::keys) {
+        let mut values = evaluate_children(machine, arguments, Machine::owned)?;
+        return machine.in_scope_of(keys.names(), &mut values, |machine| machine.run_function(&function));
+    }
+    let arguments = machine.eval(arguments)?;
+    machine.work(arguments.children().len())?;
+    machine.in_scope_from(arguments, |machine| machine.run_function(&function))
+}
+
+pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let [head, collection, ..] = operands else { return Ok(Node::NULL) };
+    let head = machine.operand(head)?;
+    let Some(opcode) = head.named_opcode().filter(|opcode| !opcode.is_leaf()) else { return Ok(Node::NULL) };
+    let collection = machine.operand(collection)?;
+    let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
+    let needs_form = opcode.is_literal() || opcode == op::APPLY || head.is_concurrent() || machine.is_concurrent();
+    machine.reserve(leading.len() + rest.len())?;
+    if leading.is_empty() && !needs_form {
+        return (opcode.handler())(machine, rest);
+    }
+    let mut form = match collection.as_assoc() {
+        Some(assoc) if opcode == op::ASSOC => assoc.clone(),
+        _ => Branch::new(opcode, leading.iter().chain(rest).cloned().collect()),
+    };
+    form.concurrent = head.is_concurrent();
+    machine.owned(&Node::branch(form))
+}
+
+pub(super) fn opcode_stack(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let distance = machine.optional_number(operands.at(0))?;
+    let without_operands = machine.truth(operands.at(1))?;
+    let shown = |form: &Node| if without_operands { Node::form(form.kind(), []) } else { form.clone() };
+    if let Some(distance @ 0.0..) = distance {
+        return Ok(amalgam_stack(machine).nth(distance as usize).map(shown).unwrap_or_default());
+    }
+    let mut forms: Items = amalgam_stack(machine).map(shown).collect();
+    machine.work(forms.len())?;
+    forms.reverse();
+    Ok(match distance {
+        Some(distance) => forms.at((-distance - 1.0) as usize).clone(),
+        None => Node::from_items(forms),
+    })
+}
+
+/// The running forms, innermost first. Amalgam lists a running function twice, and programs count
+/// on that when they give a distance.
+fn amalgam_stack(machine: &Machine) -> impl Iterator<Item = &Node> {
+    let holds = |parent: &Node, form: &Node| parent.children().as_ptr_range().contains(&ptr::from_ref(form));
+    let is_operand = move |parent: &Node, form: &Node| {
+        parent.kind() == op::APPLY
+            || holds(parent, form)
+            || parent.children().iter().take(3).any(|operand| operand.as_assoc().is_some() && holds(operand, form))
+    };
+    let parents = machine.forms().skip(1).map(Some).chain([None]);
+    machine.forms().zip(parents).flat_map(move |(form, parent)| {
+        std::iter::repeat_n(form, if parent.is_some_and(|parent| is_operand(parent, form)) { 1 } else { 2 })
+    })
+}

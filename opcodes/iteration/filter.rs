@@ -1,0 +1,60 @@
+use crate::kernel::{Input, Kernel};
+use crate::opcodes::prelude::*;
+
+pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let [function, collection, rest @ ..] = operands else {
+        let collection = machine.owned(operands.at(0))?;
+        let kept: Vec<bool> = collection.children().iter().map(|value| !value.is_null()).collect();
+        return retain(machine, collection, &kept);
+    };
+    let (function, collection) = (machine.operand(function)?, machine.owned(collection)?);
+    let match_on_value = machine.eval(rest.at(0))?;
+    let Some(branch) = collection.as_branch() else { return Ok(collection) };
+    let kept = if !match_on_value.is_null() {
+        let wanted = match_on_value.is_truthy();
+        branch.children().iter().map(|value| Ok(machine.equal(value, &function)? == wanted)).collect::<Eval<_>>()?
+    } else if let Some(kept) = Kernel::test(machine, &function, &Input::elements(branch))? {
+        kept
+    } else {
+        test_each(machine, &function, &collection, branch)?
+    };
+    retain(machine, collection, &kept)
+}
+
+fn test_each(machine: &mut Machine, function: &Node, collection: &Node, branch: &Branch) -> Eval<Vec<bool>> {
+    let shows = match machine.world.compat_83 {
+        true if branch.is_assoc() => Shows::Entries,
+        true => Shows::Results,
+        false => Shows::Subject,
+    };
+    let target = Target::new(collection.clone(), Focus::Element, shows);
+    machine.work(branch.len())?;
+    if machine.is_concurrent() {
+        let answers = machine.concurrently(branch.len(), Some(&target), &|machine, _| machine.eval(function))?;
+        return Ok(answers.iter().map(Node::is_truthy).collect());
+    }
+    let shows_results = machine.world.compat_83 && function.effects().meets(Effects::OPAQUE);
+    machine.with_target(target, |machine| {
+        let mut kept = Vec::with_capacity(branch.len());
+        for (position, value) in branch.children().iter().enumerate() {
+            machine.target_mut().position = position;
+            if *kept.push_mut(machine.truth(function)?) && shows_results {
+                let key = branch.is_assoc().then(|| branch.index_at(position));
+                machine.target_mut().built.extend(key.into_iter().chain([value.clone()]));
+            }
+        }
+        Ok(kept)
+    })
+}
+
+/// Keeps the children whose flag is set, in place if nothing else holds the collection.
+pub(crate) fn retain(machine: &mut Machine, mut collection: Node, kept: &[bool]) -> Eval {
+    machine.reserve(kept.len())?;
+    if let Some(branch) = collection.as_branch().filter(|_| collection.is_shared()) {
+        return Ok(Node::branch(branch.select((0..kept.len()).filter(|&position| kept[position]))));
+    }
+    if let Some(branch) = collection.branch_mut().filter(|_| kept.contains(&false)) {
+        branch.rearrange(|items| items.retain(|position, _| kept[position]));
+    }
+    Ok(collection)
+}

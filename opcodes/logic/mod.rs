@@ -1,0 +1,137 @@
+//! Logic and comparison.
+
+use std::cmp::Ordering;
+
+use ahash::AHashSet;
+
+use super::prelude::*;
+use crate::node::order;
+
+pub(super) const FAMILY: Family = Family {
+    opcodes: &[
+        Spec::pure("and", "[condition]...", and).unordered().concurrent_operands(),
+        Spec::pure("or", "[condition]...", or).unordered().concurrent_operands(),
+        Spec::pure("xor", "[condition]...", xor).unordered().concurrent_operands(),
+        Spec::pure("not", "condition", not),
+        Spec::pure("=", "[value]...", equal).concurrent_operands(),
+        Spec::pure("!=", "[value]...", unequal).unordered().concurrent_operands(),
+        comparison("<", |machine, operands| in_order(machine, operands, f64::lt, Ordering::is_lt)),
+        comparison("<=", |machine, operands| in_order(machine, operands, f64::le, Ordering::is_le)),
+        comparison(">", |machine, operands| in_order(machine, operands, f64::gt, Ordering::is_gt)),
+        comparison(">=", |machine, operands| in_order(machine, operands, f64::ge, Ordering::is_ge)),
+        Spec::pure("~", "[value]...", same_type).unordered().concurrent_operands(),
+        Spec::pure("!~", "[value]...", distinct_types).unordered(),
+    ],
+};
+
+const fn comparison(name: &'static str, run: fn(&mut Machine, &[Node]) -> Eval) -> Spec {
+    Spec::pure(name, "[value]...", run).concurrent_operands()
+}
+
+fn and(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let mut last = Node::NULL;
+    for operand in operands {
+        last = machine.eval(operand)?;
+        if !last.is_truthy() {
+            return Ok(Node::FALSE);
+        }
+    }
+    Ok(last)
+}
+
+fn or(machine: &mut Machine, operands: &[Node]) -> Eval {
+    for operand in operands {
+        let value = machine.eval(operand)?;
+        if value.is_truthy() {
+            return Ok(value);
+        }
+    }
+    Ok(verdict(operands, false))
+}
+
+fn xor(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let is_odd =
+        operands.iter().try_fold(false, |is_odd, operand| machine.truth(operand).map(|truth| is_odd ^ truth))?;
+    Ok(verdict(operands, is_odd))
+}
+
+fn not(machine: &mut Machine, operands: &[Node]) -> Eval {
+    Ok(verdict(operands, !machine.truth(operands.at(0))?))
+}
+
+/// A question about no operands has no answer.
+#[inline(always)]
+fn verdict(operands: &[Node], answer: bool) -> Node {
+    if operands.is_empty() { Node::NULL } else { Node::bool(answer) }
+}
+
+fn equal(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some((first, rest)) = operands.split_first() else { return Ok(Node::NULL) };
+    let first = machine.owned(first)?;
+    for operand in rest {
+        let value = machine.owned(operand)?;
+        if !machine.equal(&first, &value)? {
+            return Ok(Node::FALSE);
+        }
+    }
+    Ok(Node::TRUE)
+}
+
+fn unequal(machine: &mut Machine, operands: &[Node]) -> Eval {
+    if let [a, b] = operands {
+        let (a, b) = (machine.owned(a)?, machine.owned(b)?);
+        return Ok(Node::bool(!machine.equal(&a, &b)?));
+    }
+    let values = machine.owned_all(operands)?;
+    Ok(verdict(operands, super::containers::distinct(machine, &values)?.len() == values.len()))
+}
+
+/// Null is in order with nothing.
+#[inline(always)]
+fn in_order(
+    machine: &mut Machine,
+    operands: &[Node],
+    numbers: fn(&f64, &f64) -> bool,
+    accepts: fn(Ordering) -> bool,
+) -> Eval {
+    let [first, rest @ ..] = operands else { return Ok(Node::TRUE) };
+    let mut previous = machine.owned(first)?;
+    for operand in rest {
+        let next = machine.owned(operand)?;
+        let holds = match previous.plain_number().zip(next.plain_number()) {
+            Some((a, b)) => numbers(&a, &b),
+            None => compare(machine, &previous, &next)?.is_some_and(accepts),
+        };
+        if !holds {
+            return Ok(Node::FALSE);
+        }
+        previous = next;
+    }
+    Ok(Node::TRUE)
+}
+
+#[inline(never)]
+fn compare(machine: &mut Machine, a: &Node, b: &Node) -> Eval<Option<Ordering>> {
+    if a.is_null() || b.is_null() {
+        return Ok(None);
+    }
+    let (a, b) = (order::key(a), order::key(b));
+    machine.work((a.len() + b.len()) / size_of::<Node>()).map(|()| Some(a.cmp(&b)))
+}
+
+fn same_type(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some((first, rest)) = operands.split_first() else { return Ok(Node::NULL) };
+    let kind = machine.inspect(first, Node::kind)?;
+    for operand in rest {
+        if machine.inspect(operand, Node::kind)? != kind {
+            return Ok(Node::FALSE);
+        }
+    }
+    Ok(Node::TRUE)
+}
+
+fn distinct_types(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let kinds: AHashSet<Opcode> =
+        operands.iter().map(|operand| machine.inspect(operand, Node::kind)).collect::<Eval<_>>()?;
+    Ok(verdict(operands, kinds.len() == operands.len()))
+}

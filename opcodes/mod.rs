@@ -1,0 +1,45 @@
+//! The opcode table. Each family is a folder, with its handlers and its manual page.
+
+mod spec;
+mod table;
+
+pub(crate) mod arithmetic;
+pub(crate) mod containers;
+mod control;
+mod evolution;
+mod iteration;
+mod logic;
+mod math;
+mod metadata;
+mod primitive;
+mod random;
+mod strings;
+mod system;
+mod variables;
+
+pub(crate) use spec::{Concurrency, Family, Math, Operands, Spec};
+pub(crate) use table::{Opcode, op};
+
+const FAMILIES: &[Family] = &[
+    primitive::FAMILY,
+    control::FAMILY,
+    variables::FAMILY,
+    logic::FAMILY,
+    arithmetic::FAMILY,
+    math::FAMILY,
+    strings::FAMILY,
+    containers::FAMILY,
+    iteration::FAMILY,
+    metadata::FAMILY,
+    evolution::FAMILY,
+    random::FAMILY,
+    system::FAMILY,
+];
+
+/// What nearly every handler needs.
+mod prelude {
+    pub(super) use super::spec::unary_math;
+    pub(super) use super::{Family, Opcode, Spec, op};
+    pub(super) use crate::eval::{Eval, Focus, Machine, Operand, Shows, Target};
+    pub(super) use crate::node::{Branch, Effects, Items, Node, Value};
+}

@@ -1,0 +1,39 @@
+//! From text to code and back.
+
+use crate::opcodes::prelude::*;
+use crate::syntax::{self, Layout, Sorting};
+
+/// About what a branch takes, while it is being parsed and afterwards.
+const BYTES_PER_BRACKET: usize = 96;
+
+pub(super) fn parse(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let text = machine.string(operands.at(0))?;
+    let Some(text) = text.as_bytes() else { return Ok(Node::NULL) };
+    let (transactional, return_warnings) = (machine.truth(operands.at(1))?, machine.truth(operands.at(2))?);
+    machine.work(text.len())?;
+    if text.len() > 1 << 16 {
+        let brackets = memchr::memchr3_iter(b'(', b'[', b'{', text).count();
+        machine.check_memory(brackets * BYTES_PER_BRACKET)?;
+    }
+    let parsed = if transactional { syntax::parse_transactionally(text) } else { syntax::parse(text) };
+    if !return_warnings {
+        return Ok(parsed.root);
+    }
+    let warnings = parsed.problems.iter().filter_map(|problem| problem.parse_warning(text)).map(Node::text);
+    Ok(Node::from_items([parsed.root.clone(), warnings.collect()]))
+}
+
+pub(super) fn unparse(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some(node) = operands.first() else { return Ok(Node::NULL) };
+    let node = machine.operand(node)?;
+    let compat = machine.world.compat_83;
+    let pretty = machine.truth(operands.at(1))?;
+    let sorting = match operands.get(2) {
+        Some(sort) if machine.truth(sort)? => Sorting::All,
+        None if !compat => Sorting::Keys,
+        _ => Sorting::None,
+    };
+    let attributes = machine.truth(operands.at(3))?;
+    let layout = Layout { pretty, sorting, attributes, line_end: if compat { "\r\n" } else { "\n" } };
+    machine.render(&node, layout).map(Node::text)
+}

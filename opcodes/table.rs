@@ -1,0 +1,129 @@
+//! The families' opcodes as one table, put together at compile time.
+
+use std::sync::LazyLock;
+
+use ahash::AHashMap;
+
+use super::FAMILIES;
+use super::spec::{Handler, Spec};
+
+/// An opcode's place in the table. It is never stored, so families may come in any order.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(crate) struct Opcode(u16);
+
+const COUNT: usize = {
+    let (mut count, mut family) = (0, 0);
+    while family < FAMILIES.len() {
+        count += FAMILIES[family].opcodes.len();
+        family += 1;
+    }
+    count
+};
+
+const TABLE: [Spec; COUNT] = {
+    let mut table = [FAMILIES[0].opcodes[0]; COUNT];
+    let (mut filled, mut family) = (0, 0);
+    while family < FAMILIES.len() {
+        let opcodes = FAMILIES[family].opcodes;
+        table.split_at_mut(filled).1.split_at_mut(opcodes.len()).0.copy_from_slice(opcodes);
+        filled += opcodes.len();
+        family += 1;
+    }
+    table
+};
+
+static SPECS: [Spec; COUNT] = TABLE;
+
+/// Apart from the specs, to be dense in the cache, and a power of two long, to need no bounds check.
+static HANDLERS: [Handler; COUNT.next_power_of_two()] = {
+    let mut handlers = [TABLE[0].run; _];
+    let (table, mut index) = (&TABLE, 0);
+    while index < COUNT {
+        handlers[index] = table[index].run;
+        index += 1;
+    }
+    handlers
+};
+
+impl Opcode {
+    /// For constants: a name that is not in the table fails the build.
+    pub(crate) const fn known(name: &str) -> Opcode {
+        let (table, mut index) = (&TABLE, 0);
+        while !table[index].name.eq_ignore_ascii_case(name) {
+            index += 1;
+        }
+        Opcode(index as u16)
+    }
+
+    pub(crate) fn all() -> impl Iterator<Item = Opcode> {
+        (0..COUNT as u16).map(Opcode)
+    }
+
+    pub(crate) fn named(name: &[u8]) -> Option<Opcode> {
+        static BY_NAME: LazyLock<AHashMap<&[u8], Opcode>> =
+            LazyLock::new(|| Opcode::all().map(|opcode| (opcode.name().as_bytes(), opcode)).collect());
+        BY_NAME.get(name).copied()
+    }
+
+    /// The opcode that a misspelt name most likely means.
+    pub(crate) fn nearest(name: &str) -> Option<Opcode> {
+        let name = name.to_ascii_lowercase();
+        let candidates =
+            Opcode::all().filter(|opcode| !opcode.is_leaf() && opcode.name().len().abs_diff(name.len()) <= 8);
+        let distances = candidates.map(|opcode| (opcode, strsim::osa_distance(&name, opcode.name())));
+        distances
+            .filter(|&(_, distance)| distance * 3 <= name.len())
+            .min_by_key(|&(_, distance)| distance)
+            .map(|(opcode, _)| opcode)
+    }
+
+    #[inline(always)]
+    pub(crate) fn spec(self) -> &'static Spec {
+        &SPECS[usize::from(self.0)]
+    }
+
+    #[inline(always)]
+    pub(crate) fn handler(self) -> Handler {
+        HANDLERS[usize::from(self.0) % HANDLERS.len()]
+    }
+
+    #[inline]
+    pub(crate) fn name(self) -> &'static str {
+        self.spec().name
+    }
+
+    /// Whether this is the type of a node that cannot have children.
+    #[inline]
+    pub(crate) fn is_leaf(self) -> bool {
+        matches!(self, op::NULL | op::BOOL | op::NUMBER | op::STRING | op::SYMBOL)
+    }
+
+    /// Whether a form of this opcode evaluates to a container of the same shape.
+    #[inline(always)]
+    pub(crate) fn is_literal(self) -> bool {
+        matches!(self, op::LIST | op::UNORDERED_LIST | op::ASSOC)
+    }
+}
+
+/// The opcodes that code outside their own family has to recognise.
+pub(crate) mod op {
+    use super::Opcode;
+
+    macro_rules! constants {
+        ($($constant:ident = $name:literal),* $(,)?) => {
+            $(pub(crate) const $constant: Opcode = Opcode::known($name);)*
+        };
+    }
+
+    constants! {
+        NULL = "null", BOOL = "bool", NUMBER = "number", STRING = "string", SYMBOL = "symbol",
+        LIST = "list", UNORDERED_LIST = "unordered_list", ASSOC = "assoc",
+        IF = "if", LAMBDA = "lambda", CALL = "call", APPLY = "apply", CONCLUDE = "conclude", RETURN = "return",
+        ASSIGN = "assign", TARGET = "target",
+        AND = "and", OR = "or", NOT = "not", EQUAL = "=", UNEQUAL = "!=",
+        LESS = "<", LESS_OR_EQUAL = "<=", GREATER = ">", GREATER_OR_EQUAL = ">=",
+        ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
+        FIRST = "first", LAST = "last", GET = "get", SIZE = "size", APPEND = "append",
+        CURRENT_INDEX = "current_index", CURRENT_VALUE = "current_value", PREVIOUS_RESULT = "previous_result",
+    }
+}

@@ -1,0 +1,132 @@
+//! Variables, scopes, and the types of nodes.
+
+mod assign;
+mod types;
+
+use super::prelude::*;
+use crate::node::Name;
+
+pub(super) const FAMILY: Family = Family {
+    opcodes: &[
+        Spec::pure("let", "variables [step]...", with_new_scope),
+        Spec::writing("declare", "variables [step]...", declare),
+        Spec::writing("assign", "variables [path_or_value] [value] [path value]...", assign::assign),
+        Spec::writing("accum", "variables [path_or_value] [value] [path value]...", assign::accum),
+        Spec::writing("assign_if_equal", "variable expected value", assign::assign_if_equal),
+        Spec::pure("retrieve", "variables", retrieve),
+        Spec::pure("exists", "variable", exists),
+        Spec::writing("unassign", "[variables]...", unassign).unordered(),
+        Spec::new("target", "[distance] [path]", target),
+        Spec::pure("stack", "", stack),
+        Spec::pure("args", "[distance]", args),
+        Spec::pure("get_type", "node", types::get_type),
+        Spec::pure("get_type_string", "node", types::get_type_string),
+        Spec::pure("set_type", "node type", types::set_type),
+    ],
+};
+
+#[inline(always)]
+fn define(machine: &mut Machine, name: Name, value: Node) -> Eval<()> {
+    machine.define(name, value);
+    Ok(())
+}
+
+fn with_new_scope(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some((variables, steps)) = operands.split_first() else { return Ok(Node::NULL) };
+    if variables.as_assoc().is_none() {
+        let variables = machine.eval(variables)?;
+        machine.work(variables.children().len())?;
+        return machine.in_scope_from(variables, |machine| machine.sequence(steps));
+    }
+    machine.in_scope(|machine| {
+        machine.each_variable(variables, |_, _| true, define)?;
+        machine.sequence(steps)
+    })
+}
+
+fn declare(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some((variables, steps)) = operands.split_first() else { return Ok(Node::NULL) };
+    machine.each_variable(variables, |machine, name| !machine.is_declared(name), define)?;
+    machine.sequence(steps)
+}
+
+/// The names in a list, an assoc's keys, or else the node itself.
+fn names_in(node: &Node) -> &[Node] {
+    node.as_branch().and_then(Branch::keys).map_or(node.as_steps(), |keys| keys)
+}
+
+fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let names = machine.operand(operands.at(0))?;
+    machine.reserve(names.children().len())?;
+    let read = |key: &Node| match Name::existing(key) {
+        _ if key.is_null() => Node::NULL,
+        Some(name) => machine.read(name),
+        None => machine.entity.label(key).unwrap_or_default(),
+    };
+    Ok(match names.as_branch() {
+        Some(branch) => Node::branch(branch.with_values(names_in(&names).iter().map(read).collect())),
+        None => read(&names),
+    })
+}
+
+fn exists(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some(key) = operands.first() else { return Ok(Node::NULL) };
+    let key = machine.operand(key)?;
+    let value = Name::existing(&key).and_then(|name| machine.variable(name)).or_else(|| machine.entity.label(&key));
+    Ok(Node::bool(!key.is_null() && value.is_some()))
+}
+
+fn unassign(machine: &mut Machine, operands: &[Node]) -> Eval {
+    for operand in operands {
+        let names = machine.operand(operand)?;
+        machine.work(names.children().len())?;
+        for name in names_in(&names).iter().filter_map(Name::existing) {
+            machine.undefine(name);
+        }
+    }
+    Ok(Node::TRUE)
+}
+
+fn target(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let distance = match operands.first().map(|distance| machine.eval(distance)).transpose()? {
+        Some(outermost) if outermost.as_bool() == Some(true) => machine.target_count().checked_sub(1),
+        Some(distance) => stack_distance(distance.to_number()),
+        None => Some(0),
+    };
+    let path = operands.get(1).map(|path| machine.operand(path)).transpose()?;
+    let steps = path.as_deref().map_or(&[][..], Node::as_steps);
+    let Some(target) = distance.and_then(|distance| machine.target_at(distance)) else { return Ok(Node::NULL) };
+    if let Some((child, rest)) = steps.split_first().and_then(|(step, rest)| Some((target.shown_child(step)?, rest))) {
+        return Ok(child.follow(rest).cloned().unwrap_or_default());
+    }
+    let snapshot = target.snapshot();
+    machine.work(if snapshot.is_shared() { 0 } else { snapshot.children().len() })?;
+    Ok(snapshot.follow(steps).cloned().unwrap_or_default())
+}
+
+#[inline(always)]
+fn stack_distance(distance: f64) -> Option<usize> {
+    (distance >= 0.0).then_some(distance as i64 as usize)
+}
+
+/// Evaluates an optional distance down a stack. A negative or null one leads nowhere.
+#[inline(always)]
+pub(super) fn distance_operand(machine: &mut Machine, operands: &[Node]) -> Eval<Option<usize>> {
+    operands.first().map_or(Ok(Some(0)), |distance| machine.number(distance).map(stack_distance))
+}
+
+fn stack(machine: &mut Machine, _: &[Node]) -> Eval {
+    let mut scopes = Items::new();
+    while let Some(scope) = machine.scope_at(scopes.len()) {
+        machine.work(1 + scope.children().len())?;
+        scopes.push(scope);
+    }
+    scopes.reverse();
+    Ok(Node::from_items(scopes))
+}
+
+fn args(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let scope =
+        distance_operand(machine, operands)?.and_then(|distance| machine.scope_at(distance)).unwrap_or_default();
+    machine.work(scope.children().len()).map(|()| scope)
+}

@@ -1,0 +1,50 @@
+//! Reading and changing a node's type.
+
+use crate::node::Name;
+use crate::opcodes::prelude::*;
+
+impl Node {
+    /// The type that a string names. Any other node stands for its own.
+    pub(crate) fn named_opcode(&self) -> Option<Opcode> {
+        self.as_bytes().map_or(Some(self.kind()), Opcode::named)
+    }
+}
+
+pub(super) fn get_type(machine: &mut Machine, operands: &[Node]) -> Eval {
+    machine.inspect(operands.at(0), |node| match node.kind() {
+        op::NULL | op::STRING => Node::NULL,
+        op::BOOL => Node::FALSE,
+        op::NUMBER => Node::number(0.0),
+        op::SYMBOL => Node::symbol(Name::of(&Node::text(""))),
+        opcode => Node::form(opcode, []),
+    })
+}
+
+pub(super) fn get_type_string(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some(node) = operands.first() else { return Ok(Node::NULL) };
+    machine.inspect(node, |node| Node::text(node.kind().name()))
+}
+
+pub(super) fn set_type(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let [node, kind, ..] = operands else { return Ok(Node::NULL) };
+    let mut node = machine.owned(node)?;
+    let Some(kind) = machine.inspect(kind, Node::named_opcode)? else { return Ok(Node::NULL) };
+    if !kind.is_leaf() {
+        machine.claim(&node)?;
+        if let Some(branch) = node.branch_mut() {
+            branch.set_opcode(kind);
+            return Ok(node);
+        }
+    }
+    let converted = match kind {
+        op::NULL => Node::NULL,
+        op::BOOL => Node::bool(node.is_truthy()),
+        op::NUMBER => Node::number(node.to_number()),
+        op::STRING | op::SYMBOL => match machine.text_of(&node)?.map(Node::text) {
+            Some(text) if kind == op::SYMBOL => Node::symbol(Name::of(&text)),
+            text => text.unwrap_or_default(),
+        },
+        _ => Node::form(kind, []),
+    };
+    Ok(converted.with_attributes(node.notes().clone(), node.is_concurrent()))
+}

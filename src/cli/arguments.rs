@@ -1,0 +1,86 @@
+//! The command line's grammar.
+
+use std::ffi::OsString;
+
+use amlg::{Compat, Engine};
+use clap::{Args, Parser, Subcommand};
+
+/// Run Amalgam programs.
+#[derive(Parser)]
+#[command(name = "amlg", version, subcommand_negates_reqs = true, arg_required_else_help = true)]
+#[command(override_usage = "amlg [OPTIONS] FILE [ARG]...\n       amlg [OPTIONS] COMMAND")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+
+    #[command(flatten)]
+    pub options: Options,
+
+    /// The script to run, or - for standard input, then the arguments that it sees in `argv`
+    #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
+    pub script: Vec<OsString>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run a program, and print its value too
+    Eval(Eval),
+}
+
+#[derive(Args)]
+pub struct Eval {
+    /// Evaluate this code instead of a file
+    #[arg(short = 'e', value_name = "CODE", allow_hyphen_values = true)]
+    pub code: Option<OsString>,
+
+    /// The program, or - for standard input, then the arguments that it sees in `argv`
+    #[arg(value_name = "FILE", required_unless_present = "code", trailing_var_arg = true)]
+    pub script: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Options {
+    /// Make random numbers repeatable
+    #[arg(short, long, global = true)]
+    seed: Option<OsString>,
+
+    /// How many threads `||` uses [default: one for each core]
+    #[arg(long, global = true, value_name = "N")]
+    threads: Option<usize>,
+
+    /// Follow this release of Amalgam where it departs from the manual
+    #[arg(long, global = true, value_name = "RELEASE", value_parser = ["83"])]
+    compat: Option<String>,
+
+    /// The most memory that the program may hold, such as 500M or 4G [default: half of what is available]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
+    max_memory: Option<usize>,
+}
+
+impl Options {
+    pub fn engine(&self) -> Engine {
+        let mut engine = Engine::new();
+        engine.set_threads(self.threads.unwrap_or(0)).on_warning(|warning| crate::tell(&warning.report()));
+        if let Some(seed) = &self.seed {
+            engine.set_seed(seed.as_encoded_bytes());
+        }
+        if self.compat.is_some() {
+            engine.set_compat(Compat::V83);
+        }
+        if let Some(bytes) = self.max_memory {
+            engine.set_max_memory(bytes);
+        }
+        engine
+    }
+}
+
+/// Units are powers of 1024.
+fn size(text: &str) -> Result<usize, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_ascii_uppercase();
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit.trim_end_matches(['I', 'B']));
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number > 0.0 => Ok((number * 1024_f64.powi(power as i32)) as usize),
+        _ => Err("expected a positive size, such as 500M or 4G".into()),
+    }
+}

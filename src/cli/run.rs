@@ -1,0 +1,87 @@
+//! Running a script, and `amlg eval`.
+
+use std::ffi::{OsStr, OsString};
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
+use std::mem::ManuallyDrop;
+use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
+use std::{env, fs};
+
+use amlg::{Engine, Node, Source};
+
+use crate::arguments::{Eval, Options};
+use crate::{Failure, tell};
+
+const NOTHING: u16 = u16::MAX;
+/// The last byte that the script printed, or [`NOTHING`].
+static LAST_PRINTED: AtomicU16 = AtomicU16::new(NOTHING);
+
+/// Standard output, as scripts see it.
+struct ScriptOutput {
+    writer: BufWriter<io::Stdout>,
+    is_terminal: bool,
+}
+
+impl Write for ScriptOutput {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer.write_all(bytes)?;
+        if let Some(&last) = bytes.last() {
+            LAST_PRINTED.store(last.into(), Relaxed);
+        }
+        if self.is_terminal && bytes.contains(&b'\n') {
+            self.flush()?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
+    }
+}
+
+pub fn script(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
+    let source = read(&argv[0])?;
+    let (_, value) = &*run(options, &source, argv)?;
+    if LAST_PRINTED.load(Relaxed) == NOTHING && !value.is_null() && io::stderr().is_terminal() {
+        tell(&format!("note: the script printed nothing; `amlg eval {}` shows its value", argv[0].display()));
+    }
+    Ok(())
+}
+
+pub fn eval(options: &Options, Eval { code, mut script }: Eval) -> Result<(), Failure> {
+    let source = match code {
+        Some(code) => {
+            script.insert(0, "-e".into());
+            Source::new("<code>", code.into_encoded_bytes())
+        }
+        None => read(&script[0])?,
+    };
+    let (engine, value) = &*run(options, &source, &script)?;
+    if source.is_blank() {
+        return Ok(());
+    }
+    if ![NOTHING, b'\n'.into()].contains(&LAST_PRINTED.load(Relaxed)) {
+        io::stdout().write_all(b"\n")?;
+    }
+    Ok(engine.show(value, io::stdout().lock())?)
+}
+
+fn read(path: &OsStr) -> Result<Source, Failure> {
+    let mut contents = Vec::new();
+    let (name, outcome) = match path.to_string_lossy() {
+        name if name == "-" => ("<stdin>".into(), io::stdin().read_to_end(&mut contents)),
+        name => (name, fs::File::open(path).and_then(|mut file| file.read_to_end(&mut contents))),
+    };
+    outcome.map_err(|error| Failure::Report(format!("error: cannot read {name}: {error}")))?;
+    Ok(Source::new(name, contents))
+}
+
+/// The results are never dropped: the process is about to end, and that frees them faster.
+fn run(options: &Options, source: &Source, argv: &[OsString]) -> Result<ManuallyDrop<(Engine, Node)>, Failure> {
+    let text = |word: &OsStr| Node::from(&*word.to_string_lossy());
+    let mut engine = options.engine();
+    engine.set_output(ScriptOutput { writer: BufWriter::new(io::stdout()), is_terminal: io::stdout().is_terminal() });
+    engine.set("argv", argv.iter().map(|word| text(word)).collect::<Node>());
+    engine.set("interpreter", text(env::current_exe().unwrap_or_default().as_os_str()));
+    let value = engine.run(source)?;
+    Ok(ManuallyDrop::new((engine, value)))
+}

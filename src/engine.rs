@@ -1,0 +1,176 @@
+//! The host's handle on the evaluator.
+
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use crate::diagnostic::{Diagnostic, Warning};
+use crate::entity::Entity;
+use crate::error::{Error, ErrorKind, Result};
+use crate::eval::{Limits, Machine, Output, Random, World};
+use crate::node::{Branch, Node};
+use crate::syntax::{self, Layout, Parsed, Sorting, Source};
+
+/// Which source to follow where Amalgam's manual and its releases disagree.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+#[non_exhaustive]
+pub enum Compat {
+    /// The manual.
+    #[default]
+    Manual,
+    /// Amalgam 83.0.5.
+    V83,
+}
+
+/// Evaluates code, and keeps variables from one evaluation to the next.
+///
+/// ```
+/// let mut engine = amlg::Engine::new();
+/// engine.set("limit", 4.0);
+/// let squares = engine.eval(&"(map (lambda (pow (current_value) 2)) (range 1 limit))".parse()?)?;
+/// assert_eq!(squares.to_string(), "[1 4 9 16]");
+/// # Ok::<(), amlg::Error>(())
+/// ```
+pub struct Engine {
+    world: Arc<World>,
+    entity: Arc<Entity>,
+    /// The outermost scope, as an assoc.
+    variables: Node,
+    random: Random,
+    limits: Limits,
+}
+
+impl Engine {
+    /// An engine that prints to standard output, with a random seed and the default limits.
+    pub fn new() -> Engine {
+        let (world, entity, limits) = Default::default();
+        Engine { world, entity, variables: Node::branch(Branch::empty_assoc()), random: Random::from_entropy(), limits }
+    }
+
+    /// Sets a variable.
+    pub fn set(&mut self, name: &str, value: impl Into<Node>) -> &mut Engine {
+        if let Some(variables) = self.variables.branch_mut() {
+            variables.insert(&Node::text(name), value.into());
+        }
+        self
+    }
+
+    /// Makes random numbers repeatable.
+    pub fn set_seed(&mut self, seed: impl AsRef<[u8]>) -> &mut Engine {
+        self.random = Random::from_seed(seed.as_ref());
+        self
+    }
+
+    /// Sets how many threads `||` uses. The default, 0, is one for each core.
+    pub fn set_threads(&mut self, threads: usize) -> &mut Engine {
+        Arc::make_mut(&mut self.world).threads = threads;
+        self
+    }
+
+    /// Chooses between the manual's behaviour and a release's.
+    pub fn set_compat(&mut self, compat: Compat) -> &mut Engine {
+        Arc::make_mut(&mut self.world).compat_83 = compat == Compat::V83;
+        self
+    }
+
+    /// Switches the fast paths on or off. Results are the same either way, so this is for testing.
+    pub fn set_fast_paths(&mut self, enabled: bool) -> &mut Engine {
+        Arc::make_mut(&mut self.world).fast_paths = enabled;
+        self
+    }
+
+    /// Sends what scripts print to `writer`, which is flushed after each evaluation.
+    pub fn set_output(&mut self, writer: impl Write + Send + 'static) -> &mut Engine {
+        Arc::make_mut(&mut self.world).output = Output::new(writer);
+        self
+    }
+
+    /// Sets what happens to warnings. By default they are dropped.
+    pub fn on_warning(&mut self, handler: impl Fn(&Warning) + Send + Sync + 'static) -> &mut Engine {
+        Arc::make_mut(&mut self.world).on_warning = Arc::new(handler);
+        self
+    }
+
+    /// Limits the steps of each evaluation. A step is about one node evaluated or touched.
+    pub fn set_max_steps(&mut self, steps: u64) -> &mut Engine {
+        self.limits.steps = Some(steps);
+        self
+    }
+
+    /// Limits the bytes that each evaluation may hold. The default is half of what the process may use.
+    pub fn set_max_memory(&mut self, bytes: usize) -> &mut Engine {
+        self.limits.memory = Some(bytes);
+        self
+    }
+
+    /// Limits how deep opcodes may nest, through calls too. The default is two million.
+    pub fn set_max_depth(&mut self, depth: usize) -> &mut Engine {
+        self.limits.depth = Some(depth);
+        self
+    }
+
+    /// Evaluates code.
+    pub fn eval(&mut self, code: &Node) -> Result<Node> {
+        let mut machine = Machine::new(self.world.clone(), self.entity.clone(), self.random.fork(), self.limits);
+        let result = machine.in_scope_from(std::mem::take(&mut self.variables), |machine| {
+            let result = machine.run_function(code);
+            self.variables = machine.scope_at(0).unwrap_or_default();
+            result
+        });
+        let flushed = self.world.output.flush();
+        result.and_then(|value| Ok(flushed.map(|()| value)?))
+    }
+
+    /// Runs a source file as a script. If its root is an assoc, its keys become the labels that
+    /// code can read, and the value of its null key is what runs; without one, the assoc is the result.
+    pub fn run(&mut self, source: &Source) -> Result<Node> {
+        let root = read(source, self.world.compat_83, &*self.world.on_warning)?;
+        self.entity = Arc::new(Entity::new(&root));
+        let result = match root.as_assoc().map(|_| root.child(Node::null())) {
+            Some(None) => Ok(root.clone()),
+            main => self.eval(main.flatten().unwrap_or(&root)),
+        };
+        result.map_err(|error| error.locate(source, &root))
+    }
+
+    /// Writes a value as `amlg eval` shows it: over several lines, and with its attributes.
+    pub fn show(&self, value: &Node, mut writer: impl Write) -> io::Result<()> {
+        let sorting = if self.world.compat_83 { Sorting::None } else { Sorting::Keys };
+        let (mut text, mut outcome) = (Vec::new(), Ok(()));
+        Layout { pretty: true, sorting, attributes: true, ..Layout::INLINE }.write(value, &mut text, &mut |text| {
+            outcome = writer.write_all(text);
+            text.clear();
+            if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        outcome.and_then(|()| writer.write_all(&text)).and_then(|()| writer.flush())
+    }
+}
+
+impl Default for Engine {
+    fn default() -> Engine {
+        Engine::new()
+    }
+}
+
+/// Parses a source file. When `lenient`, even broken brackets are only a warning.
+fn read(source: &Source, lenient: bool, on_warning: &dyn Fn(&Warning)) -> Result<Node> {
+    let Parsed { root, problems } = syntax::parse(source.text());
+    for problem in problems {
+        let (message, hint) = problem.describe();
+        let diagnostic = Diagnostic::new(message).at(source, problem.span.clone(), hint);
+        if problem.is_error() && !lenient {
+            return Err(Error::from_diagnostic(ErrorKind::Syntax, diagnostic));
+        }
+        on_warning(&Warning(diagnostic));
+    }
+    Ok(root)
+}
+
+/// Parses one form.
+impl std::str::FromStr for Node {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Node> {
+        read(&Source::new("<text>", text), false, &|_| {})
+    }
+}

@@ -1,0 +1,114 @@
+//! `||`: running tasks on several threads.
+//!
+//! The forking machine lends its scopes to an [`Outer`], and each worker is a fresh machine on top
+//! of that. One thread takes the same course as many, so the count of threads changes nothing.
+
+mod outer;
+
+use std::mem;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::budget::Meter;
+use super::{Eval, Machine, Random, Target, World};
+use crate::node::{Items, Node};
+use crate::opcodes::op;
+pub(super) use outer::Outer;
+
+/// Smaller shares balance uneven tasks better, but each needs a machine of its own.
+const SHARES_PER_THREAD: usize = 32;
+const WORKER_STACK: usize = 8 << 20;
+const MOST_THREADS: usize = 1024;
+
+impl World {
+    /// `None` if there is to be one thread, or no more can be started.
+    pub(crate) fn pool(&self) -> Option<&'static ThreadPool> {
+        static POOLS: Mutex<Vec<(usize, Option<&'static ThreadPool>)>> = Mutex::new(Vec::new());
+        let mut pools = POOLS.lock();
+        if let Some(&(_, pool)) = pools.iter().find(|(threads, _)| *threads == self.threads) {
+            return pool;
+        }
+        let threads = match self.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads.min(MOST_THREADS),
+        };
+        let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(WORKER_STACK);
+        let pool = (threads > 1).then(|| builder.build().ok()).flatten();
+        pools.push_mut((self.threads, pool.map(|pool| &*Box::leak(Box::new(pool))))).1
+    }
+}
+
+impl Machine {
+    /// Collects `task`'s result for each position below `count`. Each task gets a random stream of
+    /// its own, and a copy of `target` that is at its position.
+    pub(crate) fn concurrently(
+        &mut self,
+        count: usize,
+        target: Option<&Target>,
+        task: &(dyn Fn(&mut Machine, usize) -> Eval + Sync),
+    ) -> Eval<Items> {
+        let streams = self.random.bits();
+        let (budget, depth) = self.meter.share();
+        let outer = Arc::new(Outer::new(mem::take(&mut self.scopes), mem::take(&mut self.targets), self.outer.take()));
+        let mut results = Items::with_capacity(count);
+        results.pad(count);
+
+        self.lend_trail(|parent, trail| {
+            let (world, entity) = (&parent.world, &parent.entity);
+            let run_share = |first: usize, results: &mut [Node]| {
+                let meter = Meter::new(budget.clone(), depth);
+                let mut worker =
+                    Machine::with_meter(world.clone(), entity.clone(), Random::numbered(streams, 0), meter);
+                worker.outer = Some(outer.clone());
+                worker.targets.extend(target.cloned());
+                let outcome = worker.on_trail(trail, |worker| {
+                    (first..).zip(results).try_for_each(|(position, result)| {
+                        worker.random = Random::numbered(streams, position);
+                        if let Some(target) = worker.targets.last_mut() {
+                            target.position = position;
+                        }
+                        *result = task(worker, position)?;
+                        Ok(())
+                    })
+                });
+                outcome.map_err(|error| outer.fail(error))
+            };
+            // A failure is kept in `outer`, so the result here only stops the other shares.
+            let _ = match world.pool().filter(|_| count > 1) {
+                None => run_share(0, &mut results),
+                Some(pool) => {
+                    let size = count.div_ceil(pool.current_num_threads() * SHARES_PER_THREAD);
+                    let shares = results.par_chunks_mut(size).with_max_len(1).enumerate();
+                    pool.install(|| shares.try_for_each(|(share, results)| run_share(share * size, results)))
+                }
+            };
+        });
+
+        let failure;
+        (self.scopes, self.targets, self.outer, failure) = Arc::into_inner(outer).expect("the workers are gone").join();
+        failure.map_or(Ok(results), Err)
+    }
+
+    /// Takes from the random stream what [`Machine::concurrently`] would, for a fast path that
+    /// stands in for it.
+    pub(crate) fn skip_fork(&mut self) {
+        if self.is_concurrent() {
+            self.random.bits();
+        }
+    }
+
+    /// Evaluates all the operands at once, and gives code that evaluates to their values.
+    pub(super) fn evaluate_concurrently(&mut self, operands: &[Node]) -> Eval<Items> {
+        self.concurrently(operands.len(), None, &|machine, position| {
+            let value = machine.eval(&operands[position])?;
+            Ok(if value.is_on_heap() || !value.is_constant() { Node::form(op::LAMBDA, [value]) } else { value })
+        })
+    }
+
+    pub(super) fn sibling_has_failed(&self) -> bool {
+        self.outer.as_ref().is_some_and(|outer| outer.has_failed())
+    }
+}

@@ -1,0 +1,139 @@
+//! The evaluator. It walks nodes directly, so code that runs once costs nothing to prepare.
+//!
+//! A [`Machine`] is one thread of evaluation. An opcode's handler gets the machine and its operands
+//! unevaluated, and asks the machine for each in the form it wants.
+
+mod budget;
+mod fork;
+mod memory;
+mod operands;
+mod random;
+mod scopes;
+mod targets;
+mod trail;
+mod variables;
+mod world;
+
+use std::sync::Arc;
+
+pub(crate) use budget::Limits;
+pub(crate) use operands::Operand;
+pub(crate) use random::Random;
+pub(crate) use targets::{Focus, Shows, Target};
+pub(crate) use world::{Output, World};
+
+use crate::entity::Entity;
+use crate::error::Error;
+use crate::node::{Branch, Node};
+use crate::opcodes::{Concurrency, op};
+use budget::{Budget, Meter};
+use fork::Outer;
+use scopes::Scopes;
+use trail::Trail;
+
+/// The outcome of evaluating. An error is a limit that was reached or a failure of the host: a
+/// script that misuses an opcode gets null.
+pub(crate) type Eval<T = Node> = Result<T, Error>;
+
+pub(crate) struct Machine {
+    meter: Meter,
+    trail: Trail,
+    scopes: Scopes,
+    targets: Vec<Target>,
+    /// The variables and target scopes of the machine that this one was forked from.
+    outer: Option<Arc<Outer>>,
+    pub(crate) world: Arc<World>,
+    pub(crate) entity: Arc<Entity>,
+    pub(crate) random: Random,
+    /// Spare room for building strings.
+    scratch: Vec<u8>,
+}
+
+impl Machine {
+    pub(crate) fn new(world: Arc<World>, entity: Arc<Entity>, random: Random, limits: Limits) -> Machine {
+        // What this thread allocated before now is not this evaluation's doing.
+        crate::node::ledger::settle();
+        Machine::with_meter(world, entity, random, Meter::new(Arc::new(Budget::new(limits)), 0))
+    }
+
+    fn with_meter(world: Arc<World>, entity: Arc<Entity>, random: Random, meter: Meter) -> Machine {
+        let (trail, scopes, targets, scratch) = Default::default();
+        Machine { meter, trail, scopes, targets, outer: None, world, entity, random, scratch }
+    }
+
+    /// Evaluates code. A literal gives a fresh copy of itself, without attributes.
+    #[inline(always)]
+    pub(crate) fn eval(&mut self, code: &Node) -> Eval {
+        if let Some(branch) = code.as_branch() {
+            self.enter(code, branch)
+        } else if let Some(name) = code.plain_symbol() {
+            Ok(self.read(name))
+        } else if code.is_on_heap() {
+            Ok(self.eval_heap_leaf(code))
+        } else {
+            Ok(code.clone())
+        }
+    }
+
+    #[inline(never)]
+    fn eval_heap_leaf(&mut self, code: &Node) -> Node {
+        let leaf = code.unboxed();
+        leaf.plain_symbol().map_or_else(|| leaf.clone(), |name| self.read(name))
+    }
+
+    #[inline(never)]
+    fn enter(&mut self, form: &Node, branch: &Branch) -> Eval {
+        let operands = branch.children();
+        if self.meter.step(operands.len()) | branch.concurrent {
+            return self.enter_carefully(form, branch);
+        }
+        self.in_form(form, |machine| (branch.opcode().handler())(machine, operands))
+    }
+
+    /// The way in when a limit needs checking, or the form is marked `||`.
+    #[cold]
+    #[inline(never)]
+    fn enter_carefully(&mut self, form: &Node, branch: &Branch) -> Eval {
+        let spec = branch.opcode().spec();
+        self.in_form(form, |machine| {
+            machine.within_limits(|machine| {
+                if branch.concurrent && spec.concurrency == Concurrency::Operands {
+                    let operands = machine.evaluate_concurrently(branch.children())?;
+                    (spec.run)(machine, &operands)
+                } else {
+                    (spec.run)(machine, branch.children())
+                }
+            })
+        })
+    }
+
+    /// Runs steps in order. A `conclude` or `return` from any but the last one ends the run.
+    #[inline(always)]
+    pub(crate) fn sequence(&mut self, steps: &[Node]) -> Eval {
+        let Some((last, steps)) = steps.split_last() else { return Ok(Node::NULL) };
+        for step in steps {
+            if let Some(result) = exit_value(&self.eval(step)?) {
+                return Ok(result);
+            }
+        }
+        self.eval(last)
+    }
+
+    /// Evaluates a function's code in the current scope, and takes the value out of a `return`.
+    #[inline(always)]
+    pub(crate) fn run_function(&mut self, function: &Node) -> Eval {
+        let result = self.eval(function)?;
+        Ok(result.operands_of(op::RETURN).map(|operands| operands.at(0).clone()).unwrap_or(result))
+    }
+}
+
+/// What a block evaluates to, if this result of one of its steps ends it.
+#[inline(always)]
+pub(crate) fn exit_value(result: &Node) -> Option<Node> {
+    let branch = result.as_branch()?;
+    match branch.opcode() {
+        op::CONCLUDE => Some(branch.children().at(0).clone()),
+        op::RETURN => Some(result.clone()),
+        _ => None,
+    }
+}

@@ -1,0 +1,270 @@
+//! The ways in which a handler asks for an operand.
+
+use std::borrow::Cow;
+use std::ops::ControlFlow;
+
+use super::{Eval, Focus, Machine, Shows, Target};
+use crate::node::{Effects, Items, Name, Node, Value};
+use crate::opcodes::op;
+use crate::syntax::{Layout, write_number};
+
+/// A spare buffer larger than this is not worth keeping.
+const LARGEST_SCRATCH: usize = 1 << 16;
+
+pub(crate) trait Operand {
+    /// The operand at a position, or null if there are too few.
+    fn at(&self, position: usize) -> &Node;
+}
+
+impl Operand for [Node] {
+    #[inline(always)]
+    fn at(&self, position: usize) -> &Node {
+        self.get(position).unwrap_or(Node::null())
+    }
+}
+
+impl Machine {
+    /// Evaluates code whose result is only going to be read. A literal, or the code inside a
+    /// `lambda`, is borrowed as it stands, attributes and all.
+    #[inline(always)]
+    pub(crate) fn operand<'a>(&mut self, code: &'a Node) -> Eval<Cow<'a, Node>> {
+        match code.quoted() {
+            Some(quoted) => Ok(Cow::Borrowed(quoted)),
+            None if code.is_constant() => Ok(Cow::Borrowed(code)),
+            None => self.eval(code).map(Cow::Owned),
+        }
+    }
+
+    /// Like [`Machine::operand`], for a result that is going to be kept or changed.
+    #[inline(always)]
+    pub(crate) fn owned(&mut self, code: &Node) -> Eval {
+        if code.is_on_heap() && code.is_constant() { Ok(code.clone()) } else { self.eval(code) }
+    }
+
+    pub(crate) fn owned_all(&mut self, operands: &[Node]) -> Eval<Items> {
+        let mut values = Items::with_capacity(operands.len());
+        for operand in operands {
+            values.push(self.owned(operand)?);
+        }
+        Ok(values)
+    }
+
+    /// Borrows the value of code that only names something: a variable, or a current value.
+    #[inline(always)]
+    pub(crate) fn peek<'a>(&'a self, code: &'a Node) -> Option<&'a Node> {
+        if let Some(name) = code.plain_symbol() {
+            return self.peek_variable(name);
+        }
+        self.target_at(code.scope_distance(op::CURRENT_VALUE)?).map(Target::value)
+    }
+
+    /// Shows an operand to `read`, without counting a reference to it where that can be avoided.
+    #[inline(always)]
+    pub(crate) fn inspect<R>(&mut self, code: &Node, read: impl FnOnce(&Node) -> R) -> Eval<R> {
+        let owned;
+        let value = match self.peek(code) {
+            Some(value) => value,
+            None if code.is_constant() => code,
+            None => {
+                owned = self.eval(code)?;
+                &owned
+            }
+        };
+        Ok(read(value))
+    }
+
+    /// Like [`Machine::inspect`], with a second operand.
+    #[inline(always)]
+    pub(crate) fn inspect_with<R>(
+        &mut self,
+        code: &Node,
+        other: &Node,
+        read: impl FnOnce(&Node, &Node) -> R,
+    ) -> Eval<R> {
+        // The first can be borrowed only if it is evaluated last, which must make no difference.
+        if self.peek(code).is_some() && !other.effects().meets(Effects::WRITES) {
+            let other = self.operand(other)?;
+            return self.inspect(code, |value| read(value, &other));
+        }
+        let value = self.operand(code)?;
+        self.inspect(other, |other| read(&value, other))
+    }
+
+    /// Evaluates to a number, with NaN for null.
+    #[inline(always)]
+    pub(crate) fn number(&mut self, code: &Node) -> Eval<f64> {
+        if let Some(number) = code.plain_number() {
+            Ok(number)
+        } else if let Some(branch) = code.as_branch() {
+            Ok(self.enter(code, branch)?.to_number())
+        } else if let Some(number) = code.plain_symbol().and_then(|name| self.scopes.get(name)?.plain_number()) {
+            Ok(number)
+        } else {
+            Ok(self.eval_heap_leaf(code).to_number())
+        }
+    }
+
+    /// A number, or `None` if the operand is missing or null.
+    pub(crate) fn optional_number(&mut self, code: &Node) -> Eval<Option<f64>> {
+        Ok(Some(self.number(code)?).filter(|number| !number.is_nan()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn truth(&mut self, code: &Node) -> Eval<bool> {
+        Ok(self.eval(code)?.is_truthy())
+    }
+
+    /// Evaluates to the name of a variable. Null names none.
+    #[inline(always)]
+    pub(crate) fn name(&mut self, code: &Node) -> Eval<Option<Name>> {
+        if code.as_bytes().is_some() {
+            return Ok(Some(Name::of(code)));
+        }
+        self.inspect(code, |key| (!key.is_null()).then(|| Name::of(key)))
+    }
+
+    /// Evaluates to a string, or to null.
+    pub(crate) fn string(&mut self, code: &Node) -> Eval {
+        let value = self.owned(code)?;
+        if value.as_bytes().is_some() {
+            return Ok(value);
+        }
+        Ok(self.text_of(&value)?.map(Node::text).unwrap_or_default())
+    }
+
+    /// The string that a value reads as. Null has none.
+    pub(crate) fn text_of<'a>(&mut self, value: &'a Node) -> Eval<Option<Cow<'a, [u8]>>> {
+        match value.as_branch() {
+            Some(_) => Ok(Some(Cow::Owned(self.render(value, Layout::CANONICAL)?))),
+            None => Ok(value.leaf_text()),
+        }
+    }
+
+    /// Appends [`Machine::text_of`], and says whether there was any.
+    #[inline]
+    pub(crate) fn append_text(&mut self, out: &mut Vec<u8>, value: &Node) -> Eval<bool> {
+        if let Value::Number(number) = value.value() {
+            write_number(out, number);
+            return Ok(true);
+        }
+        let Some(text) = self.text_of(value)? else { return Ok(false) };
+        self.append_bytes(out, &text).map(|()| true)
+    }
+
+    /// Appends to a buffer under the budget.
+    #[inline]
+    pub(crate) fn append_bytes(&mut self, out: &mut Vec<u8>, bytes: &[u8]) -> Eval<()> {
+        if out.capacity() - out.len() < bytes.len() && out.len() + bytes.len() > LARGEST_SCRATCH {
+            self.check_room(out.len() + bytes.len())?;
+        }
+        self.work(bytes.len() / size_of::<Node>())?;
+        out.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    /// Lends an empty buffer.
+    #[inline]
+    pub(crate) fn with_buffer<R>(&mut self, run: impl FnOnce(&mut Machine, &mut Vec<u8>) -> R) -> R {
+        let mut buffer = std::mem::take(&mut self.scratch);
+        let result = run(self, &mut buffer);
+        if buffer.capacity() <= LARGEST_SCRATCH {
+            buffer.clear();
+            self.scratch = buffer;
+        }
+        result
+    }
+
+    /// Prints a node under the budget.
+    pub(crate) fn render(&mut self, node: &Node, layout: Layout) -> Eval<Vec<u8>> {
+        let mut out = Vec::new();
+        self.render_with(node, layout, &mut out, |machine, out| machine.check_room(out.len()))?;
+        Ok(out)
+    }
+
+    /// Prints a node under the budget, and lets `drain` take text out of a long output.
+    pub(crate) fn render_with(
+        &mut self,
+        node: &Node,
+        layout: Layout,
+        out: &mut Vec<u8>,
+        drain: impl Fn(&mut Machine, &mut Vec<u8>) -> Eval<()>,
+    ) -> Eval<()> {
+        let mut counted = out.len();
+        let mut outcome = Ok(());
+        layout.write(node, out, &mut |out| {
+            outcome = self.work(out.len() - counted).and_then(|()| drain(self, out));
+            counted = out.len();
+            if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        outcome.and_then(|()| self.work(out.len() - counted))
+    }
+
+    /// Deep equality under the budget.
+    #[inline(always)]
+    pub(crate) fn equal(&mut self, a: &Node, b: &Node) -> Eval<bool> {
+        if !a.is_on_heap() && !b.is_on_heap() {
+            return Ok(a == b);
+        }
+        let mut work = 0;
+        let equal = a.equals(b, &mut work);
+        self.work(work).map(|()| equal)
+    }
+
+    /// Goes through an assoc of variables, as `let` and `assign` take. Each value of a literal is
+    /// evaluated just before `bind` gets it, and only if `wanted`. Other code is evaluated first.
+    #[inline(always)]
+    pub(crate) fn each_variable(
+        &mut self,
+        code: &Node,
+        wanted: impl Fn(&Machine, Name) -> bool,
+        bind: impl Fn(&mut Machine, Name, Node) -> Eval<()>,
+    ) -> Eval<()> {
+        let Some((literal, keys)) =
+            code.as_branch().and_then(|branch| Some((branch, branch.keys()?))).filter(|(branch, _)| !branch.concurrent)
+        else {
+            let variables = self.eval(code)?;
+            return self.each_entry(variables, &wanted, &bind);
+        };
+        let has_target = code.effects().meets(Effects::READS_SCOPE);
+        let count = self.targets.len();
+        if has_target {
+            self.targets.push(Target::new(code.clone(), Focus::INDEX, Shows::ResultsThenSubject));
+        }
+        let mut outcome = Ok(());
+        for (position, (&name, value)) in keys.names().iter().zip(literal.children()).enumerate() {
+            if has_target {
+                self.target_mut().position = position;
+            }
+            if wanted(self, name) {
+                outcome = self.owned(value).and_then(|value| bind(self, name, value));
+                if outcome.is_err() {
+                    break;
+                }
+            }
+            if has_target && position + 1 < keys.len() && code.effects().meets(Effects::OPAQUE) {
+                let value = self.read(name);
+                self.target_mut().built.push(value);
+            }
+        }
+        self.targets.truncate(count);
+        outcome
+    }
+
+    /// Like [`Machine::each_variable`], for an assoc that is already a value.
+    #[inline(never)]
+    pub(crate) fn each_entry(
+        &mut self,
+        variables: Node,
+        wanted: &dyn Fn(&Machine, Name) -> bool,
+        bind: &dyn Fn(&mut Machine, Name, Node) -> Eval<()>,
+    ) -> Eval<()> {
+        let Some(keys) = variables.as_branch().and_then(|branch| branch.keys()) else { return Ok(()) };
+        self.work(keys.len())?;
+        for (&name, value) in keys.names().iter().zip(variables.children()) {
+            if wanted(self, name) {
+                bind(self, name, value.clone())?;
+            }
+        }
+        Ok(())
+    }
+}

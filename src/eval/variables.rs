@@ -1,0 +1,169 @@
+//! Reading and writing variables: the machine's own, those it shares under `||`, and last the
+//! entity's labels.
+
+use super::{Eval, Machine};
+use crate::node::{Name, Node};
+use crate::opcodes::op;
+
+impl Machine {
+    /// The value of a symbol.
+    #[inline(always)]
+    pub(crate) fn read(&self, name: Name) -> Node {
+        match self.scopes.get(name) {
+            Some(value) => value.clone(),
+            None => self.read_beyond_scopes(name),
+        }
+    }
+
+    #[inline(never)]
+    fn read_beyond_scopes(&self, name: Name) -> Node {
+        self.variable(name).or_else(|| self.entity.label(name.key())).unwrap_or_default()
+    }
+
+    pub(crate) fn variable(&self, name: Name) -> Option<Node> {
+        self.scopes.get(name).cloned().or_else(|| self.outer.as_ref()?.get(name))
+    }
+
+    /// Borrows a variable, unless it is missing or concurrent tasks may be changing it.
+    #[inline(always)]
+    pub(crate) fn peek_variable(&self, name: Name) -> Option<&Node> {
+        self.scopes.get(name).or_else(|| self.outer.as_ref()?.peek(name))
+    }
+
+    /// Changes a variable, atomically if it is shared. A missing one starts as null in the top scope.
+    #[inline(always)]
+    pub(crate) fn update<R>(&mut self, name: Name, change: impl FnOnce(&mut Node) -> R) -> R {
+        match self.scopes.get_mut(name) {
+            Some(value) => change(value),
+            None => self.update_beyond_scopes(name, change),
+        }
+    }
+
+    #[inline(never)]
+    fn update_beyond_scopes<R>(&mut self, name: Name, change: impl FnOnce(&mut Node) -> R) -> R {
+        let Some(outer) = &self.outer else { return change(self.scopes.bind(name, Node::NULL)) };
+        if let Some(mut value) = outer.lock(name) {
+            change(&mut value)
+        } else if self.scopes.count() > 0 {
+            change(self.scopes.bind(name, Node::NULL))
+        } else {
+            change(&mut outer.declare(name))
+        }
+    }
+
+    /// Whether the top scope has this variable.
+    #[inline(always)]
+    pub(crate) fn is_declared(&self, name: Name) -> bool {
+        match &self.outer {
+            Some(outer) if self.scopes.count() == 0 => outer.is_declared(name),
+            _ => self.scopes.is_in_top(name),
+        }
+    }
+
+    /// Sets a variable in the top scope.
+    #[inline(always)]
+    pub(crate) fn define(&mut self, name: Name, value: Node) {
+        match &self.outer {
+            Some(outer) if self.scopes.count() == 0 => *outer.declare(name) = value,
+            _ => drop(self.scopes.define(name, value)),
+        }
+    }
+
+    /// Removes a variable's innermost binding, and says whether there was one.
+    pub(crate) fn undefine(&mut self, name: Name) -> bool {
+        self.scopes.remove(name) || self.outer.as_ref().is_some_and(|outer| outer.remove(name))
+    }
+
+    /// Runs code in a new, empty scope.
+    #[inline(always)]
+    pub(crate) fn in_scope<R>(&mut self, run: impl FnOnce(&mut Machine) -> R) -> R {
+        self.in_scope_of(&[], &mut [], run)
+    }
+
+    /// Runs code in a new scope that has these distinct names, and takes over their values.
+    #[inline(always)]
+    pub(crate) fn in_scope_of<R>(
+        &mut self,
+        names: &[Name],
+        values: &mut [Node],
+        run: impl FnOnce(&mut Machine) -> R,
+    ) -> R {
+        self.scopes.open();
+        for (&name, value) in names.iter().zip(values) {
+            self.scopes.bind(name, std::mem::take(value));
+        }
+        let result = run(self);
+        self.scopes.close();
+        result
+    }
+
+    /// Runs code in a new scope that has an assoc's entries. Anything else gives an empty scope.
+    pub(crate) fn in_scope_from<R>(&mut self, variables: Node, run: impl FnOnce(&mut Machine) -> R) -> R {
+        self.in_scope(|machine| {
+            if let Some(assoc) = variables.as_branch()
+                && let Some(keys) = assoc.keys()
+            {
+                for (&name, value) in keys.names().iter().zip(assoc.children()) {
+                    machine.scopes.bind(name, value.clone());
+                }
+            }
+            // The variables should be their values' only holders, to be updated in place.
+            drop(variables);
+            run(machine)
+        })
+    }
+
+    /// A scope as an assoc. Distance 0 is the top one.
+    pub(crate) fn scope_at(&self, distance: usize) -> Option<Node> {
+        let count = self.scopes.count();
+        if distance >= count {
+            return self.outer.as_ref()?.scope_at(distance - count);
+        }
+        let variables = self.scopes.variables(count - 1 - distance);
+        Some(Node::from_entries(variables.map(|(name, value, _)| (name.key().clone(), value.clone()))))
+    }
+
+    /// Readies an operand of the innermost form for being changed, by paying for the copy if it is
+    /// shared. There is no copy if the only other holder is a variable that the form's result is
+    /// about to replace, as in `(assign "x" (append x 1))`: the variable lets go. So the form must
+    /// not evaluate anything, or fail, after this.
+    #[inline]
+    pub(crate) fn claim(&mut self, operand: &Node) -> Eval<()> {
+        if !operand.is_shared() {
+            return Ok(());
+        }
+        if operand.has_two_holders()
+            && self.world.fast_paths
+            && let Some(variable) = self.variable_being_assigned().and_then(|name| self.scopes.get_mut(name))
+            && variable.bits() == operand.bits()
+        {
+            *variable = Node::NULL;
+            return Ok(());
+        }
+        self.reserve_bytes(operand.as_bytes().map_or(size_of_val(operand.children()), <[u8]>::len))
+    }
+
+    fn variable_being_assigned(&self) -> Option<Name> {
+        let mut forms = self.forms();
+        let mut child = forms.next()?;
+        for parent in forms {
+            // The trail holds the very slots of the code, so a shared form is not mistaken.
+            let position_in = |nodes: &[Node]| nodes.iter().position(|node| std::ptr::eq(node, child));
+            match (parent.kind(), parent.children()) {
+                (op::IF, operands)
+                    if position_in(operands).is_some_and(|at| at % 2 == 1 || at + 1 == operands.len()) =>
+                {
+                    child = parent;
+                }
+                (op::ASSIGN, [name, value]) if std::ptr::eq(value, child) && name.as_bytes().is_some() => {
+                    return Some(Name::of(name));
+                }
+                (op::ASSIGN, [assoc]) => {
+                    return Some(assoc.as_branch()?.keys()?.names()[position_in(assoc.children())?]);
+                }
+                _ => break,
+            }
+        }
+        None
+    }
+}

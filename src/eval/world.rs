@@ -1,0 +1,45 @@
+//! The settings and services that all machines of an engine share.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::diagnostic::Warning;
+
+#[derive(Clone)]
+pub(crate) struct World {
+    /// Whether to follow Amalgam 83 where it departs from the manual.
+    pub(crate) compat_83: bool,
+    /// Switched off, every opcode takes its plain course, which is what fast paths are tested against.
+    pub(crate) fast_paths: bool,
+    /// Zero is one for each core.
+    pub(crate) threads: usize,
+    pub(crate) output: Output,
+    pub(crate) on_warning: Arc<dyn Fn(&Warning) + Send + Sync>,
+}
+
+impl Default for World {
+    fn default() -> World {
+        let (output, on_warning) = (Output::new(io::stdout()), Arc::new(|_: &Warning| {}));
+        World { compat_83: false, fast_paths: true, threads: 0, output, on_warning }
+    }
+}
+
+/// Where `print` writes.
+#[derive(Clone)]
+pub(crate) struct Output(Arc<Mutex<dyn Write + Send>>);
+
+impl Output {
+    pub(crate) fn new(writer: impl Write + Send + 'static) -> Output {
+        Output(Arc::new(Mutex::new(writer)))
+    }
+
+    pub(crate) fn write(&self, bytes: &[u8]) -> io::Result<()> {
+        self.0.lock().write_all(bytes)
+    }
+
+    pub(crate) fn flush(&self) -> io::Result<()> {
+        self.0.lock().flush()
+    }
+}

@@ -1,0 +1,163 @@
+//! Kernels: pure numeric functions, run over blocks of elements in loops that vectorise.
+//!
+//! A kernel changes nothing, so on meeting an element that is not a number it just gives up, and
+//! the evaluator starts afresh. Its results are the evaluator's, bit for bit.
+
+mod compile;
+mod expression;
+
+use rayon::prelude::*;
+
+use crate::eval::{Eval, Machine};
+use crate::node::order::number_rank;
+use crate::node::{Branch, Items, Node};
+use crate::opcodes::op;
+use compile::{Compiler, Kind};
+use expression::{Binary, Expression};
+
+/// Below this many elements, compiling costs more than it saves.
+const FEWEST_ELEMENTS: usize = 16;
+/// Small enough for all of a kernel's intermediate blocks to stay in the first-level cache.
+const BLOCK: usize = 256;
+/// How many elements one thread takes at a time under `||`.
+const SHARE: usize = 32 * BLOCK;
+
+/// What a function's target scope holds at each position.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    count: usize,
+    values: Values<'a>,
+    /// The first index and the step, if the indices are numbers.
+    indices: Option<(f64, f64)>,
+}
+
+#[derive(Clone, Copy)]
+enum Values<'a> {
+    None,
+    Elements(&'a [Node]),
+    /// The value is a list of one element from each of these.
+    Rows(&'a [Node]),
+}
+
+impl<'a> Input<'a> {
+    pub(crate) fn range(low: f64, step: f64, count: usize) -> Input<'a> {
+        Input { count, values: Values::None, indices: Some((low, step)) }
+    }
+
+    pub(crate) fn elements(collection: &'a Branch) -> Input<'a> {
+        let indices = (!collection.is_assoc()).then_some((0.0, 1.0));
+        Input { count: collection.len(), values: Values::Elements(collection.children()), indices }
+    }
+
+    pub(crate) fn rows(lists: &'a [Node], count: usize) -> Input<'a> {
+        Input { count, values: Values::Rows(lists), indices: Some((0.0, 1.0)) }
+    }
+
+    #[inline(always)]
+    fn is_worth_a_kernel(&self, machine: &Machine) -> bool {
+        self.count >= FEWEST_ELEMENTS && machine.world.fast_paths
+    }
+}
+
+pub(crate) struct Kernel {
+    expression: Expression,
+    kind: Kind,
+    /// How many forms it stands for.
+    size: usize,
+}
+
+impl Kernel {
+    /// The function's value at each position.
+    #[inline]
+    pub(crate) fn map(machine: &mut Machine, function: &Node, input: &Input) -> Eval<Option<Items>> {
+        let Some(kernel) = Compiler::of_value(machine, function, input) else { return Ok(None) };
+        let mut results = Items::with_capacity(input.count);
+        let finished = kernel.run(machine, input, 0, |block| match kernel.kind {
+            Kind::Number => results.extend(block.iter().map(|&number| Node::number(number))),
+            Kind::Bool => results.extend(block.iter().map(|&number| Node::bool(number != 0.0))),
+        })?;
+        Ok(finished.then(|| machine.skip_fork()).map(|()| results))
+    }
+
+    /// Whether the function holds at each position.
+    #[inline]
+    pub(crate) fn test(machine: &mut Machine, function: &Node, input: &Input) -> Eval<Option<Vec<bool>>> {
+        let Some(kernel) = Compiler::of_truth(machine, function, input) else { return Ok(None) };
+        let mut results = Vec::with_capacity(input.count);
+        let finished =
+            kernel.run(machine, input, 0, |block| results.extend(block.iter().map(|&truth| truth != 0.0)))?;
+        Ok(finished.then(|| machine.skip_fork()).map(|()| results))
+    }
+
+    /// For a function such as `(+ (previous_result) term)`. The terms are computed in blocks, and
+    /// combined one at a time, in order.
+    pub(crate) fn reduce(machine: &mut Machine, function: &Node, collection: &Branch) -> Eval<Option<Node>> {
+        let is_previous = |operand: &Node| operand.scope_distance(op::PREVIOUS_RESULT) == Some(0);
+        let (term, previous_is_first) = match function.as_sequence() {
+            Some([previous, term]) if is_previous(previous) => (term, true),
+            Some([term, previous]) if is_previous(previous) => (term, false),
+            _ => return Ok(None),
+        };
+        let input = Input::elements(collection);
+        let (Some(combine), Some(kernel)) =
+            (Binary::fold_of(function.kind()), Compiler::of_value(machine, term, &input))
+        else {
+            return Ok(None);
+        };
+        let mut total = collection.children()[0].to_number();
+        let finished = kernel.run(machine, &input, 1, |terms| total = combine.fold(total, terms, previous_is_first))?;
+        Ok(finished.then(|| Node::number(total)))
+    }
+
+    /// For a comparator that subtracts or compares one numeric key of its two elements: an integer
+    /// for each element that sorts as the comparator would.
+    pub(crate) fn sort_ranks(machine: &mut Machine, function: &Node, collection: &Branch) -> Eval<Option<Vec<u64>>> {
+        let (greater, lesser) = match (function.kind(), function.children()) {
+            (op::SUBTRACT | op::GREATER, [greater, lesser]) | (op::LESS, [lesser, greater]) => (greater, lesser),
+            _ => return Ok(None),
+        };
+        let input = Input { indices: None, ..Input::elements(collection) };
+        let key = |later: &Node, earlier: &Node| {
+            let [later, earlier] =
+                [(later, 0), (earlier, 1)].map(|(key, scope)| Compiler::of_key(machine, key, &input, scope));
+            later.filter(|later| earlier.is_some_and(|earlier| earlier.expression == later.expression))
+        };
+        let ascending = key(greater, lesser).map(|kernel| (kernel, 0));
+        let Some((kernel, flip)) = ascending.or_else(|| Some((key(lesser, greater)?, u64::MAX))) else {
+            return Ok(None);
+        };
+        let (mut ranks, mut has_null) = (Vec::with_capacity(input.count), false);
+        let finished = kernel.run(machine, &input, 0, |keys| {
+            has_null |= keys.iter().any(|key| key.is_nan());
+            ranks.extend(keys.iter().map(|&key| number_rank(key) ^ flip));
+        })?;
+        Ok((finished && !has_null).then_some(ranks))
+    }
+
+    /// Hands the results from position `first` on to `take`, in order, and says whether it got to the end.
+    fn run(&self, machine: &mut Machine, input: &Input, first: usize, mut take: impl FnMut(&[f64])) -> Eval<bool> {
+        let pool = (input.count > SHARE && machine.is_concurrent()).then(|| machine.world.pool()).flatten();
+        let batch = pool.map_or(BLOCK, |pool| 8 * SHARE * pool.current_num_threads()).min(input.count);
+        let spare_len = BLOCK.min(input.count) * self.expression.spare_blocks();
+        let mut buffer = vec![0.0; batch + spare_len];
+        let (results, spare) = buffer.split_at_mut(batch);
+        for start in (first..input.count).step_by(batch) {
+            let results = &mut results[..batch.min(input.count - start)];
+            machine.work(results.len() * self.size)?;
+            let run_share = |(share, results): (usize, &mut [f64])| {
+                let mut spare = vec![0.0; spare_len];
+                let mut blocks = (start + share * SHARE..).step_by(BLOCK).zip(results.chunks_mut(BLOCK));
+                blocks.try_for_each(|(start, block)| self.expression.run(input, start, block, &mut spare))
+            };
+            let outcome = match pool {
+                Some(pool) => pool.install(|| results.par_chunks_mut(SHARE).enumerate().try_for_each(run_share)),
+                None => self.expression.run(input, start, results, spare),
+            };
+            if outcome.is_none() {
+                return Ok(false);
+            }
+            take(results);
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,28 @@
+//! An engine for Amalgam, a language in which code and data are one node graph.
+//!
+//! Parse text into a [`Node`], and evaluate it with an [`Engine`]:
+//!
+//! ```
+//! use amlg::{Engine, Node};
+//!
+//! let code: Node = "(filter (lambda (> (current_value) 2)) [1 2 3 4])".parse()?;
+//! assert_eq!(Engine::new().eval(&code)?.to_string(), "[3 4]");
+//! # Ok::<(), amlg::Error>(())
+//! ```
+
+mod diagnostic;
+mod engine;
+mod entity;
+mod error;
+mod eval;
+mod kernel;
+mod node;
+#[path = "../opcodes/mod.rs"]
+mod opcodes;
+mod syntax;
+
+pub use diagnostic::Warning;
+pub use engine::{Compat, Engine};
+pub use error::{Error, ErrorKind, Result};
+pub use node::Node;
+pub use syntax::{Position, Source};

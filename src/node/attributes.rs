@@ -1,0 +1,86 @@
+//! Comments, annotations and the `||` flag, which any node can carry.
+
+use std::sync::Arc;
+
+use super::Node;
+
+/// A node's comments and annotations: each is null, or a string of lines joined by CRLF.
+#[derive(Default, Clone)]
+pub(crate) struct Notes {
+    pub(crate) comments: Node,
+    pub(crate) annotations: Node,
+}
+
+/// A leaf kept on the heap, because it has attributes or must have an identity.
+pub(super) struct Boxed {
+    pub(super) value: Node,
+    notes: Notes,
+    concurrent: bool,
+}
+
+static NO_NOTES: Notes = Notes { comments: Node::NULL, annotations: Node::NULL };
+
+impl Notes {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.comments.is_null() && self.annotations.is_null()
+    }
+}
+
+impl Node {
+    /// A leaf without its attributes. A branch is returned as it is.
+    #[inline(always)]
+    pub(crate) fn unboxed(&self) -> &Node {
+        self.as_boxed().map_or(self, |boxed| &boxed.value)
+    }
+
+    #[inline]
+    pub(crate) fn notes(&self) -> &Notes {
+        match (self.as_branch(), self.as_boxed()) {
+            (Some(branch), _) => branch.notes.as_deref().unwrap_or(&NO_NOTES),
+            (_, Some(boxed)) => &boxed.notes,
+            _ => &NO_NOTES,
+        }
+    }
+
+    /// Whether the node carries the `||` flag.
+    pub fn is_concurrent(&self) -> bool {
+        self.as_branch().is_some_and(|branch| branch.concurrent) || self.as_boxed().is_some_and(|leaf| leaf.concurrent)
+    }
+
+    pub(crate) fn with_attributes(mut self, notes: Notes, concurrent: bool) -> Node {
+        let is_plain = notes.is_empty() && !concurrent;
+        if is_plain && self.notes().is_empty() && !self.is_concurrent() && self.as_boxed().is_none() {
+            return self;
+        }
+        if let Some(branch) = self.branch_mut() {
+            branch.concurrent = concurrent;
+            branch.notes = (!notes.is_empty()).then(|| Arc::new(notes));
+            return self;
+        }
+        let value = self.unboxed().clone();
+        if is_plain { value } else { Node::boxed(Boxed { value, notes, concurrent }) }
+    }
+
+    pub(crate) fn without_attributes(self) -> Node {
+        self.with_attributes(Notes::default(), false)
+    }
+
+    /// Gives a leaf other than null an identity, so that its clones print as references to one node.
+    pub(crate) fn with_identity(self) -> Node {
+        if self.has_identity() || self.is_null() {
+            return self;
+        }
+        Node::boxed(Boxed { value: self, notes: Notes::default(), concurrent: false })
+    }
+
+    #[inline]
+    fn has_identity(&self) -> bool {
+        self.as_branch().is_some() || self.as_boxed().is_some()
+    }
+
+    /// The address by which a walk recognises this node, if the walk could meet it twice.
+    #[inline]
+    pub(crate) fn shared_address(&self) -> Option<usize> {
+        (self.has_identity() && self.is_shared()).then(|| self.address())
+    }
+}

@@ -1,0 +1,206 @@
+//! Nodes with children: lists, assocs, and every other opcode with its operands.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+use super::{Items, Keys, Node, Notes};
+use crate::opcodes::{Opcode, op};
+
+pub(crate) struct Branch {
+    opcode: Opcode,
+    pub(crate) concurrent: bool,
+    /// What [`Node::effects`] found, or zero if it has not looked yet.
+    pub(super) effects: AtomicU8,
+    /// One more than the byte offset at which this was parsed, or zero.
+    pub(crate) origin: u32,
+    pub(super) notes: Option<Arc<Notes>>,
+    /// Present exactly when this is an assoc, with one key for each item.
+    keys: Option<Arc<Keys>>,
+    pub(super) items: Items,
+}
+
+impl Branch {
+    /// For the assoc opcode, the keys are the items' positions.
+    #[inline]
+    pub(crate) fn new(opcode: Opcode, items: Items) -> Branch {
+        let keys = (opcode == op::ASSOC).then(|| positions_as_keys(items.len()));
+        Branch::from_parts(opcode, keys, items)
+    }
+
+    #[inline]
+    fn from_parts(opcode: Opcode, keys: Option<Arc<Keys>>, items: Items) -> Branch {
+        Branch { opcode, concurrent: false, effects: AtomicU8::new(0), origin: 0, notes: None, keys, items }
+    }
+
+    pub(crate) fn empty_assoc() -> Branch {
+        Branch::from_parts(op::ASSOC, Some(Arc::default()), Items::new())
+    }
+
+    /// An assoc of alternating keys and values, which are taken out of `pairs`. A last key with no
+    /// value gets null, and a repeated key keeps its first place and its last value.
+    pub(crate) fn from_alternating(pairs: &mut [Node]) -> Branch {
+        let value = |pair: &mut [Node]| pair.get_mut(1).map(std::mem::take).unwrap_or_default();
+        if let Some(keys) = Keys::shared(pairs.iter().step_by(2)) {
+            return Branch::from_parts(op::ASSOC, Some(keys), pairs.chunks_mut(2).map(value).collect());
+        }
+        let mut assoc = Branch::empty_assoc();
+        for pair in pairs.chunks_mut(2) {
+            let value = value(pair);
+            assoc.insert(&pair[0], value);
+        }
+        assoc
+    }
+
+    /// A branch of the same opcode and keys as this one, with other values and no attributes.
+    /// An assoc's values are cut or padded to fit its keys.
+    #[inline]
+    pub(crate) fn with_values(&self, mut values: Items) -> Branch {
+        if let Some(keys) = self.keys.as_ref().filter(|keys| keys.len() != values.len()) {
+            values.truncate(keys.len());
+            values.pad(keys.len());
+        }
+        Branch::from_parts(self.opcode, self.keys.clone(), values)
+    }
+
+    /// Like [`Branch::with_values`], but with this branch's attributes.
+    #[inline]
+    pub(crate) fn with_children(&self, children: Items) -> Branch {
+        let mut branch = self.with_values(children);
+        branch.copy_attributes(self);
+        branch
+    }
+
+    /// The children at these positions, which must be distinct, with their keys and this branch's
+    /// attributes.
+    pub(crate) fn select(&self, positions: impl Iterator<Item = usize> + Clone) -> Branch {
+        let pick = |nodes: &[Node]| positions.clone().map(|at| nodes[at].clone()).collect();
+        let keys = self.keys().map(|keys| Arc::new(Keys::of_distinct(pick(keys))));
+        let mut branch = Branch::from_parts(self.opcode, keys, pick(&self.items));
+        branch.copy_attributes(self);
+        branch
+    }
+
+    #[inline]
+    fn copy_attributes(&mut self, from: &Branch) {
+        (self.concurrent, self.origin, self.notes) = (from.concurrent, from.origin, from.notes.clone());
+    }
+
+    pub(crate) fn clear_attributes(&mut self) {
+        (self.concurrent, self.notes) = (false, None);
+    }
+
+    #[inline(always)]
+    pub(crate) fn opcode(&self) -> Opcode {
+        self.opcode
+    }
+
+    /// Keeps the values. Becoming an assoc gives them their positions as keys.
+    pub(crate) fn set_opcode(&mut self, opcode: Opcode) {
+        if opcode != self.opcode {
+            self.keys = (opcode == op::ASSOC).then(|| positions_as_keys(self.len()));
+            self.opcode = opcode;
+        }
+    }
+
+    /// The operands, the elements, or an assoc's values.
+    #[inline(always)]
+    pub(crate) fn children(&self) -> &[Node] {
+        &self.items
+    }
+
+    #[inline]
+    pub(crate) fn children_mut(&mut self) -> &mut [Node] {
+        &mut self.items
+    }
+
+    /// The children, for adding and removing. `None` for an assoc, whose keys must change too.
+    #[inline]
+    pub(crate) fn items_mut(&mut self) -> Option<&mut Items> {
+        self.keys.is_none().then_some(&mut self.items)
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn keys(&self) -> Option<&Keys> {
+        self.keys.as_deref()
+    }
+
+    #[inline]
+    pub(crate) fn is_assoc(&self) -> bool {
+        self.keys.is_some()
+    }
+
+    /// An assoc's key at this position; for any other branch, the position itself.
+    #[inline]
+    pub(crate) fn index_at(&self, position: usize) -> Node {
+        match self.keys() {
+            Some(keys) => keys.get(position).cloned().unwrap_or_default(),
+            None => Node::from(position),
+        }
+    }
+
+    /// An assoc's keys with their values. Empty for any other branch.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (&Node, &Node)> {
+        self.keys().map_or(&[][..], |keys| keys).iter().zip(self.children())
+    }
+
+    /// Sets a key's value. Any other branch becomes an assoc first.
+    pub(crate) fn insert(&mut self, key: &Node, value: Node) {
+        *self.entry(key).0 = value;
+    }
+
+    /// A key's value, and whether the key was just added, with null. Any other branch becomes an
+    /// assoc first.
+    #[inline]
+    pub(crate) fn entry(&mut self, key: &Node) -> (&mut Node, bool) {
+        self.set_opcode(op::ASSOC);
+        let keys = self.keys.get_or_insert_default();
+        let found = keys.position(key);
+        let position = found.unwrap_or(keys.len());
+        if found.is_none() {
+            Arc::make_mut(keys).push(key.to_key());
+            self.items.push(Node::NULL);
+        }
+        (&mut self.items[position], found.is_none())
+    }
+
+    /// Makes the same change, which must not add anything, to the children and to the keys.
+    pub(crate) fn rearrange(&mut self, change: impl Fn(&mut Items)) {
+        change(&mut self.items);
+        if let Some(keys) = &mut self.keys {
+            match Arc::get_mut(keys) {
+                Some(keys) => keys.edit(change),
+                None => {
+                    let mut list = keys.iter().cloned().collect();
+                    change(&mut list);
+                    *keys = Arc::new(Keys::of_distinct(list));
+                }
+            }
+        }
+    }
+
+    pub(super) fn sort_keys(&mut self) {
+        if let Some(keys) = self.keys() {
+            *self = self.select(super::order::ascending(keys).into_iter());
+        }
+    }
+
+    #[inline]
+    pub(super) fn forget_effects(&mut self) {
+        self.effects.store(0, Relaxed);
+    }
+}
+
+fn positions_as_keys(count: usize) -> Arc<Keys> {
+    Arc::new(Keys::of_distinct((0..count).map(Node::from).collect()))
+}
+
+impl Clone for Branch {
+    fn clone(&self) -> Branch {
+        self.with_children(self.items.clone())
+    }
+}

@@ -1,0 +1,95 @@
+//! What evaluating a piece of code might do. Fast paths ask before they take a short cut.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Branch, Node, deep};
+use crate::opcodes::{Opcode, op};
+
+/// A set of things that evaluation may do. It can overstate, never understate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Effects(u8);
+
+impl Effects {
+    /// The code is data, and evaluates to itself.
+    pub(crate) const NONE: Effects = Effects(0);
+    /// Computes a value from its operands and from variables.
+    pub(crate) const COMPUTES: Effects = Effects(1);
+    /// Reads a target scope's index, value or previous result.
+    pub(crate) const READS_SCOPE: Effects = Effects(2);
+    /// Changes something: a variable, the output, the random stream.
+    pub(crate) const WRITES: Effects = Effects(4);
+    /// Runs code that is not in sight, or looks at the evaluator's own state.
+    pub(crate) const OPAQUE: Effects = Effects(8);
+    pub(crate) const ANY: Effects = Effects(15);
+
+    const KNOWN: u8 = 128;
+
+    pub(crate) const fn with(self, other: Effects) -> Effects {
+        Effects(self.0 | other.0)
+    }
+
+    /// Whether the two sets have anything in common.
+    #[inline]
+    pub(crate) fn meets(self, other: Effects) -> bool {
+        self.0 & other.0 != 0
+    }
+}
+
+impl Node {
+    #[inline(always)]
+    pub(crate) fn effects(&self) -> Effects {
+        match self.as_branch() {
+            Some(branch) => match branch.effects.load(Relaxed) {
+                0 => self.find_effects(branch),
+                known => Effects(known & !Effects::KNOWN),
+            },
+            None if self.unboxed().plain_symbol().is_some() => Effects::COMPUTES,
+            None => Effects::NONE,
+        }
+    }
+
+    /// Whether the node evaluates to itself.
+    #[inline(always)]
+    pub(crate) fn is_constant(&self) -> bool {
+        // Checking the opcode first spares code that runs once from being analysed.
+        self.as_branch().is_none_or(|branch| branch.opcode().is_literal()) && self.effects() == Effects::NONE
+    }
+
+    #[inline(never)]
+    fn find_effects(&self, branch: &Branch) -> Effects {
+        let effects = if self.is_tied() {
+            let own = |node: &Node| node.as_branch().map_or_else(|| node.effects(), own_effects);
+            self.distinct_nodes().map(own).fold(Effects::NONE, Effects::with)
+        } else {
+            deep(|| branch.children().iter().map(Node::effects).fold(own_effects(branch), Effects::with))
+        };
+        branch.effects.store(effects.0 | Effects::KNOWN, Relaxed);
+        effects
+    }
+
+    /// For `(reader)` or `(reader 2)`, such as `(current_value 2)`, the distance that it reads at.
+    #[inline(always)]
+    pub(crate) fn scope_distance(&self, reader: Opcode) -> Option<usize> {
+        match self.operands_of(reader)? {
+            [] => Some(0),
+            [distance] => Some(distance.plain_number().filter(|&distance| distance >= 0.0)? as i64 as usize),
+            _ => None,
+        }
+    }
+
+    /// The code that a plain `(lambda code)` stands for.
+    #[inline(always)]
+    pub(crate) fn quoted(&self) -> Option<&Node> {
+        if let [code] = self.operands_of(op::LAMBDA)? { Some(code) } else { None }
+    }
+}
+
+fn own_effects(branch: &Branch) -> Effects {
+    let spec = branch.opcode().spec();
+    let in_sight =
+        |function: &Node| function.quoted().is_some() || (function.as_branch().is_none() && function.is_constant());
+    match (spec.function_from, branch.children()) {
+        (Some(count), operands @ [function, ..]) if operands.len() >= count && !in_sight(function) => Effects::ANY,
+        _ => spec.effects,
+    }
+}

@@ -1,0 +1,57 @@
+//! Hashing that agrees with equality and ends quickly on any graph.
+
+use std::hash::{Hash, Hasher};
+use std::sync::LazyLock;
+
+use ordered_float::OrderedFloat;
+
+use super::{Node, Value};
+
+/// Seeded afresh in each process, so that no input can be prepared to collide.
+static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(ahash::RandomState::new);
+
+/// About how many nodes below a branch's own children count towards its hash.
+const NODES_HASHED: usize = 16_384;
+
+#[inline]
+pub(super) fn hash_of(value: impl Hash) -> u64 {
+    HASHER.hash_one(value)
+}
+
+impl Node {
+    pub(crate) fn content_hash(&self) -> u64 {
+        self.hash_within(NODES_HASHED.max(2 * self.children().len()))
+    }
+
+    /// The children share the allowance evenly, so the result depends neither on their order nor
+    /// on which of them are shared.
+    fn hash_within(&self, allowance: usize) -> u64 {
+        match self.value() {
+            Value::Number(number) => hash_of(OrderedFloat(number)),
+            Value::Branch(branch) if allowance == 0 => hash_of((branch.opcode(), branch.len())),
+            Value::Branch(branch) => {
+                let share = allowance * 3 / 4 / branch.len().max(1);
+                let unordered = branch.opcode().spec().is_unordered();
+                let children = branch.children().iter().enumerate().map(|(position, child)| {
+                    let place = match branch.keys() {
+                        Some(keys) => keys[position].hash_within(0),
+                        None if unordered => 0,
+                        None => position as u64,
+                    };
+                    hash_of((place, child.hash_within(share)))
+                });
+                hash_of((branch.opcode(), children.fold(0, u64::wrapping_add)))
+            }
+            _ => {
+                let leaf = self.unboxed();
+                hash_of(leaf.as_long_text().map_or(leaf.bits(), |text| text.hash().into()))
+            }
+        }
+    }
+}
+
+impl Hash for Node {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.content_hash());
+    }
+}

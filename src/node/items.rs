@@ -1,0 +1,209 @@
+//! The children of a branch.
+
+use std::mem;
+use std::ops::{Deref, DerefMut};
+
+use super::{Node, ledger};
+
+const FEW: usize = 4;
+
+/// A vector of nodes that keeps a few inline, grows and shrinks at either end in amortised
+/// constant time, and charges its memory to the ledger.
+pub(crate) struct Items(Storage);
+
+/// Slots outside the live range hold null.
+enum Storage {
+    Few { len: u8, slots: [Node; FEW] },
+    Many { start: usize, slots: Vec<Node> },
+}
+
+impl Items {
+    #[inline]
+    pub(crate) const fn new() -> Items {
+        Items(Storage::Few { len: 0, slots: [Node::NULL; FEW] })
+    }
+
+    #[inline]
+    pub(crate) fn with_capacity(capacity: usize) -> Items {
+        if capacity <= FEW { Items::new() } else { Items::many(0, Vec::with_capacity(capacity)) }
+    }
+
+    fn many(start: usize, slots: Vec<Node>) -> Items {
+        ledger::charge(slots.capacity() * size_of::<Node>());
+        Items(Storage::Many { start, slots })
+    }
+
+    #[inline(always)]
+    pub(crate) fn push(&mut self, node: Node) {
+        match &mut self.0 {
+            Storage::Few { len, slots } if usize::from(*len) < FEW => {
+                mem::forget(mem::replace(&mut slots[usize::from(*len)], node));
+                *len += 1;
+            }
+            Storage::Many { slots, .. } if slots.len() < slots.capacity() => slots.push(node),
+            _ => self.grow_and_push(node),
+        }
+    }
+
+    #[inline(never)]
+    fn grow_and_push(&mut self, node: Node) {
+        self.edit(1, |slots| slots.push(node));
+    }
+
+    /// Runs `change` on the vector behind the items, which has room for `more` and may begin with
+    /// unused slots.
+    fn edit<R>(&mut self, more: usize, change: impl FnOnce(&mut Vec<Node>) -> R) -> R {
+        if let Storage::Few { .. } = self.0 {
+            let mut slots = Vec::with_capacity((self.len() + more).max(2 * FEW));
+            slots.extend(self.iter_mut().map(mem::take));
+            *self = Items::many(0, slots);
+        }
+        let Storage::Many { start, slots } = &mut self.0 else { unreachable!("just spilled") };
+        // Reclaiming the front only once it is half of the vector keeps a queue amortised.
+        if slots.len() + more > slots.capacity() && *start > slots.len() / 2 {
+            slots.drain(..mem::take(start));
+        }
+        ledger::refund(slots.capacity() * size_of::<Node>());
+        slots.reserve(more);
+        let result = change(slots);
+        ledger::charge(slots.capacity() * size_of::<Node>());
+        result
+    }
+
+    pub(crate) fn truncate(&mut self, keep: usize) {
+        match &mut self.0 {
+            Storage::Few { len, slots } if keep < usize::from(*len) => {
+                slots[keep..].fill(Node::NULL);
+                *len = keep as u8;
+            }
+            Storage::Few { .. } => {}
+            Storage::Many { start, slots } => slots.truncate(start.saturating_add(keep)),
+        }
+    }
+
+    /// Gives back spare room if most of the vector is spare.
+    pub(crate) fn shrink(&mut self) {
+        if matches!(&self.0, Storage::Many { slots, .. } if slots.capacity() / 4 > self.len()) {
+            *self = self.iter_mut().map(mem::take).collect();
+        }
+    }
+
+    /// Drops the first `count` items, or all of them, without moving the rest.
+    pub(crate) fn remove_front(&mut self, count: usize) {
+        let count = count.min(self.len());
+        self[..count].fill(Node::NULL);
+        match &mut self.0 {
+            Storage::Few { len, slots } => {
+                slots.rotate_left(count);
+                *len -= count as u8;
+            }
+            Storage::Many { start, .. } => *start += count,
+        }
+    }
+
+    /// Pads with null up to `len`.
+    pub(crate) fn pad(&mut self, len: usize) {
+        self.extend((self.len()..len).map(|_| Node::NULL));
+    }
+
+    /// Drops the items at these positions, which are distinct and ascending.
+    pub(crate) fn remove_all(&mut self, positions: &[usize]) {
+        if positions == [0] {
+            return self.remove_front(1);
+        }
+        let len = self.len();
+        for (removed, &position) in positions.iter().enumerate() {
+            let next = positions.get(removed + 1).copied().unwrap_or(len);
+            let items = &mut self[position - removed..next];
+            for kept in removed + 1..items.len() {
+                items.swap(kept - removed - 1, kept);
+            }
+        }
+        self.truncate(len - positions.len());
+    }
+
+    /// Keeps the items whose position and value `keep` accepts.
+    pub(crate) fn retain(&mut self, mut keep: impl FnMut(usize, &Node) -> bool) {
+        let items = &mut **self;
+        let mut kept = 0;
+        for position in 0..items.len() {
+            let keeps = keep(position, &items[position]);
+            items.swap(kept, position);
+            kept += usize::from(keeps);
+        }
+        self.truncate(kept);
+        self.shrink();
+    }
+}
+
+impl Deref for Items {
+    type Target = [Node];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Node] {
+        match &self.0 {
+            Storage::Few { len, slots } => &slots[..usize::from(*len)],
+            Storage::Many { start, slots } => &slots[*start..],
+        }
+    }
+}
+
+impl DerefMut for Items {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [Node] {
+        match &mut self.0 {
+            Storage::Few { len, slots } => &mut slots[..usize::from(*len)],
+            Storage::Many { start, slots } => &mut slots[*start..],
+        }
+    }
+}
+
+impl Drop for Items {
+    #[inline]
+    fn drop(&mut self) {
+        if let Storage::Many { slots, .. } = &self.0 {
+            ledger::refund(slots.capacity() * size_of::<Node>());
+        }
+    }
+}
+
+impl Default for Items {
+    #[inline]
+    fn default() -> Items {
+        Items::new()
+    }
+}
+
+impl Clone for Items {
+    fn clone(&self) -> Items {
+        self.iter().cloned().collect()
+    }
+}
+
+impl Extend<Node> for Items {
+    #[inline]
+    fn extend<I: IntoIterator<Item = Node>>(&mut self, nodes: I) {
+        let nodes = nodes.into_iter();
+        match nodes.size_hint().0 {
+            0..=FEW => nodes.for_each(|node| self.push(node)),
+            more => self.edit(more, |slots| slots.extend(nodes)),
+        }
+    }
+}
+
+impl FromIterator<Node> for Items {
+    #[inline]
+    fn from_iter<I: IntoIterator<Item = Node>>(nodes: I) -> Items {
+        let nodes = nodes.into_iter();
+        let mut items = Items::with_capacity(nodes.size_hint().0);
+        items.extend(nodes);
+        items
+    }
+}
+
+impl<const N: usize> From<[Node; N]> for Items {
+    #[inline]
+    fn from(nodes: [Node; N]) -> Items {
+        nodes.into_iter().collect()
+    }
+}

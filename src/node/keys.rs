@@ -1,0 +1,164 @@
+//! The keys of an assoc, in insertion order. Assocs with the same keys can share one list.
+
+use std::cell::RefCell;
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
+
+use hashbrown::HashTable;
+
+use super::hash::hash_of;
+use super::ledger::Charge;
+use super::{Branch, Items, Name, Node};
+
+/// Up to this many keys, a scan is faster than hashing.
+const MOST_SCANNED: usize = 8;
+
+#[derive(Default, Clone)]
+pub(crate) struct Keys {
+    list: Items,
+    /// Positions in `list`. Empty while the list is short enough to scan.
+    table: HashTable<u32>,
+    table_charge: Charge,
+    names: OnceLock<Box<[Name]>>,
+}
+
+impl Keys {
+    /// Finds a key, which need not be in the form that [`Node::to_key`] gives.
+    #[inline]
+    pub(crate) fn position(&self, key: &Node) -> Option<usize> {
+        let key = key.as_key();
+        if !self.table.is_empty() {
+            let list = &*self.list;
+            self.table.find(key_hash(key), |&at| same_key(&list[at as usize], key)).map(|&at| at as usize)
+        } else {
+            let identical = self.list.iter().position(|stored| stored.bits() == key.bits());
+            if identical.is_some() || !key.is_on_heap() {
+                return identical;
+            }
+            self.list.iter().position(|stored| same_key(stored, key))
+        }
+    }
+
+    /// Adds a key that [`Node::to_key`] gave and that is not here yet.
+    pub(super) fn push(&mut self, key: Node) {
+        self.names.take();
+        self.list.push(key);
+        self.index_new_keys();
+    }
+
+    pub(super) fn edit(&mut self, change: impl FnOnce(&mut Items)) {
+        let mut list = std::mem::take(&mut self.list);
+        change(&mut list);
+        *self = Keys::of_distinct(list);
+    }
+
+    pub(super) fn of_distinct(list: Items) -> Keys {
+        let mut keys = Keys { list, ..Keys::default() };
+        keys.index_new_keys();
+        keys
+    }
+
+    fn index_new_keys(&mut self) {
+        let (list, capacity) = (&*self.list, self.table.capacity());
+        if list.len() <= MOST_SCANNED {
+            return;
+        }
+        let rehash = |&at: &u32| key_hash(&list[at as usize]);
+        self.table.reserve(list.len() - self.table.len(), rehash);
+        for at in self.table.len() as u32..list.len() as u32 {
+            self.table.insert_unique(rehash(&at), at, rehash);
+        }
+        if self.table.capacity() != capacity {
+            self.table_charge = Charge::new(self.table.allocation_size());
+        }
+    }
+
+    /// The keys as the names of variables.
+    #[inline]
+    pub(crate) fn names(&self) -> &[Name] {
+        self.names.get_or_init(|| self.list.iter().map(Name::of).collect())
+    }
+
+    /// The key list for a small record, shared with others that this thread made lately.
+    /// `None` if the keys are too many, repeat, or include a container.
+    pub(super) fn shared<'a>(keys: impl ExactSizeIterator<Item = &'a Node> + Clone) -> Option<Arc<Keys>> {
+        const SLOTS: usize = 64;
+        thread_local! {
+            static RECENT: RefCell<[Option<Arc<Keys>>; SLOTS]> = const { RefCell::new([const { None }; SLOTS]) };
+        }
+        let keys = keys.map(Node::as_key);
+        if keys.len() > 2 * MOST_SCANNED || keys.clone().any(|key| key.as_branch().is_some()) {
+            return None;
+        }
+        let slot = hash_of(keys.clone().fold(0_u64, |mix, key| mix.rotate_left(7) ^ key_bits(key))) as usize % SLOTS;
+        RECENT.with_borrow_mut(|recent| {
+            let fits = |known: &&Arc<Keys>| {
+                known.len() == keys.len() && known.iter().zip(keys.clone()).all(|(a, b)| same_key(a, b))
+            };
+            if let Some(known) = recent[slot].as_ref().filter(fits) {
+                return Some(known.clone());
+            }
+            let mut fresh = Keys::default();
+            for key in keys {
+                if fresh.position(key).is_some() {
+                    return None;
+                }
+                fresh.push(key.clone());
+            }
+            Some(recent[slot].insert(Arc::new(fresh)).clone())
+        })
+    }
+}
+
+impl Deref for Keys {
+    type Target = [Node];
+
+    #[inline]
+    fn deref(&self) -> &[Node] {
+        &self.list
+    }
+}
+
+/// Unlike values, the keys `0` and `-0` differ.
+#[inline]
+fn same_key(a: &Node, b: &Node) -> bool {
+    a.bits() == b.bits()
+        || (a.is_on_heap() && b.is_on_heap())
+            && match (a.as_long_text(), b.as_long_text()) {
+                (Some(a), Some(b)) => a.bytes() == b.bytes(),
+                _ => a == b,
+            }
+}
+
+#[inline]
+fn key_bits(key: &Node) -> u64 {
+    match key.as_long_text() {
+        Some(text) => text.hash().into(),
+        None if key.is_on_heap() => key.content_hash(),
+        None => key.bits(),
+    }
+}
+
+#[inline]
+fn key_hash(key: &Node) -> u64 {
+    hash_of(key_bits(key))
+}
+
+impl Node {
+    /// Enough of [`Node::to_key`] for a lookup.
+    #[inline]
+    fn as_key(&self) -> &Node {
+        let bare = self.unboxed();
+        bare.plain_symbol().map_or(bare, |name| name.key())
+    }
+
+    /// The node as an assoc stores it for a key: without attributes, with a symbol as a string,
+    /// and with the keys of inner assocs sorted.
+    #[inline]
+    pub(crate) fn to_key(&self) -> Node {
+        match self.as_branch() {
+            Some(_) => self.copy_with(Branch::sort_keys).0,
+            None => self.as_key().clone(),
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! The node graph: one type for code and data.
+
+mod attributes;
+mod branch;
+mod coerce;
+mod copy;
+mod effects;
+mod equal;
+pub(crate) mod graph;
+mod hash;
+mod items;
+mod keys;
+pub(crate) mod ledger;
+mod name;
+pub(crate) mod order;
+mod path;
+pub(crate) mod rewrite;
+pub(crate) mod text;
+mod walk;
+mod word;
+
+use attributes::Boxed;
+pub(crate) use attributes::Notes;
+pub(crate) use branch::Branch;
+pub(crate) use effects::Effects;
+pub(crate) use items::Items;
+pub(crate) use keys::Keys;
+pub(crate) use name::Name;
+pub use word::Node;
+
+use crate::opcodes::{Opcode, op};
+
+/// A node without its attributes, to `match` on.
+#[derive(Clone, Copy)]
+pub(crate) enum Value<'a> {
+    Null,
+    Bool(bool),
+    Number(f64),
+    Text(&'a [u8]),
+    Symbol(Name),
+    Branch(&'a Branch),
+}
+
+impl Node {
+    /// A null that can be borrowed for ever.
+    #[inline(always)]
+    pub(crate) fn null() -> &'static Node {
+        static NULL: Node = Node::NULL;
+        &NULL
+    }
+
+    #[inline]
+    pub(crate) fn form(opcode: Opcode, operands: impl Into<Items>) -> Node {
+        Node::branch(Branch::new(opcode, operands.into()))
+    }
+
+    #[inline]
+    pub(crate) fn from_items(items: impl Into<Items>) -> Node {
+        Node::form(op::LIST, items)
+    }
+
+    /// A container of this node's opcode and keys, with other values and no attributes. A leaf
+    /// gives a list.
+    #[inline]
+    pub(crate) fn like(&self, values: Items) -> Node {
+        match self.as_branch() {
+            Some(branch) => Node::branch(branch.with_values(values)),
+            None => Node::from_items(values),
+        }
+    }
+
+    pub(crate) fn from_entries(entries: impl IntoIterator<Item = (Node, Node)>) -> Node {
+        let mut pairs: Items = entries.into_iter().flat_map(|(key, value)| [key, value]).collect();
+        Node::branch(Branch::from_alternating(&mut pairs))
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(&self) -> Value<'_> {
+        let bare = self.unboxed();
+        if let Some(number) = bare.plain_number() {
+            Value::Number(number)
+        } else if let Some(branch) = bare.as_branch() {
+            Value::Branch(branch)
+        } else if let Some(bytes) = bare.plain_text() {
+            Value::Text(bytes)
+        } else if let Some(name) = bare.plain_symbol() {
+            Value::Symbol(name)
+        } else if bare.bits() == Node::NULL.bits() {
+            Value::Null
+        } else {
+            Value::Bool(bare.bits() == Node::TRUE.bits())
+        }
+    }
+
+    /// The node's type: an opcode, or one of the kinds of leaf.
+    #[inline]
+    pub(crate) fn kind(&self) -> Opcode {
+        match self.value() {
+            Value::Null => op::NULL,
+            Value::Bool(_) => op::BOOL,
+            Value::Number(_) => op::NUMBER,
+            Value::Text(_) => op::STRING,
+            Value::Symbol(_) => op::SYMBOL,
+            Value::Branch(branch) => branch.opcode(),
+        }
+    }
+
+    /// Whether this is null.
+    #[inline]
+    pub fn is_null(&self) -> bool {
+        self.unboxed().bits() == Node::NULL.bits()
+    }
+
+    /// The value, if this is a bool.
+    pub fn as_bool(&self) -> Option<bool> {
+        if let Value::Bool(value) = self.value() { Some(value) } else { None }
+    }
+
+    /// The value, if this is a number.
+    #[inline]
+    pub fn as_number(&self) -> Option<f64> {
+        self.unboxed().plain_number()
+    }
+
+    /// The bytes, if this is a string.
+    #[inline]
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        self.unboxed().plain_text()
+    }
+
+    /// The text, if this is a string of valid UTF-8.
+    pub fn as_str(&self) -> Option<&str> {
+        str::from_utf8(self.as_bytes()?).ok()
+    }
+
+    /// An opcode's operands, a list's elements or an assoc's values. A leaf has none.
+    #[inline(always)]
+    pub fn children(&self) -> &[Node] {
+        self.as_branch().map_or(&[], Branch::children)
+    }
+
+    /// The operands, if this is a form of that opcode.
+    #[inline(always)]
+    pub(crate) fn operands_of(&self, opcode: Opcode) -> Option<&[Node]> {
+        self.as_branch().filter(|branch| branch.opcode() == opcode).map(Branch::children)
+    }
+
+    #[inline]
+    pub(crate) fn as_assoc(&self) -> Option<&Branch> {
+        self.as_branch().filter(|branch| branch.is_assoc())
+    }
+
+    /// The children of any branch but an assoc. Opcodes that want a list accept code as well.
+    #[inline]
+    pub(crate) fn as_sequence(&self) -> Option<&[Node]> {
+        self.as_branch().filter(|branch| !branch.is_assoc()).map(Branch::children)
+    }
+}
+
+impl Default for Node {
+    #[inline]
+    fn default() -> Node {
+        Node::NULL
+    }
+}
+
+impl From<bool> for Node {
+    #[inline]
+    fn from(value: bool) -> Node {
+        Node::bool(value)
+    }
+}
+
+/// NaN becomes null.
+impl From<f64> for Node {
+    #[inline]
+    fn from(value: f64) -> Node {
+        Node::number(value)
+    }
+}
+
+impl From<usize> for Node {
+    #[inline]
+    fn from(value: usize) -> Node {
+        Node::number(value as f64)
+    }
+}
+
+impl From<&str> for Node {
+    fn from(value: &str) -> Node {
+        Node::text(value)
+    }
+}
+
+/// Collects a list.
+impl<T: Into<Node>> FromIterator<T> for Node {
+    fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Node {
+        Node::from_items(elements.into_iter().map(Into::into).collect::<Items>())
+    }
+}
+
+/// Runs one level of a recursion over nodes, on a fresh piece of stack if this one is nearly full.
+#[inline]
+pub(crate) fn deep<R>(level: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(128 << 10, 4 << 20, level)
+}

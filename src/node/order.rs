@@ -1,0 +1,112 @@
+//! The order of `sort` and `<`.
+//!
+//! Blank strings come first, then code, null, bools and numbers together, lists, assocs, and other
+//! strings. Strings are in natural order, and branches in the natural order of their text.
+
+use std::borrow::Cow;
+
+use smallvec::SmallVec;
+
+use super::{Node, Value};
+use crate::opcodes::op;
+
+/// A node's place in the order, as bytes that compare in the ordinary way.
+type Key = SmallVec<[u8; 32]>;
+
+const BLANK: u8 = 0;
+const CODE: u8 = 1;
+const NULL: u8 = 2;
+const NUMBER: u8 = 3;
+const COLLECTION: u8 = 4;
+const TEXT: u8 = 5;
+
+/// The positions of `nodes`, from the least node to the greatest.
+pub(crate) fn ascending(nodes: &[Node]) -> Vec<usize> {
+    let keys: SmallVec<[Key; 8]> = nodes.iter().map(key).collect();
+    let mut positions: Vec<usize> = (0..nodes.len()).collect();
+    positions.sort_by_key(|&at| &keys[at]);
+    positions
+}
+
+/// An integer that is ordered as the number is, with the two zeros equal.
+#[inline]
+pub(crate) fn number_rank(number: f64) -> u64 {
+    let bits = (number + 0.0).to_bits();
+    if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
+}
+
+#[inline]
+pub(crate) fn number_of_rank(rank: u64) -> f64 {
+    f64::from_bits(if rank >> 63 == 1 { rank & !(1 << 63) } else { !rank })
+}
+
+pub(crate) fn key(node: &Node) -> Key {
+    let mut key = Key::new();
+    let (class, text) = match node.value() {
+        Value::Null => (NULL, Cow::default()),
+        Value::Bool(_) | Value::Number(_) => {
+            key.push(NUMBER);
+            key.extend_from_slice(&number_rank(node.to_number()).to_be_bytes());
+            return key;
+        }
+        Value::Branch(branch) => {
+            let is_collection = matches!(branch.opcode(), op::LIST | op::ASSOC);
+            (if is_collection { COLLECTION } else { CODE }, Cow::Owned(node.ordering_text()))
+        }
+        Value::Text(_) | Value::Symbol(_) => {
+            let text = node.leaf_text().unwrap_or_default();
+            (if text.iter().all(is_space) { BLANK } else { TEXT }, text)
+        }
+    };
+    key.push(class);
+    push_natural(&mut key, &text);
+    key
+}
+
+pub(crate) fn natural_key(text: &[u8]) -> Key {
+    let mut key = Key::new();
+    push_natural(&mut key, text);
+    key
+}
+
+fn is_space(byte: &u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r')
+}
+
+/// Natural order skips white space, and compares runs of digits as whole numbers or, after a
+/// leading zero, as fractions. Strings that tie are ordered by length and then by their bytes.
+fn push_natural(key: &mut Key, text: &[u8]) {
+    let mut has_spaces = false;
+    let mut rest = text;
+    while let Some(&byte) = rest.first() {
+        let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        match byte {
+            b'0' => {
+                key.extend_from_slice(&rest[..digits]);
+                key.push(0);
+            }
+            b'1'..=b'9' => {
+                key.push(b'1');
+                push_length(key, digits);
+                key.extend_from_slice(&rest[..digits]);
+            }
+            _ if is_space(&byte) => has_spaces = true,
+            // Zero is kept free to mark the end.
+            0 | 1 => key.extend_from_slice(&[1, byte]),
+            _ => key.push(byte),
+        }
+        rest = &rest[digits.max(1)..];
+    }
+    if has_spaces {
+        key.push(0);
+        push_length(key, text.len());
+        key.extend_from_slice(text);
+    }
+}
+
+fn push_length(key: &mut Key, length: usize) {
+    key.push(length.min(255) as u8);
+    if length >= 255 {
+        key.extend_from_slice(&length.to_be_bytes());
+    }
+}

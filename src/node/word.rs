@@ -1,0 +1,326 @@
+//! A node as one machine word, and the ownership of whatever that word points to.
+//!
+//! Amalgam has no NaN, so a number is its own `f64` bits and every other node hides in the
+//! negative quiet NaNs: three tag bits, then 48 bits of payload. A list of numbers is therefore a
+//! packed array of `f64`, and a node travels in a register.
+//!
+//! Heap nodes are counted and copied on write. A cyclic group has one count for all its members.
+//! Edges between members are *inner links*, which count nothing: they exist only inside members,
+//! which are never mutable, and cloning one gives an *outer link*, which counts. Whoever can
+//! borrow an inner link is thus borrowing from an owner of its group.
+#![allow(unsafe_code)]
+
+use std::sync::atomic::{AtomicUsize, Ordering, fence};
+use std::{mem, ptr, slice};
+
+use super::text::LongText;
+use super::{Boxed, Branch, Name, ledger};
+
+#[cfg(target_endian = "big")]
+compile_error!("short strings are stored in the low bytes of a little-endian word");
+
+const PAYLOAD: u64 = (1 << 48) - 1;
+const CONSTANT: u64 = 0xFFF8 << 48;
+const SYMBOL: u64 = 0xFFF9 << 48;
+const SHORT_TEXT: u64 = 0xFFFA << 48;
+const LONG_TEXT: u64 = 0xFFFB << 48;
+const BOXED: u64 = 0xFFFC << 48;
+const BRANCH: u64 = 0xFFFD << 48;
+const OUTER_LINK: u64 = 0xFFFE << 48;
+const INNER_LINK: u64 = 0xFFFF << 48;
+
+const SHORT_TEXT_BYTES: usize = 6;
+
+/// A value or a piece of code: Amalgam makes no difference between them.
+///
+/// A node is one word wide and cheap to clone. Clones share their contents, and no holder ever
+/// sees another's changes.
+#[repr(transparent)]
+pub struct Node(u64);
+
+/// The count comes first, so that it can be reached without knowing `T`.
+#[repr(C)]
+struct Counted<T> {
+    count: AtomicUsize,
+    value: T,
+}
+
+/// Laid out like `Counted<Branch>`, so that reading a branch need not tell the two apart.
+#[repr(C)]
+struct Member {
+    group: *const Counted<Group>,
+    branch: Branch,
+}
+
+type Group = Vec<Member>;
+
+const _: () = assert!(mem::offset_of!(Member, branch) == mem::offset_of!(Counted<Branch>, value));
+const _: () = assert!(size_of::<Counted<Branch>>() <= 80);
+
+impl Node {
+    /// The absent value, which is also the result of any misuse.
+    pub const NULL: Node = Node(CONSTANT);
+    pub(crate) const FALSE: Node = Node(CONSTANT | 2);
+    pub(crate) const TRUE: Node = Node(CONSTANT | 3);
+
+    #[inline(always)]
+    pub(crate) fn bool(value: bool) -> Node {
+        Node(Node::FALSE.0 | u64::from(value))
+    }
+
+    /// NaN becomes null.
+    #[inline(always)]
+    pub(crate) fn number(value: f64) -> Node {
+        Node(if value.is_nan() { CONSTANT } else { value.to_bits() })
+    }
+
+    pub(crate) fn symbol(name: Name) -> Node {
+        Node(SYMBOL | name.index() as u64)
+    }
+
+    /// Equal strings always get the same tag, so short ones compare by their bits alone.
+    #[inline]
+    pub(crate) fn text(bytes: impl AsRef<[u8]>) -> Node {
+        let bytes = bytes.as_ref();
+        if bytes.len() <= SHORT_TEXT_BYTES && bytes.last() != Some(&0) {
+            Node(SHORT_TEXT | bytes.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)))
+        } else {
+            Node::allocate(LONG_TEXT, LongText::new(bytes))
+        }
+    }
+
+    pub(super) fn boxed(boxed: Boxed) -> Node {
+        Node::allocate(BOXED, boxed)
+    }
+
+    #[inline]
+    pub(crate) fn branch(branch: Branch) -> Node {
+        Node::allocate(BRANCH, branch)
+    }
+
+    #[inline]
+    fn allocate<T: Send + Sync>(tag: u64, value: T) -> Node {
+        ledger::charge(size_of::<Counted<T>>());
+        let counted = Box::new(Counted { count: AtomicUsize::new(1), value });
+        Node(tagged(tag, Box::into_raw(counted)))
+    }
+
+    /// Makes one cyclic group of `members`, and returns a node for each. An edge
+    /// `(from, position, to)` replaces a child of member `from` by member `to`.
+    pub(super) fn tie(members: Vec<Branch>, edges: &[(usize, usize, usize)]) -> Vec<Node> {
+        let count = members.len();
+        if count == 0 {
+            return Vec::new();
+        }
+        ledger::charge(count * size_of::<Member>());
+        let empty = Counted { count: AtomicUsize::new(count), value: Group::new() };
+        let group = Box::into_raw(Box::new(empty));
+        let mut members: Group = members.into_iter().map(|branch| Member { group, branch }).collect();
+        let first = members.as_mut_ptr();
+        for &(from, position, to) in edges {
+            assert!(from < count && to < count);
+            // SAFETY: both indices are in bounds, and nothing else can see the members yet.
+            unsafe { (&mut (*first.add(from)).branch.items)[position] = Node(tagged(INNER_LINK, first.add(to))) };
+        }
+        // SAFETY: the group is not shared yet, and moving the vector leaves its elements in place.
+        unsafe { (*group).value = members };
+        (0..count).map(|index| Node(tagged(OUTER_LINK, first.wrapping_add(index)))).collect()
+    }
+
+    #[inline(always)]
+    fn tag(&self) -> u64 {
+        self.0 & !PAYLOAD
+    }
+
+    #[inline(always)]
+    fn pointer<T>(&self) -> *mut T {
+        ptr::with_exposed_provenance_mut((self.0 & PAYLOAD) as usize)
+    }
+
+    /// Equal bits mean equal nodes. For nodes that are not on the heap, the reverse holds too,
+    /// except for the two zeros.
+    #[inline(always)]
+    pub(crate) fn bits(&self) -> u64 {
+        self.0
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_on_heap(&self) -> bool {
+        self.0 >= LONG_TEXT
+    }
+
+    /// The number, or NaN for anything else, a number with attributes included.
+    #[inline(always)]
+    pub(crate) fn number_or_nan(&self) -> f64 {
+        f64::from_bits(self.0)
+    }
+
+    /// The number, unless it carries attributes.
+    #[inline(always)]
+    pub(crate) fn plain_number(&self) -> Option<f64> {
+        (self.0 < CONSTANT).then_some(f64::from_bits(self.0))
+    }
+
+    /// The symbol's name, unless it carries attributes.
+    #[inline(always)]
+    pub(crate) fn plain_symbol(&self) -> Option<Name> {
+        (self.tag() == SYMBOL).then(|| Name::from_index(self.0 as u32))
+    }
+
+    #[inline(always)]
+    pub(crate) fn as_branch(&self) -> Option<&Branch> {
+        // SAFETY: these tags point to a `Counted<Branch>` or a `Member`, which keep the branch at
+        // the same offset, and which live as long as `self` does.
+        (self.0 >= BRANCH).then(|| unsafe { &(*self.pointer::<Counted<Branch>>()).value })
+    }
+
+    #[inline(always)]
+    pub(super) fn as_boxed(&self) -> Option<&Boxed> {
+        // SAFETY: the tag gives the type, and `self` owns a count.
+        (self.tag() == BOXED).then(|| unsafe { &(*self.pointer::<Counted<Boxed>>()).value })
+    }
+
+    #[inline(always)]
+    pub(super) fn as_long_text(&self) -> Option<&LongText> {
+        // SAFETY: the tag gives the type, and `self` owns a count.
+        (self.tag() == LONG_TEXT).then(|| unsafe { &(*self.pointer::<Counted<LongText>>()).value })
+    }
+
+    /// The string's bytes, unless it carries attributes.
+    #[inline(always)]
+    pub(super) fn plain_text(&self) -> Option<&[u8]> {
+        if self.tag() != SHORT_TEXT {
+            return self.as_long_text().map(LongText::bytes);
+        }
+        let length = (71 - (self.0 & PAYLOAD).leading_zeros() as usize) / 8;
+        // SAFETY: the length is at most six, so these are bytes of the borrowed word itself.
+        Some(unsafe { slice::from_raw_parts(ptr::from_ref(&self.0).cast(), length) })
+    }
+
+    /// Whether this is a member of a cyclic group. Every cycle passes only through such nodes.
+    #[inline]
+    pub(crate) fn is_tied(&self) -> bool {
+        self.0 >= OUTER_LINK
+    }
+
+    /// Whether something else may hold this very node.
+    #[inline]
+    pub(crate) fn is_shared(&self) -> bool {
+        self.is_tied() || self.count().is_some_and(|count| count.load(Ordering::Acquire) > 1)
+    }
+
+    pub(crate) fn has_two_holders(&self) -> bool {
+        !self.is_tied() && self.count().is_some_and(|count| count.load(Ordering::Acquire) == 2)
+    }
+
+    /// Tells one heap node from another for as long as both live.
+    #[inline]
+    pub(crate) fn address(&self) -> usize {
+        (self.0 & PAYLOAD) as usize
+    }
+
+    #[inline(always)]
+    fn count(&self) -> Option<&AtomicUsize> {
+        // SAFETY: a link points to a member, and the other heap tags to a `Counted`. Both live as
+        // long as `self` does.
+        self.is_on_heap().then(|| unsafe {
+            if self.is_tied() { &(*(*self.pointer::<Member>()).group).count } else { &*self.pointer::<AtomicUsize>() }
+        })
+    }
+
+    /// The branch, for changing. It is copied first if it is shared.
+    #[inline]
+    pub(crate) fn branch_mut(&mut self) -> Option<&mut Branch> {
+        let branch = self.as_branch()?;
+        if self.is_shared() {
+            *self = Node::branch(branch.clone());
+        }
+        // SAFETY: this is now the only holder of a `Counted<Branch>`, and it is borrowed mutably.
+        let branch = unsafe { &mut (*self.pointer::<Counted<Branch>>()).value };
+        branch.forget_effects();
+        Some(branch)
+    }
+
+    /// The string, for changing, if it is long and nothing else holds it.
+    pub(super) fn unique_long_text(&mut self) -> Option<&mut LongText> {
+        // SAFETY: the tag gives the type, and this is the only holder, borrowed mutably.
+        (self.tag() == LONG_TEXT && !self.is_shared())
+            .then(|| unsafe { &mut (*self.pointer::<Counted<LongText>>()).value })
+    }
+
+    #[inline(always)]
+    fn release(&mut self) {
+        let Some(count) = self.count() else { return };
+        // A sole holder cannot be raced, which saves the locked instruction on most drops.
+        if count.load(Ordering::Acquire) != 1 {
+            if count.fetch_sub(1, Ordering::Release) != 1 {
+                return;
+            }
+            fence(Ordering::Acquire);
+            count.store(1, Ordering::Relaxed);
+        }
+        self.free();
+    }
+
+    /// Frees what the last holder points to.
+    #[inline(never)]
+    fn free(&mut self) {
+        /// # Safety
+        /// `counted` comes from `Box::into_raw`, and nothing uses it afterwards.
+        unsafe fn unbox<T>(counted: *mut Counted<T>, charged: usize) {
+            ledger::refund(charged);
+            // SAFETY: the caller's promise.
+            drop(unsafe { Box::from_raw(counted) });
+        }
+        // SAFETY: each tag gives its type, and `self` is the last holder and is being dropped.
+        // `drop_nested` either runs the closure or takes the word over, never both.
+        unsafe {
+            match self.tag() {
+                LONG_TEXT => unbox::<LongText>(self.pointer(), size_of::<Counted<LongText>>()),
+                BOXED => unbox::<Boxed>(self.pointer(), size_of::<Counted<Boxed>>()),
+                BRANCH => ledger::drop_nested(self, |node| {
+                    unbox::<Branch>(node.pointer(), size_of::<Counted<Branch>>());
+                }),
+                _ => ledger::drop_nested(self, |node| {
+                    let group = (*node.pointer::<Member>()).group.cast_mut();
+                    unbox(group, (*group).value.len() * size_of::<Member>());
+                }),
+            }
+        }
+    }
+}
+
+#[inline]
+fn tagged<T>(tag: u64, pointer: *mut T) -> u64 {
+    let address = pointer.expose_provenance() as u64;
+    assert!(address <= PAYLOAD, "the allocator returned an address wider than 48 bits");
+    tag | address
+}
+
+impl Clone for Node {
+    #[inline(always)]
+    fn clone(&self) -> Node {
+        if let Some(count) = self.count() {
+            // The count cannot overflow: each holder takes a word of memory.
+            count.fetch_add(1, Ordering::Relaxed);
+            if self.0 >= INNER_LINK {
+                return Node(OUTER_LINK | (self.0 & PAYLOAD));
+            }
+        }
+        Node(self.0)
+    }
+}
+
+impl Drop for Node {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // Passing the bits by value lets the caller keep the node in a register.
+        #[inline(never)]
+        fn release(bits: u64) {
+            mem::ManuallyDrop::new(Node(bits)).release();
+        }
+        if self.0.wrapping_sub(LONG_TEXT) < INNER_LINK - LONG_TEXT {
+            release(self.0);
+        }
+    }
+}

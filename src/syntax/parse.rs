@@ -1,0 +1,279 @@
+//! From tokens to nodes. The parser keeps its own stack, so any depth is safe, and it always gives
+//! a node: whether a problem is fatal is for the caller to say.
+
+use std::mem;
+use std::ops::Range;
+
+use super::number::{read_number, starts_constant};
+use super::problem::{Fault, Problem, closer_of};
+use super::references::References;
+use super::token::{Token, Tokens, unescape};
+use crate::node::{Branch, Name, Node, Notes};
+use crate::opcodes::{Opcode, op};
+
+/// Past this many, further warnings are not worth their memory.
+const MOST_WARNINGS: usize = 1000;
+
+pub(crate) struct Parsed {
+    pub(crate) root: Node,
+    pub(crate) problems: Vec<Problem>,
+}
+
+pub(crate) fn parse(text: &[u8]) -> Parsed {
+    Parser::new(text, false).run()
+}
+
+/// Stops at the first problem, and keeps only the root's children that were complete by then.
+pub(crate) fn parse_transactionally(text: &[u8]) -> Parsed {
+    Parser::new(text, true).run()
+}
+
+/// What has been read ahead of a node.
+#[derive(Default)]
+struct Prefix {
+    notes: Notes,
+    concurrent: bool,
+    reference: bool,
+}
+
+struct OpenForm {
+    bracket: u8,
+    start: usize,
+    /// `None` between a `(` and its opcode.
+    opcode: Option<Opcode>,
+    prefix: Option<Box<Prefix>>,
+    /// Where its children begin in `Parser::children`.
+    first_child: usize,
+}
+
+struct Parser<'a> {
+    tokens: Tokens<'a>,
+    transactional: bool,
+    open: Vec<OpenForm>,
+    children: Vec<Node>,
+    prefix: Option<Box<Prefix>>,
+    /// Recent long strings, so that repeats of one share it.
+    strings: Vec<Node>,
+    references: References,
+    problems: Vec<Problem>,
+}
+
+impl<'a> Parser<'a> {
+    fn new(text: &'a [u8], transactional: bool) -> Parser<'a> {
+        Parser {
+            tokens: Tokens::new(text),
+            transactional,
+            open: Vec::new(),
+            children: Vec::new(),
+            prefix: None,
+            strings: vec![Node::NULL; (text.len() / 256).min(4096)],
+            references: References::default(),
+            problems: Vec::new(),
+        }
+    }
+
+    fn run(mut self) -> Parsed {
+        while let Some((token, span)) = self.tokens.next() {
+            self.accept(token, span);
+            let has_root = self.open.is_empty() && !self.children.is_empty();
+            if has_root || (self.transactional && self.has_failed()) {
+                break;
+            }
+        }
+        if self.open.is_empty() {
+            self.check_nothing_follows();
+        } else {
+            self.close_the_unclosed();
+        }
+        let root = self.children.pop().unwrap_or_default();
+        Parsed { root: self.references.resolve(root), problems: self.problems }
+    }
+
+    fn has_failed(&self) -> bool {
+        self.problems.last().is_some_and(|problem| !matches!(problem.fault, Fault::MalformedNumber(_)))
+    }
+
+    #[inline(always)]
+    fn accept(&mut self, token: Token<'a>, span: Range<usize>) {
+        match token {
+            Token::Comment(line) => add_line(&mut self.prefix.get_or_insert_default().notes.comments, line),
+            Token::Annotation(line) => add_line(&mut self.prefix.get_or_insert_default().notes.annotations, line),
+            _ if self.open.last().is_some_and(|form| form.opcode.is_none()) && self.read_opcode(token, &span) => {}
+            Token::Concurrent => self.prefix.get_or_insert_default().concurrent = true,
+            Token::Reference => self.prefix.get_or_insert_default().reference = true,
+            Token::Open(bracket) => {
+                let opcode = match bracket {
+                    b'[' => Some(op::LIST),
+                    b'{' => Some(op::ASSOC),
+                    _ => None,
+                };
+                let (prefix, first_child) = (self.prefix.take(), self.children.len());
+                self.open.push(OpenForm { bracket, start: span.start, opcode, prefix, first_child });
+            }
+            Token::Close(closed) => {
+                match self.open.last() {
+                    Some(form) if closer_of(form.bracket) == closed => {}
+                    Some(form) => self.report(Fault::Mismatched { opened: form.bracket, closed }, span),
+                    None => self.report(Fault::NothingToClose, span),
+                }
+                self.close();
+            }
+            Token::Text { raw, terminated } => {
+                if !terminated {
+                    self.report(Fault::UnterminatedString, span.start..span.start + 1);
+                }
+                let text = self.string(&unescape(raw));
+                self.push_leaf(text);
+            }
+            Token::Word(word) => {
+                let leaf = self.word(word, span);
+                self.push_leaf(leaf);
+            }
+        }
+    }
+
+    /// Reads the token after a `(`, and says whether that used it up. An unknown opcode becomes
+    /// the first operand of `apply`.
+    fn read_opcode(&mut self, token: Token<'a>, span: &Range<usize>) -> bool {
+        let name = match token {
+            Token::Word(name) | Token::Text { raw: name, terminated: true } => Some(name),
+            _ => None,
+        };
+        let known = name.and_then(Opcode::named).filter(|opcode| !opcode.is_leaf());
+        if known.is_none() {
+            let name = name.unwrap_or_default();
+            self.report(Fault::UnknownOpcode(String::from_utf8_lossy(name).into()), span.clone());
+            self.children.push(Node::text(name));
+        }
+        if let Some(form) = self.open.last_mut() {
+            form.opcode = known.or(Some(op::APPLY));
+            if let Some(inner) = self.prefix.take() {
+                let outer = form.prefix.get_or_insert_default();
+                add_notes(&mut outer.notes, &inner.notes);
+            }
+        }
+        name.is_some()
+    }
+
+    #[inline(always)]
+    fn word(&mut self, word: &[u8], span: Range<usize>) -> Node {
+        if !word.first().copied().is_some_and(starts_constant) {
+            let text = self.string(word);
+            return if self.expects_key() { text } else { Node::symbol(Name::of(&text)) };
+        }
+        match word {
+            b".null" => Node::NULL,
+            b".true" => Node::TRUE,
+            b".false" => Node::FALSE,
+            _ => Node::number(read_number(word).unwrap_or_else(|| {
+                self.report(Fault::MalformedNumber(String::from_utf8_lossy(word).into()), span);
+                0.0
+            })),
+        }
+    }
+
+    #[inline(always)]
+    fn string(&mut self, bytes: &[u8]) -> Node {
+        if !(7..=64).contains(&bytes.len()) || self.strings.is_empty() {
+            return Node::text(bytes);
+        }
+        let slot = ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(bytes) as u32 % self.strings.len() as u32;
+        let known = &mut self.strings[slot as usize];
+        if known.as_bytes() != Some(bytes) {
+            *known = Node::text(bytes);
+        }
+        known.clone()
+    }
+
+    #[inline(always)]
+    fn expects_key(&self) -> bool {
+        self.open.last().is_some_and(|form| {
+            form.opcode == Some(op::ASSOC) && (self.children.len() - form.first_child).is_multiple_of(2)
+        })
+    }
+
+    #[inline(always)]
+    fn push_leaf(&mut self, leaf: Node) {
+        let prefix = self.prefix.take();
+        self.push(leaf, prefix);
+    }
+
+    #[inline(always)]
+    fn push(&mut self, mut node: Node, prefix: Option<Box<Prefix>>) {
+        if let Some(prefix) = prefix {
+            node = self.decorate(node, *prefix);
+        }
+        self.children.push(node);
+    }
+
+    fn decorate(&mut self, node: Node, Prefix { notes, concurrent, reference }: Prefix) -> Node {
+        if self.expects_key() {
+            // A key has no attributes, and what is written above one describes its value.
+            self.prefix = Some(Box::new(Prefix { notes, ..Prefix::default() }));
+            return node;
+        }
+        let node = node.with_attributes(notes, concurrent);
+        if reference { self.references.note(node) } else { node }
+    }
+
+    fn close(&mut self) {
+        self.prefix = None;
+        let Some(form) = self.open.pop() else { return };
+        let mut branch = match form.opcode {
+            Some(op::ASSOC) => Branch::from_alternating(&mut self.children[form.first_child..]),
+            opcode => {
+                let operands = self.children[form.first_child..].iter_mut().map(mem::take);
+                Branch::new(opcode.unwrap_or(op::APPLY), operands.collect())
+            }
+        };
+        self.children.truncate(form.first_child);
+        branch.origin = u32::try_from(form.start + 1).unwrap_or(0);
+        self.push(Node::branch(branch), form.prefix);
+    }
+
+    fn close_the_unclosed(&mut self) {
+        let has_failed = self.transactional && self.has_failed();
+        if let Some(&OpenForm { bracket, start, .. }) = self.open.last().filter(|_| !has_failed) {
+            let count = if self.transactional { 1 } else { self.open.len() };
+            self.report(Fault::Unclosed { bracket, count }, start..start + 1);
+        }
+        if let Some(unfinished) = self.open.get(1).filter(|_| self.transactional) {
+            self.children.truncate(unfinished.first_child);
+            self.open.truncate(1);
+        }
+        while !self.open.is_empty() {
+            self.close();
+        }
+    }
+
+    fn check_nothing_follows(&mut self) {
+        if let Some((token, span)) = self.tokens.find(|(token, _)| !token.is_note()) {
+            self.report(Fault::Trailing { is_bracket: matches!(token, Token::Close(_)) }, span);
+        }
+    }
+
+    #[cold]
+    fn report(&mut self, fault: Fault, span: Range<usize>) {
+        let problem = Problem { fault, span };
+        if self.problems.len() < MOST_WARNINGS * (1 + usize::from(problem.is_error())) {
+            self.problems.push(problem);
+        }
+    }
+}
+
+fn add_line(lines: &mut Node, line: &[u8]) {
+    if !lines.is_null() {
+        lines.push_text(b"\r\n");
+    } else if line.is_empty() {
+        return;
+    }
+    lines.push_text(line);
+}
+
+fn add_notes(notes: &mut Notes, more: &Notes) {
+    for (lines, more) in [(&mut notes.comments, &more.comments), (&mut notes.annotations, &more.annotations)] {
+        if let Some(more) = more.as_bytes() {
+            add_line(lines, more);
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! The text of leaves and of keys.
+
+use crate::node::{Node, Value};
+use crate::syntax::number::{starts_constant, write_number};
+use crate::syntax::token::{ends_word, write_quoted};
+
+#[inline]
+pub(super) fn write(out: &mut Vec<u8>, leaf: &Node) {
+    match leaf.value() {
+        Value::Number(number) => write_number(out, number),
+        Value::Text(text) => write_quoted(out, text),
+        _ => out.extend_from_slice(leaf.leaf_text().as_deref().unwrap_or(b".null")),
+    }
+}
+
+#[inline]
+pub(super) fn write_key(out: &mut Vec<u8>, key: &Node) {
+    match key.as_bytes() {
+        Some(text) if reads_back_bare(text) => out.extend_from_slice(text),
+        _ => write(out, key),
+    }
+}
+
+fn reads_back_bare(text: &[u8]) -> bool {
+    let is_plain = |at: usize| {
+        text[at].is_ascii_alphanumeric() || !(matches!(text[at], 0 | b'"' | b'\\' | b'@') || ends_word(&text[at..]))
+    };
+    text.first().is_some_and(|&first| !starts_constant(first))
+        && !text.starts_with(b"||")
+        && (0..text.len()).all(is_plain)
+}
