@@ -7,6 +7,8 @@ use crate::node::{Effects, Node};
 pub(crate) type Handler = fn(&mut Machine, &[Node]) -> Eval;
 
 pub(crate) struct Family {
+    /// A title, then a ``## `name` `` section for each opcode.
+    pub(crate) manual: &'static str,
     pub(crate) opcodes: &'static [Spec],
 }
 

@@ -5,7 +5,9 @@ use std::sync::LazyLock;
 use ahash::AHashMap;
 
 use super::FAMILIES;
-use super::spec::{Handler, Spec};
+use super::spec::Spec;
+use crate::eval::{Eval, Machine};
+use crate::node::Node;
 
 /// An opcode's place in the table. It is never stored, so families may come in any order.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -20,6 +22,16 @@ const COUNT: usize = {
     count
 };
 
+/// The opcodes that programs run most. They come first in the table, in this order, and are reached
+/// by conditional branches, which CPUs predict far better than one call through a pointer that
+/// keeps changing.
+#[rustfmt::skip]
+const HOT: [&str; 32] = [
+    "if", "call", "+", "-", "*", "/", "mod", "=", "!=", "<", "<=", ">", ">=", "and", "or", "not",
+    "get", "current_value", "current_index", "first", "last", "size", "contains_index", "concat",
+    "list", "assoc", "let", "declare", "assign", "accum", "seq", "max",
+];
+
 const TABLE: [Spec; COUNT] = {
     let mut table = [FAMILIES[0].opcodes[0]; COUNT];
     let (mut filled, mut family) = (0, 0);
@@ -29,30 +41,29 @@ const TABLE: [Spec; COUNT] = {
         filled += opcodes.len();
         family += 1;
     }
+    let mut hot = 0;
+    while hot < HOT.len() {
+        let found = position(&table, HOT[hot]);
+        table.swap(hot, found);
+        hot += 1;
+    }
     table
 };
 
-static SPECS: [Spec; COUNT] = TABLE;
-
-/// Apart from the specs, to be dense in the cache, and a power of two long, to need no bounds check.
-static HANDLERS: [Handler; COUNT.next_power_of_two()] = {
-    let mut handlers = [TABLE[0].run; _];
-    let (table, mut index) = (&TABLE, 0);
-    while index < COUNT {
-        handlers[index] = table[index].run;
+const fn position(table: &[Spec], name: &str) -> usize {
+    let mut index = 0;
+    while !table[index].name.eq_ignore_ascii_case(name) {
         index += 1;
     }
-    handlers
-};
+    index
+}
+
+static SPECS: [Spec; COUNT] = TABLE;
 
 impl Opcode {
     /// For constants: a name that is not in the table fails the build.
     pub(crate) const fn known(name: &str) -> Opcode {
-        let (table, mut index) = (&TABLE, 0);
-        while !table[index].name.eq_ignore_ascii_case(name) {
-            index += 1;
-        }
-        Opcode(index as u16)
+        Opcode(position(&TABLE, name) as u16)
     }
 
     pub(crate) fn all() -> impl Iterator<Item = Opcode> {
@@ -82,9 +93,16 @@ impl Opcode {
         &SPECS[usize::from(self.0)]
     }
 
+    /// Calls the handler.
     #[inline(always)]
-    pub(crate) fn handler(self) -> Handler {
-        HANDLERS[usize::from(self.0) % HANDLERS.len()]
+    pub(crate) fn run(self, machine: &mut Machine, operands: &[Node]) -> Eval {
+        macro_rules! by_bits {
+            ($index:expr;) => { (const { TABLE[$index].run })(machine, operands) };
+            ($index:expr; $bit:literal $($lower:literal)*) => {
+                if self.0 & $bit == 0 { by_bits!($index; $($lower)*) } else { by_bits!($index + $bit; $($lower)*) }
+            };
+        }
+        if usize::from(self.0) < HOT.len() { by_bits!(0; 16 8 4 2 1) } else { (self.spec().run)(machine, operands) }
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use crate::syntax::{Position, Source};
 
@@ -77,18 +77,19 @@ impl Diagnostic {
     }
 
     pub(crate) fn render(&self, level: Level) -> String {
-        let mut group = Group::with_title(level.primary_title(&self.message));
-        if let Some(location) = &self.location {
-            let position = location.position();
-            let (line, marked) = location.excerpt();
-            let caret =
-                AnnotationKind::Primary.span(marked).label((!location.hint.is_empty()).then_some(&location.hint));
-            // The origin is given apart from the snippet, whose line may have been cut.
-            let origin = Origin::path(location.source.name()).line(position.line()).char_column(position.column());
-            group = group.element(origin).element(Snippet::source(line).line_start(position.line()).annotation(caret));
-        }
+        let group = Group::with_title(level.primary_title(&self.message));
         let notes = self.notes.iter().map(|note| Level::NOTE.message(note));
-        Renderer::plain().term_width(8 * CONTEXT_BYTES).render(&[group.elements(notes)])
+        let renderer = Renderer::plain().term_width(8 * CONTEXT_BYTES);
+        let Some(location) = &self.location else { return renderer.render(&[group.elements(notes)]) };
+        let ((line, marked), hint) = (location.excerpt(), Some(&location.hint).filter(|hint| !hint.is_empty()));
+        let caret = AnnotationKind::Primary.span(marked).label(hint);
+        let snippet = Snippet::source(line).path("").line_start(location.position().line()).annotation(caret);
+        let report = renderer.render(&[group.element(snippet).elements(notes)]);
+        // The renderer counts columns in the excerpt, which may have been cut.
+        match report.split_once(" --> :").and_then(|(head, rest)| Some((head, rest.split_once('\n')?.1))) {
+            Some((head, rest)) => format!("{head} --> {location}\n{rest}"),
+            None => report,
+        }
     }
 }
 

@@ -5,6 +5,7 @@ pub(crate) mod rules;
 use super::prelude::*;
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("+", "[x]...", |machine, operands| fold(machine, 0.0, operands, |a, b| a + b))
             .unordered()

@@ -29,12 +29,12 @@ fn end_of_leaf(leaf: &Node, character: fn(&[u8]) -> Option<&[u8]>) -> Node {
 }
 
 pub(super) fn tail(machine: &mut Machine, operands: &[Node]) -> Eval {
-    shorten(machine, operands, |length, count, _| length - kept(length, count)..length)
+    shorten(machine, operands, |length, count, _| (length > 0).then(|| length - kept(length, count)..length))
 }
 
 pub(super) fn trunc(machine: &mut Machine, operands: &[Node]) -> Eval {
     shorten(machine, operands, |length, count, is_text| {
-        0..if is_text && count == 0.0 { 0 } else { kept(length, count) }
+        Some(0..if is_text && (count == 0.0 || count.is_nan()) { 0 } else { kept(length, count) })
     })
 }
 
@@ -43,15 +43,15 @@ fn kept(length: usize, count: f64) -> usize {
     if count > 0.0 { length.min(count as usize) } else { length.saturating_sub(-count as usize) }
 }
 
-fn shorten(machine: &mut Machine, operands: &[Node], part: fn(usize, f64, bool) -> Range<usize>) -> Eval {
+fn shorten(machine: &mut Machine, operands: &[Node], part: fn(usize, f64, bool) -> Option<Range<usize>>) -> Eval {
     let mut node = machine.owned(operands.at(0))?;
     let count = operands.get(1).map_or(Ok(-1.0), |count| machine.number(count))?;
     let text = match node.value() {
         Value::Number(number) => return Ok(Node::number(if number == 0.0 { 0.0 } else { number - 1.0 })),
         Value::Text(text) if !text.is_empty() => text,
         Value::Symbol(name) => name.bytes(),
-        Value::Branch(branch) if branch.len() > 0 => {
-            let part = part(branch.len(), count, false);
+        Value::Branch(branch) => {
+            let Some(part) = part(branch.len(), count, false) else { return Ok(Node::NULL) };
             if node.is_shared() && part.len() < branch.len() / 2 {
                 return machine.reserve(part.len()).map(|()| Node::branch(branch.select(part)));
             }
@@ -68,6 +68,6 @@ fn shorten(machine: &mut Machine, operands: &[Node], part: fn(usize, f64, bool) 
         _ => return Ok(Node::NULL),
     };
     machine.reserve_bytes(text.len())?;
-    let part = part(character_count(text), count, true);
+    let part = part(character_count(text), count, true).unwrap_or_default();
     Ok(Node::text(&text[character_offset(text, part.start)..character_offset(text, part.end)]))
 }

@@ -10,6 +10,7 @@ pub(crate) use read::{distinct, size_of_node};
 use super::prelude::*;
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("first", "node", ends::first),
         Spec::pure("tail", "node [count]", ends::tail),

@@ -27,7 +27,7 @@ pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
     let needs_form = opcode.is_literal() || opcode == op::APPLY || head.is_concurrent() || machine.is_concurrent();
     machine.reserve(leading.len() + rest.len())?;
     if leading.is_empty() && !needs_form {
-        return (opcode.handler())(machine, rest);
+        return (opcode.spec().run)(machine, rest);
     }
     let mut form = match collection.as_assoc() {
         Some(assoc) if opcode == op::ASSOC => assoc.clone(),

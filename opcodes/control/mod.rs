@@ -6,6 +6,7 @@ use super::prelude::*;
 use crate::eval::exit_value;
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("if", "[condition then]... [otherwise]", choose),
         Spec::pure("seq", "[step]...", |machine, steps| machine.sequence(steps)),

@@ -2,7 +2,8 @@
 
 use super::prelude::*;
 
-pub(super) const FAMILY: Family = Family { opcodes: &[Spec::pure("total_size", "node", total_size)] };
+pub(super) const FAMILY: Family =
+    Family { manual: include_str!("manual.md"), opcodes: &[Spec::pure("total_size", "node", total_size)] };
 
 fn total_size(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(node) = operands.first() else { return Ok(Node::NULL) };

@@ -9,7 +9,9 @@ pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
     };
     let (function, collection) = (machine.operand(function)?, machine.owned(collection)?);
     let match_on_value = machine.eval(rest.at(0))?;
-    let Some(branch) = collection.as_branch() else { return Ok(collection) };
+    let Some(branch) = collection.as_branch() else {
+        return Ok(if match_on_value.is_null() { Node::NULL } else { collection });
+    };
     let kept = if !match_on_value.is_null() {
         let wanted = match_on_value.is_truthy();
         branch.children().iter().map(|value| Ok(machine.equal(value, &function)? == wanted)).collect::<Eval<_>>()?

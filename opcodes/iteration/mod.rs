@@ -15,6 +15,7 @@ use super::variables::distance_operand;
 const READS_SCOPE: Effects = Effects::COMPUTES.with(Effects::READS_SCOPE);
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("range", "[function] low high [step]", range::range).takes_function(4).concurrent(),
         Spec::pure("rewrite", "function node", rewrite::rewrite).takes_function(2),

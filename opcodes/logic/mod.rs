@@ -8,6 +8,7 @@ use super::prelude::*;
 use crate::node::order;
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("and", "[condition]...", and).unordered().concurrent_operands(),
         Spec::pure("or", "[condition]...", or).unordered().concurrent_operands(),

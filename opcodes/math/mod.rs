@@ -2,8 +2,10 @@
 
 use super::prelude::*;
 
-pub(super) const FAMILY: Family =
-    Family { opcodes: &[unary_math!("sqrt", f64::sqrt), Spec::pure("pow", "base [exponent]", pow)] };
+pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
+    opcodes: &[unary_math!("sqrt", f64::sqrt), Spec::pure("pow", "base [exponent]", pow)],
+};
 
 fn pow(machine: &mut Machine, operands: &[Node]) -> Eval {
     let base = machine.number(operands.at(0))?;

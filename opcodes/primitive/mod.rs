@@ -3,6 +3,7 @@
 use super::prelude::*;
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         leaf("null"),
         leaf("bool"),

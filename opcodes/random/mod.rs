@@ -2,7 +2,8 @@
 
 use super::prelude::*;
 
-pub(super) const FAMILY: Family = Family { opcodes: &[Spec::writing("rand", "[range] [count] [unique]", rand)] };
+pub(super) const FAMILY: Family =
+    Family { manual: include_str!("manual.md"), opcodes: &[Spec::writing("rand", "[range] [count] [unique]", rand)] };
 
 fn rand(machine: &mut Machine, operands: &[Node]) -> Eval {
     let range = machine.operand(operands.at(0))?;

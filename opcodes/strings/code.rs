@@ -34,6 +34,6 @@ pub(super) fn unparse(machine: &mut Machine, operands: &[Node]) -> Eval {
         _ => Sorting::None,
     };
     let attributes = machine.truth(operands.at(3))?;
-    let layout = Layout { pretty, sorting, attributes, line_end: if compat { "\r\n" } else { "\n" } };
+    let layout = Layout { pretty, sorting, attributes, as_release: compat };
     machine.render(&node, layout).map(Node::text)
 }

@@ -6,6 +6,7 @@ mod cut;
 use super::prelude::*;
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("explode", "text [stride]", cut::explode),
         Spec::pure("split", "text [separator] [most_splits] [stride]", cut::split),

@@ -3,7 +3,8 @@
 use super::prelude::*;
 use crate::syntax::Layout;
 
-pub(super) const FAMILY: Family = Family { opcodes: &[Spec::writing("print", "[value]...", print)] };
+pub(super) const FAMILY: Family =
+    Family { manual: include_str!("manual.md"), opcodes: &[Spec::writing("print", "[value]...", print)] };
 
 fn print(machine: &mut Machine, operands: &[Node]) -> Eval {
     let flush = |machine: &mut Machine, text: &mut Vec<u8>| {

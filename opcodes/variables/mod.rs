@@ -7,6 +7,7 @@ use super::prelude::*;
 use crate::node::Name;
 
 pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("let", "variables [step]...", with_new_scope),
         Spec::writing("declare", "variables [step]...", declare),

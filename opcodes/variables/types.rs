@@ -12,7 +12,8 @@ impl Node {
 
 pub(super) fn get_type(machine: &mut Machine, operands: &[Node]) -> Eval {
     machine.inspect(operands.at(0), |node| match node.kind() {
-        op::NULL | op::STRING => Node::NULL,
+        op::NULL => Node::NULL,
+        op::STRING => Node::text(""),
         op::BOOL => Node::FALSE,
         op::NUMBER => Node::number(0.0),
         op::SYMBOL => Node::symbol(Name::of(&Node::text(""))),

@@ -87,7 +87,7 @@ impl Machine {
         if self.meter.step(operands.len()) | branch.concurrent {
             return self.enter_carefully(form, branch);
         }
-        self.in_form(form, |machine| (branch.opcode().handler())(machine, operands))
+        self.in_form(form, |machine| branch.opcode().run(machine, operands))
     }
 
     /// The way in when a limit needs checking, or the form is marked `||`.

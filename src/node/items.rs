@@ -13,14 +13,39 @@ pub(crate) struct Items(Storage);
 
 /// Slots outside the live range hold null.
 enum Storage {
-    Few { len: u8, slots: [Node; FEW] },
+    Few { len: Few, slots: [Node; FEW] },
     Many { start: usize, slots: Vec<Node> },
+}
+
+/// A whole word, so that moving items copies only what was written as words, which a CPU forwards
+/// without stalling. Its unused values hold the tag of [`Storage`].
+#[derive(Clone, Copy)]
+#[repr(usize)]
+enum Few {
+    Zero,
+    One,
+    Two,
+    Three,
+    Four,
+}
+
+impl Few {
+    #[inline(always)]
+    fn of(len: usize) -> Few {
+        match len {
+            0 => Few::Zero,
+            1 => Few::One,
+            2 => Few::Two,
+            3 => Few::Three,
+            _ => Few::Four,
+        }
+    }
 }
 
 impl Items {
     #[inline]
     pub(crate) const fn new() -> Items {
-        Items(Storage::Few { len: 0, slots: [Node::NULL; FEW] })
+        Items(Storage::Few { len: Few::Zero, slots: [Node::NULL; FEW] })
     }
 
     #[inline]
@@ -36,9 +61,9 @@ impl Items {
     #[inline(always)]
     pub(crate) fn push(&mut self, node: Node) {
         match &mut self.0 {
-            Storage::Few { len, slots } if usize::from(*len) < FEW => {
-                mem::forget(mem::replace(&mut slots[usize::from(*len)], node));
-                *len += 1;
+            Storage::Few { len, slots } if (*len as usize) < FEW => {
+                mem::forget(mem::replace(&mut slots[*len as usize], node));
+                *len = Few::of(*len as usize + 1);
             }
             Storage::Many { slots, .. } if slots.len() < slots.capacity() => slots.push(node),
             _ => self.grow_and_push(node),
@@ -72,9 +97,9 @@ impl Items {
 
     pub(crate) fn truncate(&mut self, keep: usize) {
         match &mut self.0 {
-            Storage::Few { len, slots } if keep < usize::from(*len) => {
+            Storage::Few { len, slots } if keep < *len as usize => {
                 slots[keep..].fill(Node::NULL);
-                *len = keep as u8;
+                *len = Few::of(keep);
             }
             Storage::Few { .. } => {}
             Storage::Many { start, slots } => slots.truncate(start.saturating_add(keep)),
@@ -95,7 +120,7 @@ impl Items {
         match &mut self.0 {
             Storage::Few { len, slots } => {
                 slots.rotate_left(count);
-                *len -= count as u8;
+                *len = Few::of(*len as usize - count);
             }
             Storage::Many { start, .. } => *start += count,
         }
@@ -142,7 +167,7 @@ impl Deref for Items {
     #[inline(always)]
     fn deref(&self) -> &[Node] {
         match &self.0 {
-            Storage::Few { len, slots } => &slots[..usize::from(*len)],
+            Storage::Few { len, slots } => &slots[..*len as usize],
             Storage::Many { start, slots } => &slots[*start..],
         }
     }
@@ -152,7 +177,7 @@ impl DerefMut for Items {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [Node] {
         match &mut self.0 {
-            Storage::Few { len, slots } => &mut slots[..usize::from(*len)],
+            Storage::Few { len, slots } => &mut slots[..*len as usize],
             Storage::Many { start, slots } => &mut slots[*start..],
         }
     }

@@ -37,7 +37,8 @@ pub(crate) struct Layout {
     pub(crate) sorting: Sorting,
     /// Whether to write comments, annotations, `||`, and the `@` of a reference.
     pub(crate) attributes: bool,
-    pub(crate) line_end: &'static str,
+    /// Amalgam 83's text: lines end in CRLF, and an empty key is left out, so that it does not read back.
+    pub(crate) as_release: bool,
 }
 
 /// Sees the output every so often. It may take text out of it, or end the printing.
@@ -45,7 +46,7 @@ pub(crate) type Checkpoint<'a> = &'a mut dyn FnMut(&mut Vec<u8>) -> ControlFlow<
 
 impl Layout {
     pub(crate) const INLINE: Layout =
-        Layout { pretty: false, sorting: Sorting::None, attributes: false, line_end: "\n" };
+        Layout { pretty: false, sorting: Sorting::None, attributes: false, as_release: false };
     /// The text that code has where a string is wanted.
     pub(crate) const CANONICAL: Layout = Layout { sorting: Sorting::All, ..Layout::INLINE };
 
@@ -202,7 +203,9 @@ impl<'a> Printer<'a> {
         if key.as_branch().is_some() {
             return self.apart(key, None);
         }
-        leaf::write_key(self.out, key);
+        if !(self.layout.as_release && key.as_bytes() == Some(b"")) {
+            leaf::write_key(self.out, key);
+        }
         ControlFlow::Continue(())
     }
 
@@ -290,7 +293,7 @@ impl<'a> Printer<'a> {
     }
 
     fn new_line(&mut self, indent: usize) {
-        self.out.extend_from_slice(self.layout.line_end.as_bytes());
+        self.out.extend_from_slice(if self.layout.as_release { b"\r\n" } else { b"\n" });
         self.out.resize(self.out.len() + indent, b'\t');
     }
 }

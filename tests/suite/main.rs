@@ -1,0 +1,5 @@
+//! The integration tests, as one binary: linking many would take longer than running them.
+
+mod examples;
+mod programs;
+mod support;
