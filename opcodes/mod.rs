@@ -6,6 +6,7 @@ mod table;
 pub(crate) mod arithmetic;
 pub(crate) mod containers;
 mod control;
+mod entities;
 mod evolution;
 mod iteration;
 mod logic;
@@ -15,7 +16,7 @@ mod primitive;
 mod random;
 mod strings;
 mod system;
-mod variables;
+pub(crate) mod variables;
 
 pub(crate) use spec::{Concurrency, Family, Math, Operands, Spec};
 pub(crate) use table::{Opcode, op};
@@ -33,6 +34,7 @@ const FAMILIES: &[Family] = &[
     metadata::FAMILY,
     evolution::FAMILY,
     random::FAMILY,
+    entities::FAMILY,
     system::FAMILY,
 ];
 

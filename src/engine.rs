@@ -43,7 +43,8 @@ pub struct Engine {
 impl Engine {
     /// An engine that prints to standard output, with a random seed and the default limits.
     pub fn new() -> Engine {
-        let (world, entity, limits) = Default::default();
+        let (world, limits) = Default::default();
+        let entity = Entity::new(Node::branch(Branch::empty_assoc())).seeded(Random::from_entropy());
         Engine { world, entity, variables: Node::branch(Branch::empty_assoc()), random: Random::from_entropy(), limits }
     }
 
@@ -58,6 +59,7 @@ impl Engine {
     /// Makes random numbers repeatable.
     pub fn set_seed(&mut self, seed: impl AsRef<[u8]>) -> &mut Engine {
         self.random = Random::from_seed(seed.as_ref());
+        self.entity.seed(Random::numbered(self.random.clone().bits(), 1));
         self
     }
 
@@ -125,7 +127,7 @@ impl Engine {
     /// code can read, and the value of its null key is what runs; without one, the assoc is the result.
     pub fn run(&mut self, source: &Source) -> Result<Node> {
         let root = read(source, self.world.compat_83, &*self.world.on_warning)?;
-        self.entity = Arc::new(Entity::new(&root));
+        self.entity = Entity::new(root.clone()).seeded(self.entity.random());
         let result = match root.as_assoc().map(|_| root.child(Node::null())) {
             Some(None) => Ok(root.clone()),
             main => self.eval(main.flatten().unwrap_or(&root)),

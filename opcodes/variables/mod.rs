@@ -3,6 +3,8 @@
 mod assign;
 mod types;
 
+pub(crate) use assign::accumulate;
+
 use super::prelude::*;
 use crate::node::Name;
 

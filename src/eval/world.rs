@@ -6,6 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::diagnostic::Warning;
+use crate::entity::Tree;
 
 #[derive(Clone)]
 pub(crate) struct World {
@@ -16,13 +17,14 @@ pub(crate) struct World {
     /// Zero is one for each core.
     pub(crate) threads: usize,
     pub(crate) output: Output,
+    pub(crate) tree: Tree,
     pub(crate) on_warning: Arc<dyn Fn(&Warning) + Send + Sync>,
 }
 
 impl Default for World {
     fn default() -> World {
         let (output, on_warning) = (Output::new(io::stdout()), Arc::new(|_: &Warning| {}));
-        World { compat_83: false, fast_paths: true, threads: 0, output, on_warning }
+        World { compat_83: false, fast_paths: true, threads: 0, output, tree: Tree::default(), on_warning }
     }
 }
 

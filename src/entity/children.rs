@@ -1,0 +1,102 @@
+//! The entities in a container, and the hook by which a cache of their labels stays up to date.
+
+use std::any::Any;
+use std::sync::{Arc, OnceLock};
+
+use indexmap::IndexMap;
+use parking_lot::Mutex;
+
+use super::Entity;
+use crate::node::Node;
+
+/// A list of changes may always grow this long, however few the entities are.
+const CHANGES_ALWAYS_KEPT: usize = 1024;
+
+/// Each entity has a position. A new one goes last, and the last takes the place of one that goes.
+#[derive(Default)]
+pub(crate) struct Children {
+    by_id: IndexMap<Node, Arc<Entity>, ahash::RandomState>,
+    cache: OnceLock<Box<dyn Any + Send + Sync>>,
+    /// `None` until they are first asked for, and again once they are too many to be worth keeping.
+    changes: Mutex<Option<Vec<Stale>>>,
+}
+
+/// Something for a cache to read again. Order does not matter, and a position past the end is to
+/// be ignored.
+pub(crate) struct Stale {
+    pub(crate) position: usize,
+    /// `None` if the entity there is a different one, or has a new root.
+    pub(crate) label: Option<Node>,
+}
+
+impl Children {
+    pub(crate) fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, id: &Node) -> Option<&Arc<Entity>> {
+        self.by_id.get(id)
+    }
+
+    pub(crate) fn position(&self, id: &Node) -> Option<usize> {
+        self.by_id.get_index_of(id)
+    }
+
+    /// The id and the entity at a position.
+    pub(crate) fn at(&self, position: usize) -> Option<(&Node, &Arc<Entity>)> {
+        self.by_id.get_index(position)
+    }
+
+    pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (&Node, &Arc<Entity>)> {
+        self.by_id.iter()
+    }
+
+    /// The container's one cache, which is made on first use. `None` if it has another type.
+    pub(crate) fn cache<T: Any + Default + Send + Sync>(&self) -> Option<&T> {
+        self.cache.get_or_init(|| Box::new(T::default())).downcast_ref()
+    }
+
+    /// What has changed since the last call, apart from the count. `None` means everything. Call this
+    /// before reading labels: a change is listed after it is made, and before its opcode returns.
+    pub(crate) fn take_changes(&self) -> Option<Vec<Stale>> {
+        self.changes.lock().replace(Vec::new())
+    }
+
+    pub(super) fn push(&mut self, id: Node, entity: Arc<Entity>) {
+        let (position, _) = self.by_id.insert_full(id, entity);
+        self.note([Stale { position, label: None }]);
+    }
+
+    pub(super) fn remove(&mut self, id: &Node) {
+        if let Some((position, ..)) = self.by_id.swap_remove_full(id) {
+            self.note([Stale { position, label: None }]);
+        }
+    }
+
+    /// Notes that these labels of an entity have changed, or with `None` its whole root.
+    pub(super) fn note_labels(&self, id: &Node, labels: Option<&[Node]>) {
+        if self.changes.lock().is_none() {
+            return;
+        }
+        let Some(position) = self.position(id) else { return };
+        match labels {
+            Some(labels) => self.note(labels.iter().map(|label| Stale { position, label: Some(label.to_key()) })),
+            None => self.note([Stale { position, label: None }]),
+        }
+    }
+
+    fn note(&self, stale: impl IntoIterator<Item = Stale>) {
+        let mut changes = self.changes.lock();
+        if let Some(list) = &mut *changes {
+            list.extend(stale);
+            if list.len() > CHANGES_ALWAYS_KEPT + 4 * self.len() {
+                *changes = None;
+            }
+        }
+    }
+
+    pub(super) fn into_entities(self) -> impl Iterator<Item = Arc<Entity>> {
+        self.by_id.into_values()
+    }
+}
