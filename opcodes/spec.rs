@@ -2,6 +2,7 @@
 
 use crate::eval::{Eval, Machine};
 use crate::node::{Effects, Node};
+use crate::permissions::Permissions;
 
 /// Gets its operands unevaluated, and as many as the code has, whatever the parameters say.
 pub(crate) type Handler = fn(&mut Machine, &[Node]) -> Eval;
@@ -18,7 +19,9 @@ pub(crate) struct Spec {
     pub(crate) name: &'static str,
     /// Names, with `[brackets]` round optional ones and `...` after those that repeat.
     pub(crate) parameters: &'static str,
+    /// Reached through [`Spec::call`], which checks `needs`.
     pub(crate) run: Handler,
+    pub(crate) needs: Permissions,
     pub(crate) concurrency: Concurrency,
     pub(crate) pushes_target: bool,
     pub(crate) operands: Operands,
@@ -62,6 +65,7 @@ impl Spec {
             name,
             parameters,
             run,
+            needs: Permissions::NONE,
             concurrency: Concurrency::None,
             pushes_target: false,
             operands: Operands::Ordered,
@@ -90,6 +94,11 @@ impl Spec {
         Spec { function_from: Some(operands), ..self.pushes_target() }
     }
 
+    /// Without this permission the opcode gives null, and its operands are not evaluated.
+    pub(crate) const fn needs(self, needs: Permissions) -> Spec {
+        Spec { needs, ..self }
+    }
+
     pub(crate) const fn pushes_target(self) -> Spec {
         Spec { pushes_target: true, ..self }
     }
@@ -112,6 +121,12 @@ impl Spec {
 
     pub(crate) const fn math(self, math: Math) -> Spec {
         Spec { math: Some(math), ..self }
+    }
+
+    #[inline]
+    pub(crate) fn call(&self, machine: &mut Machine, operands: &[Node]) -> Eval {
+        let is_allowed = self.needs == Permissions::NONE || machine.may(self.needs);
+        if is_allowed { (self.run)(machine, operands) } else { Ok(Node::NULL) }
     }
 
     pub(crate) fn is_unordered(&self) -> bool {

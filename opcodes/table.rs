@@ -102,7 +102,7 @@ impl Opcode {
                 if self.0 & $bit == 0 { by_bits!($index; $($lower)*) } else { by_bits!($index + $bit; $($lower)*) }
             };
         }
-        if usize::from(self.0) < HOT.len() { by_bits!(0; 16 8 4 2 1) } else { (self.spec().run)(machine, operands) }
+        if usize::from(self.0) < HOT.len() { by_bits!(0; 16 8 4 2 1) } else { self.spec().call(machine, operands) }
     }
 
     #[inline]

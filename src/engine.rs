@@ -9,6 +9,7 @@ use crate::entity::Entity;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Limits, Machine, Output, Random, World};
 use crate::node::{Branch, Node};
+use crate::permissions::Permissions;
 use crate::syntax::{self, Layout, Parsed, Sorting, Source};
 
 /// Which source to follow where Amalgam's manual and its releases disagree.
@@ -41,10 +42,12 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// An engine that prints to standard output, with a random seed and the default limits.
+    /// An engine that prints to standard output, with a random seed and the default limits. Printing
+    /// is its only permission: scripts cannot reach files, processes or the environment.
     pub fn new() -> Engine {
         let (world, limits) = Default::default();
         let entity = Entity::new(Node::branch(Branch::empty_assoc())).seeded(Random::from_entropy());
+        entity.permissions.set(Permissions::STD_OUT_AND_STD_ERR);
         Engine { world, entity, variables: Node::branch(Branch::empty_assoc()), random: Random::from_entropy(), limits }
     }
 
@@ -93,6 +96,17 @@ impl Engine {
         self
     }
 
+    /// Sets what scripts may do outside the evaluator.
+    pub fn set_permissions(&mut self, permissions: Permissions) -> &mut Engine {
+        self.entity.permissions.set(permissions);
+        self
+    }
+
+    /// What scripts may do outside the evaluator.
+    pub fn permissions(&self) -> Permissions {
+        self.entity.permissions.get()
+    }
+
     /// Limits the steps of each evaluation. A step is about one node evaluated or touched.
     pub fn set_max_steps(&mut self, steps: u64) -> &mut Engine {
         self.limits.steps = Some(steps);
@@ -127,7 +141,9 @@ impl Engine {
     /// code can read, and the value of its null key is what runs; without one, the assoc is the result.
     pub fn run(&mut self, source: &Source) -> Result<Node> {
         let root = read(source, self.world.compat_83, &*self.world.on_warning)?;
+        let permissions = self.permissions();
         self.entity = Entity::new(root.clone()).seeded(self.entity.random());
+        self.set_permissions(permissions);
         let result = match root.as_assoc().map(|_| root.child(Node::null())) {
             Some(None) => Ok(root.clone()),
             main => self.eval(main.flatten().unwrap_or(&root)),

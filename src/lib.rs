@@ -19,10 +19,12 @@ mod kernel;
 mod node;
 #[path = "../opcodes/mod.rs"]
 mod opcodes;
+mod permissions;
 mod syntax;
 
 pub use diagnostic::Warning;
 pub use engine::{Compat, Engine};
 pub use error::{Error, ErrorKind, Result};
 pub use node::Node;
+pub use permissions::Permissions;
 pub use syntax::{Position, Source};

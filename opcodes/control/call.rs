@@ -6,6 +6,9 @@ use crate::opcodes::prelude::*;
 use crate::opcodes::primitive::evaluate_children;
 
 pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
+    if operands.len() > 2 {
+        return super::constrained::call(machine, operands);
+    }
     let function = machine.operand(operands.at(0))?;
     let arguments = operands.at(1);
     // Arguments written out in the call go straight into the new scope, with no assoc in between.
@@ -27,7 +30,7 @@ pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
     let needs_form = opcode.is_literal() || opcode == op::APPLY || head.is_concurrent() || machine.is_concurrent();
     machine.reserve(leading.len() + rest.len())?;
     if leading.is_empty() && !needs_form {
-        return (opcode.spec().run)(machine, rest);
+        return opcode.spec().call(machine, rest);
     }
     let mut form = match collection.as_assoc() {
         Some(assoc) if opcode == op::ASSOC => assoc.clone(),

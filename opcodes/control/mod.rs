@@ -1,6 +1,7 @@
 //! Control flow.
 
 mod call;
+mod constrained;
 
 use super::prelude::*;
 use crate::eval::exit_value;

@@ -1,10 +1,13 @@
 //! The world outside the program.
 
 use super::prelude::*;
+use crate::permissions::Permissions;
 use crate::syntax::Layout;
 
-pub(super) const FAMILY: Family =
-    Family { manual: include_str!("manual.md"), opcodes: &[Spec::writing("print", "[value]...", print)] };
+pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
+    opcodes: &[Spec::writing("print", "[value]...", print).needs(Permissions::STD_OUT_AND_STD_ERR)],
+};
 
 fn print(machine: &mut Machine, operands: &[Node]) -> Eval {
     let flush = |machine: &mut Machine, text: &mut Vec<u8>| {

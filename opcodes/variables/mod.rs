@@ -63,8 +63,8 @@ fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
     machine.reserve(names.children().len())?;
     let read = |key: &Node| match Name::existing(key) {
         _ if key.is_null() => Node::NULL,
-        Some(name) => machine.read(name),
-        None => machine.entity.label(key).unwrap_or_default(),
+        Some(name) => machine.lookup(name).unwrap_or_default(),
+        None => machine.label(key).unwrap_or_default(),
     };
     Ok(match names.as_branch() {
         Some(branch) => Node::branch(branch.with_values(names_in(&names).iter().map(read).collect())),
@@ -75,7 +75,7 @@ fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
 fn exists(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(key) = operands.first() else { return Ok(Node::NULL) };
     let key = machine.operand(key)?;
-    let value = Name::existing(&key).and_then(|name| machine.variable(name)).or_else(|| machine.entity.label(&key));
+    let value = Name::existing(&key).and_then(|name| machine.variable(name)).or_else(|| machine.label(&key));
     Ok(Node::bool(!key.is_null() && value.is_some()))
 }
 

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use amlg::{Compat, Engine};
+use amlg::{Compat, Engine, Permissions};
 use clap::{Args, Parser, Subcommand};
 
 /// Run Amalgam programs.
@@ -61,6 +61,7 @@ impl Options {
     pub fn engine(&self) -> Engine {
         let mut engine = Engine::new();
         engine.set_threads(self.threads.unwrap_or(0)).on_warning(|warning| crate::tell(&warning.report()));
+        engine.set_permissions(Permissions::ALL);
         if let Some(seed) = &self.seed {
             engine.set_seed(seed.as_encoded_bytes());
         }

@@ -18,6 +18,7 @@ pub(crate) use edit::{Editor, Seeds, Tree};
 
 use crate::eval::Random;
 use crate::node::{Branch, Node, ledger};
+use crate::permissions::PermissionCell;
 
 /// What an entity is charged beside its root: itself, its counts and its place in its container.
 const CHARGED_BYTES: usize = size_of::<Entity>() + 8 * size_of::<usize>();
@@ -25,6 +26,7 @@ const CHARGED_BYTES: usize = size_of::<Entity>() + 8 * size_of::<usize>();
 pub(crate) struct Entity {
     state: RwLock<State>,
     random: Mutex<Random>,
+    pub(crate) permissions: PermissionCell,
     /// Most entities contain none, and do not pay for the room.
     children: OnceLock<Box<RwLock<Children>>>,
 }
@@ -42,7 +44,8 @@ impl Entity {
     pub(crate) fn new(root: Node) -> Arc<Entity> {
         ledger::charge(CHARGED_BYTES);
         let state = State { root: as_root(root), container: Weak::new(), id: Node::NULL };
-        Arc::new(Entity { state: state.into(), random: Random::numbered(0, 0).into(), children: OnceLock::new() })
+        let (permissions, children) = Default::default();
+        Arc::new(Entity { state: state.into(), random: Random::numbered(0, 0).into(), permissions, children })
     }
 
     pub(crate) fn root(&self) -> Node {

@@ -1,16 +1,19 @@
 //! Limits on steps, memory and depth.
 //!
 //! A machine counts down a small grant of steps on its own. When that runs out it reports to the
-//! budget, which all the machines of one evaluation share, and every limit is checked.
+//! budgets that it shares with other machines, and every limit is checked.
+//!
+//! A constrained call narrows the machine's own allowance, which costs the same at any nesting. A
+//! fork turns that allowance into a shared budget, whose parent is the one that the machine had.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
 
 use super::memory::{self, describe_bytes};
 use super::{Eval, Machine};
 use crate::error::{Error, ErrorKind};
 use crate::node::Node;
-use crate::node::ledger::{self, Charge};
+use crate::node::ledger;
 use crate::opcodes::op;
 
 const STEPS_PER_GRANT: isize = 1 << 13;
@@ -31,6 +34,13 @@ const STACK_SEGMENT: usize = 8 << 20;
 /// What a level of nesting is charged for its native stack.
 const STACK_PER_LEVEL: usize = 256;
 
+/// Amalgam limits operations. A form with two operands is one of those, and this many steps.
+const STEPS_PER_OPERATION: u64 = 3;
+/// Amalgam limits nodes. This is about what a small list takes here.
+const BYTES_PER_ALLOCATION: u64 = 64;
+/// More than can ever be spent, yet far from overflowing when memory is given back.
+const UNLIMITED: isize = isize::MAX / 2;
+
 const CALLS_SHOWN: usize = 5;
 
 /// `None` is no limit on steps, and the default limit on the others.
@@ -41,9 +51,59 @@ pub(crate) struct Limits {
     pub(crate) depth: Option<usize>,
 }
 
+/// Amalgam's own units, in which zero is no limit.
+impl Limits {
+    pub(crate) fn set_operations(&mut self, count: u64) {
+        self.steps = (count > 0).then(|| count.saturating_mul(STEPS_PER_OPERATION));
+    }
+
+    pub(crate) fn set_allocations(&mut self, count: u64) {
+        self.memory = (count > 0).then(|| count.saturating_mul(BYTES_PER_ALLOCATION).try_into().unwrap_or(usize::MAX));
+    }
+
+    pub(crate) fn set_operation_depth(&mut self, depth: u64) {
+        self.depth = (depth > 0).then(|| depth.try_into().unwrap_or(usize::MAX));
+    }
+}
+
+/// Steps and bytes.
+#[derive(Clone, Copy)]
+struct Allowance {
+    steps: isize,
+    memory: isize,
+}
+
+impl Allowance {
+    const UNLIMITED: Allowance = Allowance { steps: UNLIMITED, memory: UNLIMITED };
+
+    fn of(limits: Limits) -> Allowance {
+        let clamp = |limit: Option<u64>| limit.map_or(UNLIMITED, |limit| limit.min(UNLIMITED as u64) as isize);
+        Allowance { steps: clamp(limits.steps), memory: clamp(limits.memory.map(|bytes| bytes as u64)) }
+    }
+
+    fn min(self, other: Allowance) -> Allowance {
+        Allowance { steps: self.steps.min(other.steps), memory: self.memory.min(other.memory) }
+    }
+
+    fn less(self, spent: Allowance) -> Allowance {
+        Allowance { steps: self.steps - spent.steps, memory: self.memory - spent.memory }
+    }
+}
+
+/// What is left to a whole evaluation, or to the tasks of one fork.
 pub(super) struct Budget {
+    steps: AtomicIsize,
+    memory: AtomicIsize,
+    depth_limit: usize,
+    is_cancelled: AtomicBool,
+    parent: Option<Arc<Budget>>,
+    evaluation: Arc<Evaluation>,
+}
+
+/// What is counted only for an evaluation as a whole.
+struct Evaluation {
     limits: Limits,
-    steps_left: AtomicIsize,
+    /// Includes the native stack.
     memory_used: AtomicIsize,
     steps_to_inspection: AtomicIsize,
 }
@@ -51,13 +111,34 @@ pub(super) struct Budget {
 impl Budget {
     pub(super) fn new(limits: Limits) -> Budget {
         Budget {
-            limits,
-            steps_left: limits.steps.and_then(|steps| steps.try_into().ok()).unwrap_or(isize::MAX).into(),
-            memory_used: 0.into(),
-            steps_to_inspection: STEPS_PER_INSPECTION.into(),
+            steps: Allowance::of(limits).steps.into(),
+            memory: UNLIMITED.into(),
+            depth_limit: limits.depth.unwrap_or(DEFAULT_DEPTH),
+            is_cancelled: false.into(),
+            parent: None,
+            evaluation: Arc::new(Evaluation {
+                limits,
+                memory_used: 0.into(),
+                steps_to_inspection: STEPS_PER_INSPECTION.into(),
+            }),
         }
     }
 
+    /// Stops every machine that draws on this budget, at its next checkpoint.
+    pub(super) fn cancel(&self) {
+        self.is_cancelled.store(true, Relaxed);
+    }
+
+    fn chain(&self) -> impl Iterator<Item = &Budget> {
+        std::iter::successors(Some(self), |budget| budget.parent.as_deref())
+    }
+
+    fn left(&self) -> Allowance {
+        Allowance { steps: self.steps.load(Relaxed), memory: self.memory.load(Relaxed) }
+    }
+}
+
+impl Evaluation {
     /// The limit, if `more` bytes would break it.
     fn memory_limit_broken_by(&self, more: usize) -> Option<usize> {
         let wanted = more.saturating_add_signed(self.memory_used.load(Relaxed));
@@ -74,18 +155,35 @@ pub(super) struct Meter {
     pub(super) depth: usize,
     /// The depth from which the limit and the native stack must be checked again.
     checked_depth: usize,
+    depth_limit: usize,
+    /// What is left to the innermost constrained call that this machine made itself.
+    own: Allowance,
     budget: Arc<Budget>,
 }
 
 impl Meter {
     pub(super) fn new(budget: Arc<Budget>, depth: usize) -> Meter {
-        Meter { fuel: 0, granted: 0, depth, checked_depth: 0, budget }
+        let (depth_limit, own) = (budget.depth_limit, Allowance::UNLIMITED);
+        Meter { fuel: 0, granted: 0, depth, checked_depth: 0, depth_limit, own, budget }
     }
 
-    /// The budget and depth that a forked machine starts from.
+    /// The budget and depth that forked machines start from.
     pub(super) fn share(&mut self) -> (Arc<Budget>, usize) {
         self.report();
-        (self.budget.clone(), self.depth)
+        let budget = Budget {
+            steps: self.own.steps.into(),
+            memory: self.own.memory.into(),
+            depth_limit: self.depth_limit,
+            is_cancelled: false.into(),
+            parent: Some(self.budget.clone()),
+            evaluation: self.budget.evaluation.clone(),
+        };
+        (Arc::new(budget), self.depth)
+    }
+
+    /// Takes back what is left of [`Meter::share`], when the forked machines are gone.
+    pub(super) fn rejoin(&mut self, shared: &Budget) {
+        self.own = shared.left();
     }
 
     /// Counts a form and its operands, and says whether the limits are due to be checked.
@@ -96,11 +194,20 @@ impl Meter {
     }
 
     fn report(&mut self) {
-        let spent = self.granted - self.fuel;
+        let spent = Allowance { steps: self.granted - self.fuel, memory: ledger::settle() };
         (self.fuel, self.granted) = (0, 0);
-        self.budget.steps_left.fetch_sub(spent, Relaxed);
-        self.budget.steps_to_inspection.fetch_sub(spent, Relaxed);
-        self.budget.memory_used.fetch_add(ledger::settle(), Relaxed);
+        self.own = self.own.less(spent);
+        for budget in self.budget.chain() {
+            budget.steps.fetch_sub(spent.steps, Relaxed);
+            budget.memory.fetch_sub(spent.memory, Relaxed);
+        }
+        self.budget.evaluation.steps_to_inspection.fetch_sub(spent.steps, Relaxed);
+        self.budget.evaluation.memory_used.fetch_add(spent.memory, Relaxed);
+    }
+
+    /// The least that any limit leaves, as of the last report.
+    fn left(&self) -> Allowance {
+        self.budget.chain().map(Budget::left).fold(self.own, Allowance::min)
     }
 }
 
@@ -122,7 +229,7 @@ impl Machine {
     /// Asks leave to make a string this long, and counts the work of filling it.
     #[inline(always)]
     pub(crate) fn reserve_bytes(&mut self, bytes: usize) -> Eval<()> {
-        if bytes > STEPS_PER_GRANT as usize {
+        if (bytes / size_of::<Node>()) as isize > self.meter.fuel {
             self.check_room(bytes)?;
         }
         self.work(bytes / size_of::<Node>())
@@ -148,35 +255,54 @@ impl Machine {
     /// Fails unless this many more bytes fit.
     pub(crate) fn check_memory(&mut self, bytes: usize) -> Eval<()> {
         self.meter.report();
-        match self.meter.budget.memory_limit_broken_by(bytes) {
-            Some(limit) => {
-                Err(self.error(ErrorKind::Memory, format!("the memory limit of {} was reached", describe_bytes(limit))))
+        let message = match self.meter.budget.evaluation.memory_limit_broken_by(bytes) {
+            Some(limit) => format!("the memory limit of {} was reached", describe_bytes(limit)),
+            None if self.meter.left().memory < bytes.min(UNLIMITED as usize) as isize => {
+                "a constrained call ran out of memory".into()
             }
-            None => Ok(()),
-        }
+            None => return Ok(()),
+        };
+        Err(self.error(ErrorKind::Memory, message))
     }
 
     /// Checks every limit but depth, and takes a new grant of steps.
     #[cold]
     #[inline(never)]
     fn checkpoint(&mut self) -> Eval<()> {
-        self.check_room(0)?;
-        let budget = &self.meter.budget;
-        let steps_left = budget.steps_left.load(Relaxed);
-        if steps_left < 0 {
-            let limit = budget.limits.steps.unwrap_or(u64::MAX);
-            return Err(self.error(ErrorKind::Steps, format!("the limit of {limit} steps was reached")));
+        self.check_memory(0)?;
+        let (left, evaluation) = (self.meter.left(), &self.meter.budget.evaluation);
+        if left.steps < 0 {
+            let limit = evaluation.limits.steps.map(|limit| format!(" of {limit} steps"));
+            return Err(self.error(ErrorKind::Steps, format!("the limit{} was reached", limit.unwrap_or_default())));
         }
-        if self.sibling_has_failed() {
+        if self.meter.budget.chain().any(|budget| budget.is_cancelled.load(Relaxed)) {
             return Err(Error::new(ErrorKind::Cancelled, "a concurrent task failed"));
         }
-        if budget.steps_to_inspection.load(Relaxed) < 0 {
-            budget.steps_to_inspection.store(STEPS_PER_INSPECTION, Relaxed);
+        if evaluation.steps_to_inspection.load(Relaxed) < 0 {
+            evaluation.steps_to_inspection.store(STEPS_PER_INSPECTION, Relaxed);
             self.inspect_process()?;
         }
-        self.meter.granted = steps_left.min(STEPS_PER_GRANT);
+        // Filling a list takes a step for each element, so this grant cannot fill one that is too long.
+        self.meter.granted = left.steps.min(left.memory / size_of::<Node>() as isize).min(STEPS_PER_GRANT);
         self.meter.fuel = self.meter.granted;
         Ok(())
+    }
+
+    /// Runs code under these limits as well as those in force. Depth counts from here.
+    pub(super) fn with_limits(&mut self, limits: Limits, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
+        self.meter.report();
+        let Meter { own: callers, depth, depth_limit, checked_depth, .. } = self.meter;
+        let given = callers.min(Allowance::of(limits));
+        self.meter.own = given;
+        self.meter.depth_limit = depth_limit.min(depth.saturating_add(limits.depth.unwrap_or(usize::MAX)));
+        self.meter.checked_depth = checked_depth.min(self.meter.depth_limit);
+        let result = self.checkpoint().and_then(|()| run(self)).and_then(|value| self.checkpoint().map(|()| value));
+        self.meter.report();
+        self.meter.own = callers.less(given.less(self.meter.own));
+        (self.meter.depth_limit, self.meter.checked_depth) = (depth_limit, checked_depth);
+        // With no fuel at all, the caller's next step checks its own limits.
+        self.meter.fuel = -1;
+        result
     }
 
     /// Catches memory that the ledger does not see, and lets out text that a long run has printed.
@@ -191,18 +317,19 @@ impl Machine {
     /// Runs the innermost form after the checks that [`Meter::step`] said were due.
     pub(super) fn within_limits(&mut self, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
         self.work(0)?;
-        let Meter { depth, checked_depth, .. } = self.meter;
+        let Meter { depth, checked_depth, depth_limit: limit, .. } = self.meter;
         if depth <= checked_depth {
             return run(self);
         }
-        let limit = self.meter.budget.limits.depth.unwrap_or(DEFAULT_DEPTH);
         if depth > limit {
             return Err(self.error(ErrorKind::Depth, format!("the depth limit of {limit} nested opcodes was reached")));
         }
-        let _stack = Charge::new(if checked_depth == 0 { 0 } else { LEVELS_PER_CHECK * STACK_PER_LEVEL });
+        let stack = if checked_depth == 0 { 0 } else { (LEVELS_PER_CHECK * STACK_PER_LEVEL) as isize };
+        self.meter.budget.evaluation.memory_used.fetch_add(stack, Relaxed);
         self.meter.checked_depth = limit.min(depth + LEVELS_PER_CHECK);
         let result = stacker::maybe_grow(STACK_NEEDED, STACK_SEGMENT, || run(self));
         self.meter.checked_depth = checked_depth;
+        self.meter.budget.evaluation.memory_used.fetch_sub(stack, Relaxed);
         result
     }
 

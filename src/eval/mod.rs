@@ -4,10 +4,12 @@
 //! unevaluated, and asks the machine for each in the form it wants.
 
 mod budget;
+mod constraints;
 mod fork;
 mod memory;
 mod operands;
 mod random;
+mod sandbox;
 mod scopes;
 mod targets;
 mod trail;
@@ -17,6 +19,7 @@ mod world;
 use std::sync::Arc;
 
 pub(crate) use budget::Limits;
+pub(crate) use constraints::Constraints;
 pub(crate) use operands::Operand;
 pub(crate) use random::Random;
 pub(crate) use targets::{Focus, Shows, Target};
@@ -28,6 +31,7 @@ use crate::node::{Branch, Node};
 use crate::opcodes::{Concurrency, op};
 use budget::{Budget, Meter};
 use fork::Outer;
+use sandbox::Confinement;
 use scopes::Scopes;
 use trail::Trail;
 
@@ -45,6 +49,9 @@ pub(crate) struct Machine {
     pub(crate) world: Arc<World>,
     pub(crate) entity: Arc<Entity>,
     pub(crate) random: Random,
+    pub(crate) confinement: Confinement,
+    /// Empty stacks for [`Machine::isolated`], kept because each has a table of all names.
+    spare_scopes: Vec<Scopes>,
     /// Spare room for building strings.
     scratch: Vec<u8>,
 }
@@ -57,8 +64,20 @@ impl Machine {
     }
 
     fn with_meter(world: Arc<World>, entity: Arc<Entity>, random: Random, meter: Meter) -> Machine {
-        let (trail, scopes, targets, scratch) = Default::default();
-        Machine { meter, trail, scopes, targets, outer: None, world, entity, random, scratch }
+        let (trail, scopes, targets, confinement, spare_scopes, scratch) = Default::default();
+        Machine {
+            meter,
+            trail,
+            scopes,
+            targets,
+            outer: None,
+            world,
+            entity,
+            random,
+            confinement,
+            spare_scopes,
+            scratch,
+        }
     }
 
     /// Evaluates code. A literal gives a fresh copy of itself, without attributes.
@@ -99,9 +118,9 @@ impl Machine {
             machine.within_limits(|machine| {
                 if branch.concurrent && spec.concurrency == Concurrency::Operands {
                     let operands = machine.evaluate_concurrently(branch.children())?;
-                    (spec.run)(machine, &operands)
+                    spec.call(machine, &operands)
                 } else {
-                    (spec.run)(machine, branch.children())
+                    spec.call(machine, branch.children())
                 }
             })
         })

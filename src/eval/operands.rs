@@ -242,7 +242,7 @@ impl Machine {
                 }
             }
             if has_target && position + 1 < keys.len() && code.effects().meets(Effects::OPAQUE) {
-                let value = self.read(name);
+                let value = self.lookup(name).unwrap_or_default();
                 self.target_mut().built.push(value);
             }
         }

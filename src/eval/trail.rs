@@ -90,6 +90,12 @@ impl Machine {
         run(self, lent)
     }
 
+    /// Runs code as if no form were being evaluated.
+    #[inline]
+    pub(super) fn off_trail<R>(&mut self, run: impl FnOnce(&mut Machine) -> R) -> R {
+        self.on_trail(LentTrail(ptr::null(), PhantomData), run)
+    }
+
     #[inline]
     pub(super) fn on_trail<R>(&mut self, lent: LentTrail<'_>, run: impl FnOnce(&mut Machine) -> R) -> R {
         let own = std::mem::replace(&mut self.trail.innermost, lent.0);

@@ -17,7 +17,17 @@ impl Machine {
 
     #[inline(never)]
     fn read_beyond_scopes(&self, name: Name) -> Node {
-        self.variable(name).or_else(|| self.entity.label(name.key())).unwrap_or_default()
+        self.lookup(name).unwrap_or_else(|| self.undefined(name))
+    }
+
+    /// A variable or else a label, with no warning if there is neither.
+    pub(crate) fn lookup(&self, name: Name) -> Option<Node> {
+        self.variable(name).or_else(|| self.label(name.key()))
+    }
+
+    /// A label of the code's own entity, unless a constrained call hides it.
+    pub(crate) fn label(&self, key: &Node) -> Option<Node> {
+        self.confinement.reads_entities.then(|| self.entity.label(key))?
     }
 
     pub(crate) fn variable(&self, name: Name) -> Option<Node> {

@@ -176,7 +176,7 @@ impl<'a> Compiler<'a> {
     fn place(&mut self, code: &Node) -> Option<Place> {
         self.count(code)?;
         let (container, steps) = match (code.value(), code.kind(), code.children()) {
-            (Value::Symbol(name), ..) => return Some(Place::Fixed(self.machine.read(name))),
+            (Value::Symbol(name), ..) => return self.machine.lookup(name).map(Place::Fixed),
             _ if code.is_constant() => return Some(Place::Fixed(code.clone())),
             (_, op::CURRENT_VALUE, _) => {
                 let distance = code.scope_distance(op::CURRENT_VALUE)?;

@@ -3,13 +3,14 @@
 //! An example is code followed by `;=> ` and its value on one line, as `Display` shows it. What the
 //! code prints comes first, as `prints "text", then value`. A value of `…` is one that varies.
 //! In Markdown, examples stand in `amlg` blocks. A line `; compat 83` holds to the end of its block or file.
+//! Examples have every permission, and share a scratch directory, so each uses file names of its own.
 //! Set `EXAMPLES` to part of a path to run only some.
 
 use std::path::Path;
 
-use amlg::{Compat, Engine, Source};
+use amlg::{Compat, Engine, Permissions, Source};
 
-use crate::support::{Captured, files_in, root};
+use crate::support::{Captured, enter_scratch_directory, files_in, root};
 
 struct Example {
     place: String,
@@ -43,6 +44,7 @@ fn outcome(example: &Example, fast_paths: bool) -> String {
     let printed = Captured::default();
     let mut engine = Engine::new();
     engine.set_seed("examples").set_compat(example.compat).set_fast_paths(fast_paths).set_output(printed.clone());
+    engine.set_permissions(Permissions::ALL);
     let value = match engine.run(&Source::new("example", example.code.as_str())) {
         Ok(value) => value.to_string().replace('\n', "⏎"),
         Err(error) => format!("error: {:?}", error.kind()),
@@ -54,6 +56,7 @@ fn outcome(example: &Example, fast_paths: bool) -> String {
 }
 
 fn check(files: &[std::path::PathBuf]) {
+    enter_scratch_directory();
     let wanted = std::env::var("EXAMPLES").unwrap_or_default();
     let files = files.iter().filter(|file| file.to_string_lossy().contains(&wanted));
     let mut failures = String::new();

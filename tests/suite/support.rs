@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Once};
 
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -23,6 +23,17 @@ pub fn files_in(folder: impl AsRef<Path>, extensions: &[&str]) -> Vec<PathBuf> {
     }
     files.sort();
     files
+}
+
+/// Makes an empty directory under `target/` the working directory of the whole test process.
+pub fn enter_scratch_directory() {
+    static ENTERED: Once = Once::new();
+    ENTERED.call_once(|| {
+        let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("scratch");
+        let _ = std::fs::remove_dir_all(&directory);
+        std::fs::create_dir_all(&directory).unwrap();
+        std::env::set_current_dir(directory).unwrap();
+    });
 }
 
 /// The real binary, run from the repository's root.

@@ -57,12 +57,13 @@ impl Machine {
         results.pad(count);
 
         self.lend_trail(|parent, trail| {
-            let (world, entity) = (&parent.world, &parent.entity);
+            let (world, entity, confinement) = (&parent.world, &parent.entity, &parent.confinement);
             let run_share = |first: usize, results: &mut [Node]| {
                 let meter = Meter::new(budget.clone(), depth);
                 let mut worker =
                     Machine::with_meter(world.clone(), entity.clone(), Random::numbered(streams, 0), meter);
                 worker.outer = Some(outer.clone());
+                worker.confinement = confinement.clone();
                 worker.targets.extend(target.cloned());
                 let outcome = worker.on_trail(trail, |worker| {
                     (first..).zip(results).try_for_each(|(position, result)| {
@@ -74,7 +75,7 @@ impl Machine {
                         Ok(())
                     })
                 });
-                outcome.map_err(|error| outer.fail(error))
+                outcome.map_err(|error| outer.fail(error)).inspect_err(|()| budget.cancel())
             };
             // A failure is kept in `outer`, so the result here only stops the other shares.
             let _ = match world.pool().filter(|_| count > 1) {
@@ -87,6 +88,7 @@ impl Machine {
             };
         });
 
+        self.meter.rejoin(&budget);
         let failure;
         (self.scopes, self.targets, self.outer, failure) = Arc::into_inner(outer).expect("the workers are gone").join();
         failure.map_or(Ok(results), Err)
@@ -106,9 +108,5 @@ impl Machine {
             let value = machine.eval(&operands[position])?;
             Ok(if value.is_on_heap() || !value.is_constant() { Node::form(op::LAMBDA, [value]) } else { value })
         })
-    }
-
-    pub(super) fn sibling_has_failed(&self) -> bool {
-        self.outer.as_ref().is_some_and(|outer| outer.has_failed())
     }
 }

@@ -177,8 +177,4 @@ impl Outer {
     pub(super) fn fail(&self, error: Error) {
         self.failure.get_or_init(|| error);
     }
-
-    pub(super) fn has_failed(&self) -> bool {
-        self.levels().any(|level| level.failure.get().is_some())
-    }
 }

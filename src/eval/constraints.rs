@@ -1,0 +1,106 @@
+//! The `constraints` and `return_warnings` operands of `call` and its relatives.
+
+use std::mem;
+use std::sync::Arc;
+
+use super::sandbox::{Confinement, UndefinedSymbols};
+use super::{Eval, Limits, Machine, Operand};
+use crate::error::ErrorKind;
+use crate::node::{Items, Node};
+
+const DEFAULT_OPERATIONS: u64 = 10_000;
+const DEFAULT_ALLOCATIONS: u64 = 5_000;
+const DEFAULT_DEPTH: u64 = 50;
+
+pub(crate) struct Constraints {
+    limits: Limits,
+    /// If absent, whoever makes the call decides.
+    read_access: Option<bool>,
+    write_access: bool,
+    returns_warnings: bool,
+}
+
+/// How a constrained call ended.
+pub(crate) struct Outcome {
+    /// Null if a limit was reached.
+    value: Node,
+    violation: Option<&'static str>,
+    undefined_symbols: Option<Arc<UndefinedSymbols>>,
+}
+
+impl Constraints {
+    /// Evaluates `[constraints] [return_warnings]`. `None` is a call without constraints, which
+    /// has no warnings to return either.
+    pub(crate) fn read(machine: &mut Machine, operands: &[Node]) -> Eval<Option<Constraints>> {
+        let returns_warnings = machine.truth(operands.at(1))?;
+        let settings = machine.operand(operands.at(0))?;
+        Ok(settings.is_truthy().then(|| Constraints::new(&settings, returns_warnings)))
+    }
+
+    fn new(settings: &Node, returns_warnings: bool) -> Constraints {
+        let setting = |key: &str| settings.as_assoc().and_then(|_| settings.child(&Node::text(key)));
+        // Anything below one, null included, lifts the limit.
+        let limit = |key, default| setting(key).map_or(default, |limit| limit.to_number() as u64);
+        let mut limits = Limits::default();
+        limits.set_operations(limit("max_node_operations", DEFAULT_OPERATIONS));
+        limits.set_allocations(limit("max_node_allocations", DEFAULT_ALLOCATIONS));
+        limits.set_operation_depth(limit("max_operation_depth", DEFAULT_DEPTH));
+        let read_access = setting("read_access").map(Node::is_truthy);
+        let write_access = setting("write_access").is_some_and(Node::is_truthy);
+        Constraints { limits, read_access, write_access, returns_warnings }
+    }
+
+    /// Runs code under these constraints and those already in force. `reads_by_default` stands in
+    /// for a missing `read_access`. To hide the caller's variables too, `run` uses [`Machine::isolated`].
+    pub(crate) fn run(
+        &self,
+        machine: &mut Machine,
+        reads_by_default: bool,
+        run: impl FnOnce(&mut Machine) -> Eval,
+    ) -> Eval<Outcome> {
+        let confinement = Confinement {
+            reads_entities: machine.confinement.reads_entities && self.read_access.unwrap_or(reads_by_default),
+            writes_entities: machine.confinement.writes_entities && self.write_access,
+            undefined_symbols: self.returns_warnings.then(Arc::default),
+        };
+        let callers = mem::replace(&mut machine.confinement, confinement);
+        let result = machine.with_limits(self.limits, run);
+        let undefined_symbols = mem::replace(&mut machine.confinement, callers).undefined_symbols;
+        let (value, violation) = match result {
+            Ok(value) => (value, None),
+            Err(error) => (Node::NULL, Some(violation(error.kind()).ok_or(error)?)),
+        };
+        // The limit that was reached may have been the caller's, and then the caller stops too.
+        machine.work(0)?;
+        Ok(Outcome { value, violation, undefined_symbols })
+    }
+}
+
+/// Amalgam's words for a limit that was reached, which scripts compare against.
+fn violation(kind: ErrorKind) -> Option<&'static str> {
+    match kind {
+        ErrorKind::Steps => Some("Execution step limit exceeded"),
+        ErrorKind::Memory => Some("Node allocation limit exceeded"),
+        ErrorKind::Depth => Some("Execution depth exceeded"),
+        _ => None,
+    }
+}
+
+impl Outcome {
+    /// The value alone, or `[value warnings violation]` if warnings were asked for. Anything in
+    /// `extra` goes at the end, and makes a list of a lone value too.
+    pub(crate) fn into_node(self, extra: Option<Node>) -> Node {
+        if self.undefined_symbols.is_none() && extra.is_none() {
+            return self.value;
+        }
+        let mut tuple = Items::from([self.value]);
+        if let Some(symbols) = self.undefined_symbols {
+            let warnings = mem::take(&mut *symbols.lock()).into_iter().map(|(name, count)| {
+                (Node::text([b"Warning: undefined symbol ", name.bytes()].concat()), Node::from(count))
+            });
+            tuple.extend([Node::from_entries(warnings), self.violation.map(Node::text).unwrap_or_default()]);
+        }
+        tuple.extend(extra);
+        Node::from_items(tuple)
+    }
+}

@@ -1,0 +1,90 @@
+//! Running code apart from its caller: without its variables, and with less than its rights.
+
+use std::mem;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use parking_lot::Mutex;
+
+use super::{Machine, Random};
+use crate::entity::Entity;
+use crate::node::{Name, Node};
+use crate::permissions::Permissions;
+
+/// More spare stacks than this are left over from a deep recursion, and not worth keeping.
+const MOST_SPARE_SCOPES: usize = 16;
+
+/// What the constrained calls around the running code leave it free to do. Concurrent tasks and
+/// calls into other entities inherit it.
+#[derive(Clone)]
+pub(crate) struct Confinement {
+    /// Whether entities can be seen, the labels of the code's own included.
+    pub(crate) reads_entities: bool,
+    pub(crate) writes_entities: bool,
+    /// Present if the innermost constrained call is to return its warnings.
+    pub(crate) undefined_symbols: Option<Arc<UndefinedSymbols>>,
+}
+
+/// How often each name was read while it had no value.
+pub(crate) type UndefinedSymbols = Mutex<IndexMap<Name, usize, ahash::RandomState>>;
+
+impl Default for Confinement {
+    fn default() -> Confinement {
+        Confinement { reads_entities: true, writes_entities: true, undefined_symbols: None }
+    }
+}
+
+impl Machine {
+    /// What the running code may do: what its entity may, less what constrained calls withhold.
+    #[inline]
+    pub(crate) fn permissions(&self) -> Permissions {
+        let granted = self.entity.permissions.get();
+        match (self.confinement.reads_entities, self.confinement.writes_entities) {
+            (true, true) => granted,
+            (true, false) => granted - Permissions::STORE - Permissions::ALTER_PERFORMANCE - Permissions::SYSTEM,
+            (false, _) => Permissions::NONE,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn may(&self, needed: Permissions) -> bool {
+        self.permissions().contains(needed)
+    }
+
+    /// Runs code that sees none of the variables, target scopes or running forms of its caller.
+    /// There is no scope at all until `run` opens one. Budgets and confinement carry on.
+    pub(crate) fn isolated<R>(&mut self, run: impl FnOnce(&mut Machine) -> R) -> R {
+        let scopes = mem::replace(&mut self.scopes, self.spare_scopes.pop().unwrap_or_default());
+        let (targets, outer) = (mem::take(&mut self.targets), self.outer.take());
+        let result = self.off_trail(run);
+        (self.targets, self.outer) = (targets, outer);
+        let spare = mem::replace(&mut self.scopes, scopes);
+        if self.spare_scopes.len() < MOST_SPARE_SCOPES {
+            self.spare_scopes.push(spare);
+        }
+        result
+    }
+
+    /// Like [`Machine::isolated`], as another entity and with another random stream.
+    #[allow(dead_code)]
+    pub(crate) fn isolated_as<R>(
+        &mut self,
+        entity: Arc<Entity>,
+        random: Random,
+        run: impl FnOnce(&mut Machine) -> R,
+    ) -> R {
+        let caller = (mem::replace(&mut self.entity, entity), mem::replace(&mut self.random, random));
+        let result = self.isolated(run);
+        (self.entity, self.random) = caller;
+        result
+    }
+
+    /// The value of a symbol that names neither a variable nor a label.
+    #[cold]
+    pub(super) fn undefined(&self, name: Name) -> Node {
+        if let Some(symbols) = &self.confinement.undefined_symbols {
+            *symbols.lock().entry(name).or_default() += 1;
+        }
+        Node::NULL
+    }
+}
