@@ -10,12 +10,13 @@ mod entities;
 mod evolution;
 mod iteration;
 mod logic;
-mod math;
+pub(crate) mod math;
 mod metadata;
 mod primitive;
 mod random;
 mod strings;
 mod system;
+mod trigonometry;
 pub(crate) mod variables;
 
 pub(crate) use spec::{Concurrency, Family, Math, Operands, Spec};
@@ -28,6 +29,7 @@ const FAMILIES: &[Family] = &[
     logic::FAMILY,
     arithmetic::FAMILY,
     math::FAMILY,
+    trigonometry::FAMILY,
     strings::FAMILY,
     containers::FAMILY,
     iteration::FAMILY,

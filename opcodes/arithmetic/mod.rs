@@ -1,5 +1,6 @@
 //! Basic maths. Null travels as NaN, so it spreads through arithmetic by itself.
 
+mod digits;
 pub(crate) mod rules;
 
 use super::prelude::*;
@@ -17,14 +18,21 @@ pub(super) const FAMILY: Family = Family {
         unary_math!("/", f64::recip, "[x]...", divide).unordered_after_first().concurrent_operands(),
         Spec::pure("mod", "[x]...", |machine, operands| reduce(machine, operands, rules::remainder))
             .concurrent_operands(),
+        Spec::pure("get_digits", "x [base] [start] [end] [relative_to_zero]", digits::get_digits),
+        Spec::pure("set_digits", "x [base] [digits] [start] [end] [relative_to_zero]", digits::set_digits),
         unary_math!("floor", f64::floor),
         unary_math!("ceil", f64::ceil),
+        unary_math!("round", f64::round, "x [significant_digits] [decimal_places]", digits::round),
         unary_math!("abs", f64::abs),
         Spec::pure("max", "x...", |machine, operands| extreme(machine, operands, rules::greater))
             .unordered()
             .concurrent_operands(),
         Spec::pure("min", "x...", |machine, operands| extreme(machine, operands, rules::lesser))
             .unordered()
+            .concurrent_operands(),
+        Spec::pure("index_max", "x...", |machine, operands| indices_of_extreme(machine, operands, f64::max))
+            .concurrent_operands(),
+        Spec::pure("index_min", "x...", |machine, operands| indices_of_extreme(machine, operands, f64::min))
             .concurrent_operands(),
     ],
 };
@@ -71,4 +79,21 @@ fn divide(machine: &mut Machine, operands: &[Node]) -> Eval {
 #[inline(always)]
 fn extreme(machine: &mut Machine, operands: &[Node], better: impl Fn(f64, f64) -> f64) -> Eval {
     fold(machine, f64::NAN, operands, better)
+}
+
+fn indices_of_extreme(machine: &mut Machine, operands: &[Node], better: impl Fn(f64, f64) -> f64) -> Eval {
+    let mut values = machine.owned_all(operands)?;
+    let collection = match &mut *values {
+        [only] if matches!(only.kind(), op::LIST | op::ASSOC) => std::mem::take(only),
+        _ => Node::from_items(values),
+    };
+    machine.reserve(collection.children().len())?;
+    let numbers = collection.children().iter().map(Node::to_number);
+    let best = numbers.clone().fold(f64::NAN, better);
+    let Some(branch) = collection.as_branch().filter(|_| !best.is_nan()) else { return Ok(Node::NULL) };
+    Ok(numbers
+        .enumerate()
+        .filter(|&(_, number)| number == best)
+        .map(|(position, _)| branch.index_at(position))
+        .collect())
 }

@@ -5,7 +5,7 @@ mod ends;
 mod read;
 
 pub(crate) use change::join;
-pub(crate) use read::{distinct, size_of_node};
+pub(crate) use read::{Distinct, distinct, size_of_node};
 
 use super::prelude::*;
 

@@ -71,15 +71,30 @@ pub(super) fn values(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 /// The first of each run of equal values, in order.
 pub(crate) fn distinct(machine: &mut Machine, values: &[Node]) -> Eval<Items> {
-    let mut seen = HashTable::<(u64, &Node)>::new();
-    let mut firsts = Items::new();
+    let mut seen = Distinct::default();
     for value in values {
-        let (hash, mut work) = (value.content_hash(), value.children().len());
-        if seen.find(hash, |&(other_hash, other)| hash == other_hash && value.equals(other, &mut work)).is_none() {
-            seen.insert_unique(hash, (hash, value), |&(hash, _)| hash);
-            firsts.push(value.clone());
-        }
-        machine.work(work)?;
+        seen.number(machine, value)?;
     }
-    Ok(firsts)
+    Ok(seen.firsts)
+}
+
+/// Numbers values in the order in which they first appear.
+#[derive(Default)]
+pub(crate) struct Distinct {
+    numbers: HashTable<(u64, usize)>,
+    pub(crate) firsts: Items,
+}
+
+impl Distinct {
+    #[inline]
+    pub(crate) fn number(&mut self, machine: &mut Machine, value: &Node) -> Eval<usize> {
+        let (hash, mut work) = (value.content_hash(), value.children().len());
+        let is_same = |&(other, number): &(u64, usize)| hash == other && value.equals(&self.firsts[number], &mut work);
+        let number = self.numbers.find(hash, is_same).map_or(self.firsts.len(), |&(_, number)| number);
+        if number == self.firsts.len() {
+            self.numbers.insert_unique(hash, (hash, number), |&(hash, _)| hash);
+            self.firsts.push(value.clone());
+        }
+        machine.work(work).map(|()| number)
+    }
 }

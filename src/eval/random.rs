@@ -3,14 +3,35 @@
 use rand_pcg::Pcg32;
 use rand_pcg::rand_core::Rng;
 
+/// The last byte of a seed that is a saved stream.
+const SAVED: u8 = 0xFF;
+
 #[derive(Clone)]
-pub(crate) struct Random(Pcg32);
+pub(crate) struct Random {
+    generator: Pcg32,
+    /// The generator ignores its increment's lowest bit, but a saved stream must come back unchanged.
+    is_odd: bool,
+}
 
 impl Random {
     /// Every byte of the seed counts, and the same seed gives the same stream on every machine.
+    /// What [`Random::to_seed`] gave resumes that stream.
     pub(crate) fn from_seed(seed: &[u8]) -> Random {
+        if let (&[state, increment], [SAVED]) = seed.as_chunks() {
+            let (state, increment) = (u64::from_be_bytes(state), u64::from_be_bytes(increment));
+            return Random { generator: Pcg32::from_state(state, increment >> 1), is_odd: increment & 1 == 1 };
+        }
         let absorb = |state: u64, &byte: &u8| scramble(state ^ u64::from(byte));
         Random::numbered(seed.iter().fold(seed.len() as u64, absorb), 0)
+    }
+
+    /// The stream as Amalgam stores one: its state and its increment, both big-endian, and a mark.
+    pub(crate) fn to_seed(&self) -> [u8; 17] {
+        let increment = self.generator.stream() << 1 | u64::from(self.is_odd);
+        let mut seed = [SAVED; 17];
+        seed[..8].copy_from_slice(&self.generator.state().to_be_bytes());
+        seed[8..16].copy_from_slice(&increment.to_be_bytes());
+        seed
     }
 
     pub(crate) fn from_entropy() -> Random {
@@ -23,7 +44,7 @@ impl Random {
     #[inline]
     pub(crate) fn numbered(family: u64, index: usize) -> Random {
         let state = scramble(family ^ scramble(index as u64));
-        Random(Pcg32::new(state, scramble(state)))
+        Random { generator: Pcg32::new(state, scramble(state)), is_odd: true }
     }
 
     /// A new stream, seeded from this one.
@@ -32,7 +53,7 @@ impl Random {
     }
 
     pub(crate) fn bits(&mut self) -> u64 {
-        self.0.next_u64()
+        self.generator.next_u64()
     }
 
     /// At least 0, and less than 1.
