@@ -59,6 +59,16 @@ impl Engine {
         self
     }
 
+    /// The value of a variable that the host set, or that code assigned or declared at its top level.
+    pub fn get(&self, name: &str) -> Option<&Node> {
+        self.variables.child(&Node::text(name))
+    }
+
+    /// The variables with their values, oldest first.
+    pub fn variables(&self) -> impl Iterator<Item = (&Node, &Node)> {
+        self.variables.as_branch().into_iter().flat_map(Branch::entries)
+    }
+
     /// Makes random numbers repeatable.
     pub fn set_seed(&mut self, seed: impl AsRef<[u8]>) -> &mut Engine {
         self.random = Random::from_seed(seed.as_ref());

@@ -105,6 +105,11 @@ impl Node {
         }
     }
 
+    /// A string of any bytes, whether or not they are UTF-8.
+    pub fn from_bytes(bytes: impl AsRef<[u8]>) -> Node {
+        Node::text(bytes)
+    }
+
     /// Whether this is null.
     #[inline]
     pub fn is_null(&self) -> bool {
@@ -188,6 +193,12 @@ impl From<usize> for Node {
 
 impl From<&str> for Node {
     fn from(value: &str) -> Node {
+        Node::text(value)
+    }
+}
+
+impl From<String> for Node {
+    fn from(value: String) -> Node {
         Node::text(value)
     }
 }
