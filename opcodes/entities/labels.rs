@@ -1,43 +1,46 @@
 //! Reading and writing labels and roots.
 
+use std::slice;
 use std::sync::Arc;
 
-use super::pairs;
-use crate::entity::{Editor, Entity, is_private};
+use super::{optional_path, pairs};
+use crate::entity::{Editor, Entity, is_private, visible_label};
 use crate::opcodes::prelude::*;
 
 pub(super) fn retrieve_root(machine: &mut Machine, operands: &[Node]) -> Eval {
-    Ok(machine.find_entity(operands.at(0))?.map(|entity| entity.root()).unwrap_or_default())
+    machine.inspect_entity(operands.at(0), |root, _| root.clone())
 }
 
 pub(super) fn assign_roots(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let mut all = true;
-    for (path, code) in pairs(operands) {
-        let code = machine.owned(code)?;
-        match machine.find_entity(path)? {
-            Some(entity) => machine.edit(|editor| editor.set_root(&entity, code))?,
-            None => all = false,
-        }
-    }
-    Ok(Node::bool(all))
+    each_pair(machine, operands, |editor, entity, code, _| {
+        editor.set_root(entity, code);
+        true
+    })
+}
+
+pub(super) fn contains(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let (path, rest) = optional_path(operands, 1);
+    let label = machine.operand(rest.at(0))?;
+    machine.inspect_entity(path, |root, is_own| match is_usable(&label, is_own) {
+        true => Node::bool(root.child(&label).is_some()),
+        false => Node::NULL,
+    })
 }
 
 pub(super) fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let Some((path, labels)) = pairs(operands).next() else { return Ok(Node::NULL) };
-    let labels = machine.operand(labels)?;
-    let Some(entity) = machine.find_entity(path)? else { return Ok(Node::NULL) };
-    let is_own = Arc::ptr_eq(&entity, &machine.entity);
+    let (path, rest) = optional_path(operands, 1);
+    let labels = machine.operand(rest.at(0))?;
     machine.work(labels.children().len())?;
-    Ok(entity.with_root(|root| {
-        let read = |label: &Node| {
-            let is_hidden = label.is_null() || (!is_own && is_private(label));
-            root.child(label).filter(|_| !is_hidden).cloned().unwrap_or_default()
+    machine.inspect_entity(path, |root, is_own| {
+        let read = |label: &Node| match visible_label(root, label, is_own) {
+            Some(value) if !label.is_null() => value.clone(),
+            _ => Node::NULL,
         };
         match labels.as_branch() {
             Some(list) => labels.like(list.keys().map_or(list.children(), |keys| keys).iter().map(read).collect()),
             None => read(&labels),
         }
-    }))
+    })
 }
 
 pub(super) fn assign(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -48,20 +51,66 @@ pub(super) fn accumulate(machine: &mut Machine, operands: &[Node]) -> Eval {
     change(machine, operands, |editor, entity, labels| editor.accumulate(entity, labels))
 }
 
-fn change(machine: &mut Machine, operands: &[Node], apply: fn(&mut Editor, &Arc<Entity>, &Node) -> Eval<()>) -> Eval {
+fn change(machine: &mut Machine, operands: &[Node], apply: fn(&mut Editor, &Arc<Entity>, &Node)) -> Eval {
+    each_pair(machine, operands, |editor, entity, labels, is_own| {
+        let Some((assoc, keys)) = labels.as_branch().and_then(|assoc| Some((assoc, assoc.keys()?))) else {
+            return false;
+        };
+        if is_own || !keys.iter().any(is_private) {
+            apply(editor, entity, &labels);
+            return true;
+        }
+        apply(editor, entity, &Node::branch(assoc.select((0..keys.len()).filter(|&at| !is_private(&keys[at])))));
+        false
+    })
+}
+
+pub(super) fn remove(machine: &mut Machine, operands: &[Node]) -> Eval {
+    each_pair(machine, operands, |editor, entity, labels, is_own| {
+        let labels = labels.as_sequence().unwrap_or(slice::from_ref(&labels));
+        let usable: Items = labels.iter().filter(|label| is_usable(label, is_own)).cloned().collect();
+        editor.remove_labels(entity, &usable) && usable.len() == labels.len()
+    })
+}
+
+pub(super) fn assign_if_equal(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let (path, [label, expected, value, ..]) = optional_path(operands, 3) else { return Ok(Node::NULL) };
+    let (label, expected, value) = (machine.operand(label)?, machine.operand(expected)?, machine.owned(value)?);
+    let entity = machine.find_entity(path)?;
+    let Some(entity) = entity.filter(|entity| is_usable(&label, Arc::ptr_eq(entity, &machine.entity))) else {
+        return Ok(Node::NULL);
+    };
+    let mut work = 0;
+    let was_equal = machine.edit(|editor| {
+        let is_equal = entity.label(&label)?.equals(&expected, &mut work);
+        if is_equal {
+            editor.assign(&entity, &Node::from_entries([(label.into_owned(), value)]));
+        }
+        Some(is_equal)
+    })?;
+    machine.work(work).map(|()| was_equal.map(Node::bool).unwrap_or_default())
+}
+
+/// Edits each entity with the value that follows it, and says whether every edit was made in full.
+/// `edit` is also told whether the entity is the running one.
+fn each_pair(
+    machine: &mut Machine,
+    operands: &[Node],
+    edit: impl Fn(&mut Editor, &Arc<Entity>, Node, bool) -> bool,
+) -> Eval {
     let mut all = true;
-    for (path, labels) in pairs(operands) {
-        let mut labels = machine.owned(labels)?;
-        let (Some(entity), Some(assoc)) = (machine.find_entity(path)?, labels.as_assoc()) else {
+    for (path, value) in pairs(operands) {
+        let value = machine.owned(value)?;
+        let Some(entity) = machine.find_entity(path)? else {
             all = false;
             continue;
         };
-        let keys = assoc.keys().map_or(&[][..], |keys| keys);
-        if !Arc::ptr_eq(&entity, &machine.entity) && keys.iter().any(is_private) {
-            all = false;
-            labels = Node::branch(assoc.select((0..keys.len()).filter(|&at| !is_private(&keys[at]))));
-        }
-        machine.edit(|editor| apply(editor, &entity, &labels))?;
+        let is_own = Arc::ptr_eq(&entity, &machine.entity);
+        all &= machine.edit(|editor| edit(editor, &entity, value, is_own))?;
     }
     Ok(Node::bool(all))
+}
+
+fn is_usable(label: &Node, is_own: bool) -> bool {
+    !label.is_null() && (is_own || !is_private(label))
 }

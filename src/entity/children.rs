@@ -75,11 +75,11 @@ impl Children {
     }
 
     /// Notes that these labels of an entity have changed, or with `None` its whole root.
-    pub(super) fn note_labels(&self, id: &Node, labels: Option<&[Node]>) {
+    pub(super) fn note_labels(&self, entity: &Entity, labels: Option<&[Node]>) {
         if self.changes.lock().is_none() {
             return;
         }
-        let Some(position) = self.position(id) else { return };
+        let Some(position) = self.position(&entity.id()) else { return };
         match labels {
             Some(labels) => self.note(labels.iter().map(|label| Stale { position, label: Some(label.to_key()) })),
             None => self.note([Stale { position, label: None }]),

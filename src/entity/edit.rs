@@ -1,134 +1,168 @@
-//! Changing entities that code can reach.
+//! Changing entities that code can reach. Each change is made, then told to whatever follows it:
+//! the container's cache, the logs, and the files of a persistent entity.
 
+use std::sync::atomic::Ordering::Release;
 use std::sync::{Arc, Weak};
 
+use ahash::AHashMap;
 use parking_lot::Mutex;
 
-use super::path::{Destination, path_of};
+use super::change::Change;
+use super::watch::Duty;
 use super::{Entity, as_root};
+use crate::error::Error;
 use crate::eval::{Eval, Machine, Random};
-use crate::node::{Branch, Node};
+use crate::node::{Branch, Items, Node};
+use crate::permissions::Permissions;
 
-/// What the entities under one top entity share: the right to change them.
+const ENTRIES_PER_CHECK: usize = 64;
+
+/// What the entities under one top entity share. Whoever holds the lock may change them.
 #[derive(Clone, Default)]
-pub(crate) struct Tree(Arc<Mutex<()>>);
+pub(crate) struct Tree(Arc<Mutex<Registers>>);
 
-/// What becomes of the random streams of an entity that is put in a container.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Seeds {
-    Keep,
-    /// They are seeded from the container's.
-    Fresh,
+/// What is known about a few entities, and would be too dear to keep in each.
+#[derive(Default)]
+pub(super) struct Registers {
+    /// How many entities each contains at any depth, once a quota has asked.
+    pub(super) populations: Register<usize>,
 }
 
+/// Values by the address of their entity, which the weak pointer keeps from being used again.
+pub(super) type Register<T> = AHashMap<usize, (Weak<Entity>, T)>;
+
 /// The sole right to change a tree's entities.
-pub(crate) struct Editor {
-    /// Steps to charge once the right is given up.
-    work: usize,
+pub(crate) struct Editor<'a> {
+    pub(super) machine: &'a mut Machine,
+    pub(super) registers: &'a mut Registers,
+    /// Steps to charge at the end, so that no budget stops a change halfway.
+    pub(super) work: usize,
+    /// Entries for the host's write log.
+    reports: Items,
+    /// Why a change that was made could not be logged.
+    failure: Option<Error>,
 }
 
 impl Machine {
-    pub(crate) fn edit<R>(&mut self, change: impl FnOnce(&mut Editor) -> Eval<R>) -> Eval<R> {
-        let mut editor = Editor { work: 0 };
-        let result = {
-            let _turn = self.world.tree.0.lock();
-            change(&mut editor)?
-        };
-        self.work(editor.work).map(|()| result)
-    }
-
-    /// Puts a new entity where `create_entities` would for this path. Gives its id path, or null.
-    pub(crate) fn place_entity(&mut self, path: &Node, entity: Arc<Entity>, seeds: Seeds) -> Eval {
-        let Some(destination) = self.destination_at(path)? else { return Ok(Node::NULL) };
-        self.edit(|editor| editor.insert(destination, entity, seeds))
+    /// Runs `change` while nothing else can change any entity. It must not evaluate code.
+    pub(crate) fn edit<R>(&mut self, change: impl FnOnce(&mut Editor) -> R) -> Eval<R> {
+        self.forget_labels();
+        let tree = self.world.tree.clone();
+        let mut registers = tree.0.lock();
+        let mut editor =
+            Editor { machine: self, registers: &mut registers, work: 0, reports: Items::new(), failure: None };
+        let result = change(&mut editor);
+        editor.finish().map(|()| result)
     }
 }
 
-impl Editor {
-    /// Gives the entity's id path, or null if it may not go there.
-    pub(crate) fn insert(&mut self, destination: Destination, entity: Arc<Entity>, seeds: Seeds) -> Eval {
-        let Destination { mut container, mut path, mut id } = destination;
-        if let Some(existing) = container.child(&id) {
-            path.push(std::mem::take(&mut id));
-            container = existing;
+impl Editor<'_> {
+    fn finish(self) -> Eval<()> {
+        for entry in self.reports.iter() {
+            self.machine.report_write(|| entry.clone())?;
         }
-        while id.is_null() || container.child(&id).is_some() {
-            id = made_up_id(&mut container.random.lock());
-        }
-        if seeds == Seeds::Fresh {
-            *entity.random.lock() = container.random.lock().fork();
-            if entity.children.get().is_some() {
-                self.seed_contents(&entity);
-            }
-        }
-        container.adopt(id.clone(), entity);
-        path.push(id);
-        Ok(path_of(path))
+        self.failure.map_or_else(|| self.machine.work(self.work), Err)
     }
 
-    /// Seeds all that an entity contains from its own stream and their ids.
-    fn seed_contents(&mut self, entity: &Arc<Entity>) {
-        for member in &entity.family()[1..] {
-            let Some(container) = member.container() else { continue };
-            let seed = [&container.random().bits().to_le_bytes(), member.id().as_bytes().unwrap_or_default()].concat();
-            *member.random.lock() = Random::from_seed(&seed);
-            self.work += 1;
-        }
-    }
-
-    /// Takes an entity out of its container, and says whether it had one.
-    pub(crate) fn remove(&mut self, entity: &Arc<Entity>) -> Eval<bool> {
-        let Some(container) = entity.container() else { return Ok(false) };
-        let id = entity.id();
-        if let Some(children) = container.children.get() {
-            children.write().remove(&id);
-        }
-        entity.state.write().container = Weak::new();
-        Ok(true)
-    }
-
-    pub(crate) fn set_root(&mut self, entity: &Arc<Entity>, root: Node) -> Eval<()> {
+    pub(crate) fn set_root(&mut self, entity: &Arc<Entity>, root: Node) {
         let _old = std::mem::replace(&mut entity.state.write().root, as_root(root));
-        tell_container(entity, None);
-        Ok(())
+        self.announce(entity, None, Change::Root);
     }
 
     /// Sets the labels that are an assoc's keys.
-    pub(crate) fn assign(&mut self, entity: &Arc<Entity>, labels: &Node) -> Eval<()> {
-        self.change_labels(entity, labels, |label, value| *label = value);
-        Ok(())
+    pub(crate) fn assign(&mut self, entity: &Arc<Entity>, labels: &Node) {
+        self.change_labels(entity, labels, |label, value| *label = value, Change::Assign(labels));
     }
 
-    pub(crate) fn accumulate(&mut self, entity: &Arc<Entity>, labels: &Node) -> Eval<()> {
-        self.change_labels(entity, labels, crate::opcodes::variables::accumulate);
-        Ok(())
+    pub(crate) fn accumulate(&mut self, entity: &Arc<Entity>, labels: &Node) {
+        self.change_labels(entity, labels, crate::opcodes::variables::accumulate, Change::Accumulate(labels));
     }
 
-    fn change_labels(&mut self, entity: &Entity, labels: &Node, change: fn(&mut Node, Node)) {
-        let Some(keys) = labels.as_branch().and_then(Branch::keys) else { return };
+    fn change_labels(&mut self, entity: &Arc<Entity>, labels: &Node, apply: fn(&mut Node, Node), change: Change) {
+        let Some(keys) = labels.as_branch().and_then(Branch::keys).filter(|keys| !keys.is_empty()) else { return };
         if let Some(root) = entity.state.write().root.branch_mut() {
             for (key, value) in keys.iter().zip(labels.children()) {
-                change(root.entry(key).0, value.clone());
+                apply(root.entry(key).0, value.clone());
             }
         }
-        self.work += keys.len();
-        tell_container(entity, Some(keys));
+        self.announce(entity, Some(keys), change);
     }
-}
 
-fn tell_container(entity: &Entity, labels: Option<&[Node]>) {
-    if let Some(children) = entity.container().as_deref().and_then(Entity::children) {
-        children.note_labels(&entity.id(), labels);
+    /// Removes labels, and says whether the entity had them all.
+    pub(crate) fn remove_labels(&mut self, entity: &Arc<Entity>, labels: &[Node]) -> bool {
+        let locate = |root: &Node| labels.iter().filter_map(|label| root.as_branch()?.locate(label)).collect();
+        let mut positions: Vec<usize> = entity.with_root(locate);
+        let had_all = positions.len() == labels.len();
+        positions.sort_unstable();
+        positions.dedup();
+        if !positions.is_empty() {
+            if let Some(root) = entity.state.write().root.branch_mut() {
+                self.work += root.len();
+                root.rearrange(|items| items.remove_all(&positions));
+            }
+            self.announce(entity, Some(labels), Change::Remove(&labels.iter().map(Node::to_key).collect()));
+        }
+        had_all
     }
-}
 
-/// An underscore, which marks an entity as unnamed, and 64 random bits.
-fn made_up_id(random: &mut Random) -> Node {
-    const DIGITS: &[u8; 62] = b"0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
-    let (mut id, mut bits) = ([b'_'; 12], random.bits());
-    for digit in &mut id[1..] {
-        *digit = DIGITS[(bits % 62) as usize];
-        bits /= 62;
+    /// If `deep`, the entities within get streams that follow from this one and from their ids.
+    pub(crate) fn set_seed(&mut self, entity: &Arc<Entity>, seed: &[u8], deep: bool) {
+        entity.seed(Random::from_seed(seed));
+        self.record(entity, Change::Seed(&Node::text(seed)));
+        if deep {
+            for member in &entity.family()[1..] {
+                member.seed_from_container();
+                self.record(member, Change::Seed(&Node::text(member.random().to_seed())));
+            }
+        }
     }
-    Node::text(id)
+
+    pub(crate) fn set_permissions(&mut self, entity: &Arc<Entity>, deep: bool, give: Permissions, take: Permissions) {
+        for member in if deep { entity.family() } else { vec![entity.clone()] } {
+            member.permissions.set((member.permissions.get() - take) | give);
+            self.record(&member, Change::Permissions);
+        }
+    }
+
+    /// Follows a change to these labels, or with `None` to the whole root.
+    fn announce(&mut self, entity: &Arc<Entity>, labels: Option<&[Node]>, change: Change) {
+        entity.version.fetch_add(1, Release);
+        self.work += labels.map_or(0, <[Node]>::len);
+        if let Some(children) = entity.container().as_deref().and_then(Entity::children) {
+            children.note_labels(entity, labels);
+        }
+        self.record(entity, change);
+    }
+
+    pub(super) fn record(&mut self, entity: &Arc<Entity>, change: Change) {
+        self.work += 1;
+        for watch in self.machine.confinement.watches.clone().iter() {
+            if !matches!(watch.duty, Duty::Limit(_))
+                && let Some(ids) = entity.ids_from(&watch.entity)
+                && let Some(entries) = self.entries(entity, &ids, change)
+            {
+                match &watch.duty {
+                    Duty::Collect(log) => log.lock().extend(entries),
+                    _ => self.reports.extend(entries),
+                }
+            }
+        }
+    }
+
+    /// `None` if they do not fit in memory.
+    fn entries(&mut self, entity: &Arc<Entity>, ids: &[Node], change: Change) -> Option<Vec<Node>> {
+        let mut entries = Vec::new();
+        for entry in change.entries(entity, ids) {
+            self.work += 1 + ids.len();
+            // Each entry of a deep family has a long path, so a few entities can make a vast log.
+            if entries.len() % ENTRIES_PER_CHECK == ENTRIES_PER_CHECK - 1
+                && let Err(error) = self.machine.check_memory(0)
+            {
+                self.failure = Some(error);
+                return None;
+            }
+            entries.push(entry);
+        }
+        Some(entries)
+    }
 }

@@ -5,26 +5,40 @@
 //! order. Nothing deadlocks, because an editor holds one entity's lock at a time, and because no
 //! code is evaluated while any lock is held.
 
+mod change;
 mod children;
 mod edit;
+pub(crate) mod flatten;
 mod path;
+mod place;
+mod visit;
+mod watch;
 
+use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
 pub(crate) use children::Children;
-pub(crate) use edit::{Editor, Seeds, Tree};
+pub(crate) use edit::{Editor, Tree};
+pub(crate) use path::Destination;
+pub(crate) use place::Seeds;
+pub(crate) use visit::LabelCache;
+pub(crate) use watch::{Quota, Watches, WriteLog};
 
-use crate::eval::Random;
+use crate::eval::{Eval, Machine, Random};
 use crate::node::{Branch, Node, ledger};
-use crate::permissions::PermissionCell;
+use crate::permissions::{PermissionCell, Permissions};
 
 /// What an entity is charged beside its root: itself, its counts and its place in its container.
 const CHARGED_BYTES: usize = size_of::<Entity>() + 8 * size_of::<usize>();
 
 pub(crate) struct Entity {
     state: RwLock<State>,
+    /// Counts the changes to the root.
+    version: AtomicU64,
+    /// How many calls into this entity are under way.
+    calls: AtomicU32,
     random: Mutex<Random>,
     pub(crate) permissions: PermissionCell,
     /// Most entities contain none, and do not pay for the room.
@@ -45,7 +59,14 @@ impl Entity {
         ledger::charge(CHARGED_BYTES);
         let state = State { root: as_root(root), container: Weak::new(), id: Node::NULL };
         let (permissions, children) = Default::default();
-        Arc::new(Entity { state: state.into(), random: Random::numbered(0, 0).into(), permissions, children })
+        Arc::new(Entity {
+            state: state.into(),
+            version: 0.into(),
+            calls: 0.into(),
+            random: Random::numbered(0, 0).into(),
+            permissions,
+            children,
+        })
     }
 
     pub(crate) fn root(&self) -> Node {
@@ -84,6 +105,29 @@ impl Entity {
     pub(crate) fn seeded(self: Arc<Entity>, random: Random) -> Arc<Entity> {
         self.seed(random);
         self
+    }
+
+    /// A stream for one run of code, which moves the entity's own on.
+    pub(crate) fn fork_random(&self) -> Random {
+        self.random.lock().fork()
+    }
+
+    /// Takes a stream that follows from the id and from the container's, which stays as it is.
+    pub(crate) fn seed_from_container(&self) {
+        if let Some(container) = self.container() {
+            let seed = [self.id().as_bytes().unwrap_or_default(), &container.random().to_seed(), &[0]].concat();
+            self.seed(Random::from_seed(&seed));
+        }
+    }
+
+    /// The permissions as scripts see them.
+    pub(crate) fn permissions_assoc(&self) -> Node {
+        let granted = self.permissions.get();
+        Node::from_entries(Permissions::each().map(|(name, one)| (Node::text(name), Node::bool(granted.contains(one)))))
+    }
+
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
     }
 
     /// The contained entities, unless there have never been any. While the guard lives, nothing can
@@ -125,13 +169,26 @@ impl Entity {
         family
     }
 
-    /// A copy of the roots, the ids and the random streams, at every depth.
-    pub(crate) fn duplicate(self: &Arc<Entity>) -> Arc<Entity> {
+    fn take_children(&mut self) -> impl Iterator<Item = Arc<Entity>> + use<> {
+        self.children.take().into_iter().flat_map(|children| children.into_inner().into_entities())
+    }
+}
+
+impl Machine {
+    /// Whether the constrained calls around the running code let it change entities.
+    #[inline]
+    pub(crate) fn may_edit(&self) -> bool {
+        self.confinement.reads_entities && self.confinement.writes_entities
+    }
+
+    /// A copy of an entity's roots, ids and random streams, at every depth.
+    pub(crate) fn duplicate(&mut self, entity: &Arc<Entity>) -> Eval<Arc<Entity>> {
         let copy_one = |original: &Entity| Entity::new(original.root()).seeded(original.random());
-        let top = copy_one(self);
-        let mut pending = vec![(self.clone(), top.clone())];
+        let top = copy_one(entity);
+        let mut pending = vec![(entity.clone(), top.clone())];
         while let Some((original, copy)) = pending.pop() {
             for (id, child) in original.contents() {
+                self.work(1)?;
                 let child_copy = copy_one(&child);
                 if child.children.get().is_some() {
                     pending.push((child, child_copy.clone()));
@@ -139,11 +196,7 @@ impl Entity {
                 copy.adopt(id, child_copy);
             }
         }
-        top
-    }
-
-    fn take_children(&mut self) -> impl Iterator<Item = Arc<Entity>> + use<> {
-        self.children.take().into_iter().flat_map(|children| children.into_inner().into_entities())
+        Ok(top)
     }
 }
 
@@ -166,9 +219,20 @@ fn as_root(code: Node) -> Node {
     if code.as_assoc().is_some() { code } else { Node::branch(Branch::from_alternating(&mut [Node::NULL, code])) }
 }
 
+/// The text of a label that is given as a string or as a symbol.
+#[inline]
+pub(crate) fn label_name(label: &Node) -> &[u8] {
+    label.unboxed().plain_symbol().map_or(label, |name| name.key()).as_bytes().unwrap_or_default()
+}
+
 /// Whether only the entity itself may use this label.
 #[inline]
 pub(crate) fn is_private(label: &Node) -> bool {
-    let label = label.unboxed();
-    label.plain_symbol().map_or(label, |name| name.key()).as_bytes().is_some_and(|name| name.starts_with(b"!"))
+    label_name(label).starts_with(b"!")
+}
+
+/// A label's value in a root, unless it is private and the reader is another entity.
+#[inline]
+pub(crate) fn visible_label<'a>(root: &'a Node, label: &Node, is_own: bool) -> Option<&'a Node> {
+    root.child(label).filter(|_| is_own || !is_private(label))
 }

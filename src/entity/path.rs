@@ -1,10 +1,11 @@
 //! Id paths: an id, or a list of ids that leads down from an entity. Null leads nowhere further.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::Entity;
 use crate::eval::{Eval, Machine};
-use crate::node::{Items, Node};
+use crate::node::{Items, Node, Value};
 use crate::opcodes::op;
 
 /// Where a new entity goes.
@@ -21,6 +22,55 @@ impl Entity {
     pub(crate) fn follow(self: &Arc<Entity>, ids: &[Node]) -> Option<Arc<Entity>> {
         let Some((first, rest)) = ids.split_first() else { return Some(self.clone()) };
         rest.iter().try_fold(self.child(first)?, |entity, id| entity.child(id))
+    }
+
+    /// This entity, then each container around it.
+    pub(super) fn lineage(self: &Arc<Entity>) -> impl Iterator<Item = Arc<Entity>> + use<> {
+        std::iter::successors(Some(self.clone()), |entity| entity.container())
+    }
+
+    pub(super) fn top(self: &Arc<Entity>) -> Arc<Entity> {
+        self.lineage().last().unwrap_or_else(|| self.clone())
+    }
+
+    /// Whether this is that entity, or is in it at any depth.
+    pub(super) fn is_within(self: &Arc<Entity>, other: &Arc<Entity>) -> bool {
+        Arc::ptr_eq(self, other) || self.lineage().any(|entity| Arc::ptr_eq(&entity, other))
+    }
+
+    /// The ids that lead here from another entity, if any do.
+    pub(crate) fn ids_from(self: &Arc<Entity>, start: &Entity) -> Option<Items> {
+        let (mut ids, mut entity) = (Items::new(), self.clone());
+        while entity.address() != start.address() {
+            ids.push(entity.id());
+            entity = entity.container()?;
+        }
+        ids.reverse();
+        Some(ids)
+    }
+
+    /// This entity and all within it, shallower ones first, each with the ids that lead to it.
+    pub(crate) fn walk(self: &Arc<Entity>) -> impl Iterator<Item = (Items, Arc<Entity>)> + use<> {
+        let mut containers = VecDeque::new();
+        let (mut above, mut siblings) = (Items::new(), Vec::new().into_iter());
+        let mut first = Some((Items::new(), self.clone()));
+        std::iter::from_fn(move || {
+            let (ids, entity) = loop {
+                if let Some(first) = first.take() {
+                    break first;
+                }
+                if let Some((id, child)) = siblings.next() {
+                    break (above.iter().cloned().chain([id]).collect(), child);
+                }
+                let container: Arc<Entity>;
+                (above, container) = containers.pop_front()?;
+                siblings = container.contents().into_iter();
+            };
+            if entity.children.get().is_some() {
+                containers.push_back((ids.clone(), entity.clone()));
+            }
+            Some((ids, entity))
+        })
     }
 
     /// `None` if the container at the end of these strings is missing.
@@ -49,6 +99,9 @@ impl Machine {
     /// The entity at an id path from the one that is running.
     #[inline]
     pub(crate) fn entity_at(&mut self, path: &Node) -> Eval<Option<Arc<Entity>>> {
+        if !self.confinement.reads_entities {
+            return Ok(None);
+        }
         if path.as_bytes().is_some() {
             return Ok(self.entity.child(path.unboxed()));
         }
@@ -63,9 +116,25 @@ impl Machine {
         self.entity_at(&path)
     }
 
+    /// Evaluates an operand to an id path, and lends the root there to `read`, which is also told
+    /// whether that is the running entity's. Gives null if there is none. The usual paths count no
+    /// reference to the entity, which concurrent tasks would contend for.
+    #[inline]
+    pub(crate) fn inspect_entity(&mut self, code: &Node, read: impl FnOnce(&Node, bool) -> Node) -> Eval {
+        let (path, own) = (self.operand(code)?, self.entity.address());
+        let read = |entity: &Entity| entity.with_root(|root| read(root, entity.address() == own));
+        let result = match path.value() {
+            Value::Null => Some(read(&self.entity)),
+            Value::Text(_) => self.entity.children().and_then(|children| Some(read(children.get(path.unboxed())?))),
+            _ => self.entity_at(&path)?.as_deref().map(read),
+        };
+        Ok(result.unwrap_or_default())
+    }
+
+    /// `None` if the container is missing, or the running code may not change entities.
     pub(crate) fn destination_at(&mut self, path: &Node) -> Eval<Option<Destination>> {
         let ids = self.ids_of(path)?;
-        Ok(self.entity.destination(&ids))
+        Ok(self.entity.destination(&ids).filter(|_| self.may_edit()))
     }
 }
 

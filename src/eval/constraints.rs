@@ -5,18 +5,23 @@ use std::sync::Arc;
 
 use super::sandbox::{Confinement, UndefinedSymbols};
 use super::{Eval, Limits, Machine, Operand};
+use crate::entity::{Quota, Watches};
 use crate::error::ErrorKind;
 use crate::node::{Items, Node};
 
 const DEFAULT_OPERATIONS: u64 = 10_000;
 const DEFAULT_ALLOCATIONS: u64 = 5_000;
 const DEFAULT_DEPTH: u64 = 50;
+const DEFAULT_ENTITIES: usize = 5;
+const DEFAULT_ENTITY_LEVELS: usize = 3;
+const DEFAULT_ID_BYTES: usize = 20;
 
 pub(crate) struct Constraints {
     limits: Limits,
     /// If absent, whoever makes the call decides.
     read_access: Option<bool>,
-    write_access: bool,
+    /// Present if the code may change entities.
+    write_access: Option<Quota>,
     returns_warnings: bool,
 }
 
@@ -46,7 +51,16 @@ impl Constraints {
         limits.set_allocations(limit("max_node_allocations", DEFAULT_ALLOCATIONS));
         limits.set_operation_depth(limit("max_operation_depth", DEFAULT_DEPTH));
         let read_access = setting("read_access").map(Node::is_truthy);
-        let write_access = setting("write_access").is_some_and(Node::is_truthy);
+        let write_access = setting("write_access").is_some_and(Node::is_truthy).then(|| {
+            // Here zero means none, and only null lifts a limit.
+            let limit = |key, default| setting(key).map_or(default, |limit| limit.to_number().min(f64::MAX) as usize);
+            Quota {
+                entities: limit("max_contained_entities", DEFAULT_ENTITIES),
+                // Amalgam counts the entity itself as a level.
+                depth: limit("max_contained_entity_depth", DEFAULT_ENTITY_LEVELS).saturating_sub(1),
+                id_bytes: limit("max_entity_id_length", DEFAULT_ID_BYTES),
+            }
+        });
         Constraints { limits, read_access, write_access, returns_warnings }
     }
 
@@ -60,8 +74,12 @@ impl Constraints {
     ) -> Eval<Outcome> {
         let confinement = Confinement {
             reads_entities: machine.confinement.reads_entities && self.read_access.unwrap_or(reads_by_default),
-            writes_entities: machine.confinement.writes_entities && self.write_access,
+            writes_entities: machine.confinement.writes_entities && self.write_access.is_some(),
             undefined_symbols: self.returns_warnings.then(Arc::default),
+            watches: self
+                .write_access
+                .map_or_else(Watches::default, |quota| machine.confinement.watches.and_quota(&machine.entity, quota)),
+            is_in_task: machine.confinement.is_in_task,
         };
         let callers = mem::replace(&mut machine.confinement, confinement);
         let result = machine.with_limits(self.limits, run);
@@ -87,6 +105,11 @@ fn violation(kind: ErrorKind) -> Option<&'static str> {
 }
 
 impl Outcome {
+    /// How a call without constraints ends.
+    pub(crate) fn of(value: Node) -> Outcome {
+        Outcome { value, violation: None, undefined_symbols: None }
+    }
+
     /// The value alone, or `[value warnings violation]` if warnings were asked for. Anything in
     /// `extra` goes at the end, and makes a list of a lone value too.
     pub(crate) fn into_node(self, extra: Option<Node>) -> Node {

@@ -19,13 +19,13 @@ mod world;
 use std::sync::Arc;
 
 pub(crate) use budget::Limits;
-pub(crate) use constraints::Constraints;
+pub(crate) use constraints::{Constraints, Outcome};
 pub(crate) use operands::Operand;
 pub(crate) use random::Random;
 pub(crate) use targets::{Focus, Shows, Target};
 pub(crate) use world::{Output, World};
 
-use crate::entity::Entity;
+use crate::entity::{Entity, LabelCache, Watches};
 use crate::error::Error;
 use crate::node::{Branch, Node};
 use crate::opcodes::{Concurrency, op};
@@ -48,6 +48,7 @@ pub(crate) struct Machine {
     outer: Option<Arc<Outer>>,
     pub(crate) world: Arc<World>,
     pub(crate) entity: Arc<Entity>,
+    pub(crate) label_cache: LabelCache,
     pub(crate) random: Random,
     pub(crate) confinement: Confinement,
     /// Empty stacks for [`Machine::isolated`], kept because each has a table of all names.
@@ -60,7 +61,9 @@ impl Machine {
     pub(crate) fn new(world: Arc<World>, entity: Arc<Entity>, random: Random, limits: Limits) -> Machine {
         // What this thread allocated before now is not this evaluation's doing.
         crate::node::ledger::settle();
-        Machine::with_meter(world, entity, random, Meter::new(Arc::new(Budget::new(limits)), 0))
+        let mut machine = Machine::with_meter(world, entity, random, Meter::new(Arc::new(Budget::new(limits)), 0));
+        machine.confinement.watches = Watches::of_host(&machine.world, &machine.entity);
+        machine
     }
 
     fn with_meter(world: Arc<World>, entity: Arc<Entity>, random: Random, meter: Meter) -> Machine {
@@ -73,6 +76,7 @@ impl Machine {
             outer: None,
             world,
             entity,
+            label_cache: LabelCache::default(),
             random,
             confinement,
             spare_scopes,

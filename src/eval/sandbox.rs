@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::{Machine, Random};
-use crate::entity::Entity;
+use crate::entity::{Entity, Watches};
 use crate::node::{Name, Node};
 use crate::permissions::Permissions;
 
@@ -23,6 +23,9 @@ pub(crate) struct Confinement {
     pub(crate) writes_entities: bool,
     /// Present if the innermost constrained call is to return its warnings.
     pub(crate) undefined_symbols: Option<Arc<UndefinedSymbols>>,
+    pub(crate) watches: Watches,
+    /// Whether the code is under `||`, however many calls away.
+    pub(crate) is_in_task: bool,
 }
 
 /// How often each name was read while it had no value.
@@ -30,7 +33,13 @@ pub(crate) type UndefinedSymbols = Mutex<IndexMap<Name, usize, ahash::RandomStat
 
 impl Default for Confinement {
     fn default() -> Confinement {
-        Confinement { reads_entities: true, writes_entities: true, undefined_symbols: None }
+        Confinement {
+            reads_entities: true,
+            writes_entities: true,
+            undefined_symbols: None,
+            watches: Watches::default(),
+            is_in_task: false,
+        }
     }
 }
 
@@ -66,7 +75,6 @@ impl Machine {
     }
 
     /// Like [`Machine::isolated`], as another entity and with another random stream.
-    #[allow(dead_code)]
     pub(crate) fn isolated_as<R>(
         &mut self,
         entity: Arc<Entity>,

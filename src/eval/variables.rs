@@ -22,7 +22,10 @@ impl Machine {
 
     /// A variable or else a label, with no warning if there is neither.
     pub(crate) fn lookup(&self, name: Name) -> Option<Node> {
-        self.variable(name).or_else(|| self.label(name.key()))
+        self.variable(name).or_else(|| match self.outer {
+            Some(_) if self.confinement.reads_entities => self.label_cache.label(&self.entity, name),
+            _ => self.label(name.key()),
+        })
     }
 
     /// A label of the code's own entity, unless a constrained call hides it.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::diagnostic::Warning;
-use crate::entity::Tree;
+use crate::entity::{Quota, Tree, WriteLog};
 
 #[derive(Clone)]
 pub(crate) struct World {
@@ -18,13 +18,24 @@ pub(crate) struct World {
     pub(crate) threads: usize,
     pub(crate) output: Output,
     pub(crate) tree: Tree,
+    pub(crate) entity_quota: Quota,
+    pub(crate) write_log: Option<Arc<WriteLog>>,
     pub(crate) on_warning: Arc<dyn Fn(&Warning) + Send + Sync>,
 }
 
 impl Default for World {
     fn default() -> World {
         let (output, on_warning) = (Output::new(io::stdout()), Arc::new(|_: &Warning| {}));
-        World { compat_83: false, fast_paths: true, threads: 0, output, tree: Tree::default(), on_warning }
+        World {
+            compat_83: false,
+            fast_paths: true,
+            threads: 0,
+            output,
+            tree: Tree::default(),
+            entity_quota: Quota::UNLIMITED,
+            write_log: None,
+            on_warning,
+        }
     }
 }
 

@@ -64,6 +64,7 @@ impl Machine {
                     Machine::with_meter(world.clone(), entity.clone(), Random::numbered(streams, 0), meter);
                 worker.outer = Some(outer.clone());
                 worker.confinement = confinement.clone();
+                worker.confinement.is_in_task = true;
                 worker.targets.extend(target.cloned());
                 let outcome = worker.on_trail(trail, |worker| {
                     (first..).zip(results).try_for_each(|(position, result)| {
