@@ -8,6 +8,7 @@ pub(crate) mod containers;
 mod control;
 mod entities;
 mod evolution;
+mod files;
 mod iteration;
 mod logic;
 pub(crate) mod math;
@@ -37,6 +38,7 @@ const FAMILIES: &[Family] = &[
     evolution::FAMILY,
     random::FAMILY,
     entities::FAMILY,
+    files::FAMILY,
     system::FAMILY,
 ];
 

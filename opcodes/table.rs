@@ -137,7 +137,7 @@ pub(crate) mod op {
         NULL = "null", BOOL = "bool", NUMBER = "number", STRING = "string", SYMBOL = "symbol",
         LIST = "list", UNORDERED_LIST = "unordered_list", ASSOC = "assoc",
         IF = "if", LAMBDA = "lambda", CALL = "call", APPLY = "apply", CONCLUDE = "conclude", RETURN = "return",
-        ASSIGN = "assign", TARGET = "target",
+        ASSIGN = "assign", TARGET = "target", LOAD = "load",
         SEQ = "seq", LET = "let",
         DECLARE = "declare", CREATE_ENTITIES = "create_entities",
         DESTROY_ENTITIES = "destroy_entities", ASSIGN_ENTITY_ROOTS = "assign_entity_roots",

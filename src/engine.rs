@@ -149,8 +149,10 @@ impl Engine {
 
     /// Runs a source file as a script. If its root is an assoc, its keys become the labels that
     /// code can read, and the value of its null key is what runs; without one, the assoc is the result.
+    /// The source's name is the path that `@(load …)` starts from.
     pub fn run(&mut self, source: &Source) -> Result<Node> {
-        let root = read(source, self.world.compat_83, &*self.world.on_warning)?;
+        let root = Machine::new(self.world.clone(), self.entity.clone(), self.random.clone(), self.limits)
+            .read_script(source)?;
         let permissions = self.permissions();
         self.entity = Entity::new(root.clone()).seeded(self.entity.random());
         self.set_permissions(permissions);

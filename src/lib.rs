@@ -15,6 +15,8 @@ mod engine;
 mod entity;
 mod error;
 mod eval;
+mod files;
+mod formats;
 mod kernel;
 mod node;
 #[path = "../opcodes/mod.rs"]

@@ -1,21 +1,13 @@
 //! From text to code and back.
 
 use crate::opcodes::prelude::*;
-use crate::syntax::{self, Layout, Sorting};
-
-/// About what a branch takes, while it is being parsed and afterwards.
-const BYTES_PER_BRACKET: usize = 96;
+use crate::syntax::{Layout, Sorting};
 
 pub(super) fn parse(machine: &mut Machine, operands: &[Node]) -> Eval {
     let text = machine.string(operands.at(0))?;
     let Some(text) = text.as_bytes() else { return Ok(Node::NULL) };
     let (transactional, return_warnings) = (machine.truth(operands.at(1))?, machine.truth(operands.at(2))?);
-    machine.work(text.len())?;
-    if text.len() > 1 << 16 {
-        let brackets = memchr::memchr3_iter(b'(', b'[', b'{', text).count();
-        machine.check_memory(brackets * BYTES_PER_BRACKET)?;
-    }
-    let parsed = if transactional { syntax::parse_transactionally(text) } else { syntax::parse(text) };
+    let parsed = machine.parse(text, transactional)?;
     if !return_warnings {
         return Ok(parsed.root);
     }

@@ -199,6 +199,12 @@ impl Machine {
         outcome.and_then(|()| self.work(out.len() - counted))
     }
 
+    /// The positions of `nodes` from the least to the greatest, under the budget.
+    pub(crate) fn ascending(&mut self, nodes: &[Node]) -> Eval<Vec<usize>> {
+        self.work(nodes.len())?;
+        Ok(crate::node::order::ascending(nodes))
+    }
+
     /// Deep equality under the budget.
     #[inline(always)]
     pub(crate) fn equal(&mut self, a: &Node, b: &Node) -> Eval<bool> {

@@ -65,7 +65,7 @@ impl Node {
     }
 }
 
-fn number_in(bytes: &[u8]) -> Option<f64> {
+pub(crate) fn number_in(bytes: &[u8]) -> Option<f64> {
     let text = str::from_utf8(bytes).ok().filter(|text| !text.starts_with('+'))?;
     let value: f64 = text.parse().ok()?;
     let overflowed = value.is_infinite() && bytes.iter().any(u8::is_ascii_digit);

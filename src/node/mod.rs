@@ -22,6 +22,7 @@ mod word;
 use attributes::Boxed;
 pub(crate) use attributes::Notes;
 pub(crate) use branch::Branch;
+pub(crate) use coerce::number_in;
 pub(crate) use effects::Effects;
 pub(crate) use items::Items;
 pub(crate) use keys::Keys;

@@ -6,9 +6,13 @@ mod print;
 mod problem;
 mod references;
 mod source;
+mod strings;
 mod token;
 
 pub(crate) use number::write_number;
-pub(crate) use parse::{Parsed, parse, parse_transactionally};
+pub(crate) use parse::{Options, Parsed, parse, parse_linked};
 pub(crate) use print::{Layout, Sorting};
+pub(crate) use references::Linker;
 pub use source::{Position, Source};
+pub(crate) use source::{decode, with_unix_line_ends};
+pub(crate) use strings::RecentStrings;

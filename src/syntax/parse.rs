@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use super::number::{read_number, starts_constant};
 use super::problem::{Fault, Problem, closer_of};
-use super::references::References;
+use super::references::{Linker, References, Unlinked};
+use super::strings::RecentStrings;
 use super::token::{Token, Tokens, unescape};
 use crate::node::{Branch, Name, Node, Notes};
 use crate::opcodes::{Opcode, op};
@@ -19,13 +20,27 @@ pub(crate) struct Parsed {
     pub(crate) problems: Vec<Problem>,
 }
 
-pub(crate) fn parse(text: &[u8]) -> Parsed {
-    Parser::new(text, false).run()
+#[derive(Clone, Copy)]
+pub(crate) struct Options {
+    /// Stops at the first problem, and keeps only the root's children that were complete by then.
+    pub(crate) transactional: bool,
+    /// Whether forms remember where they were. Errors take that to be a place in the main script.
+    pub(crate) has_origins: bool,
 }
 
-/// Stops at the first problem, and keeps only the root's children that were complete by then.
-pub(crate) fn parse_transactionally(text: &[u8]) -> Parsed {
-    Parser::new(text, true).run()
+impl Default for Options {
+    fn default() -> Options {
+        Options { transactional: false, has_origins: true }
+    }
+}
+
+/// Reads no other file, and has no budget.
+pub(crate) fn parse(text: &[u8]) -> Parsed {
+    parse_linked(text, Options::default(), &mut Unlinked)
+}
+
+pub(crate) fn parse_linked<'a>(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Parsed {
+    Parser::new(text, options, linker).run()
 }
 
 /// What has been read ahead of a node.
@@ -49,24 +64,27 @@ struct OpenForm {
 struct Parser<'a> {
     tokens: Tokens<'a>,
     transactional: bool,
+    has_origins: bool,
+    linker: &'a mut dyn Linker,
     open: Vec<OpenForm>,
     children: Vec<Node>,
     prefix: Option<Box<Prefix>>,
-    /// Recent long strings, so that repeats of one share it.
-    strings: Vec<Node>,
+    strings: RecentStrings,
     references: References,
     problems: Vec<Problem>,
 }
 
 impl<'a> Parser<'a> {
-    fn new(text: &'a [u8], transactional: bool) -> Parser<'a> {
+    fn new(text: &'a [u8], Options { transactional, has_origins }: Options, linker: &'a mut dyn Linker) -> Parser<'a> {
         Parser {
             tokens: Tokens::new(text),
             transactional,
+            has_origins,
+            linker,
             open: Vec::new(),
             children: Vec::new(),
             prefix: None,
-            strings: vec![Node::NULL; (text.len() / 256).min(4096)],
+            strings: RecentStrings::for_text(text.len()),
             references: References::default(),
             problems: Vec::new(),
         }
@@ -122,7 +140,7 @@ impl<'a> Parser<'a> {
                 if !terminated {
                     self.report(Fault::UnterminatedString, span.start..span.start + 1);
                 }
-                let text = self.string(&unescape(raw));
+                let text = self.strings.get(&unescape(raw));
                 self.push_leaf(text);
             }
             Token::Word(word) => {
@@ -158,7 +176,7 @@ impl<'a> Parser<'a> {
     #[inline(always)]
     fn word(&mut self, word: &[u8], span: Range<usize>) -> Node {
         if !word.first().copied().is_some_and(starts_constant) {
-            let text = self.string(word);
+            let text = self.strings.get(word);
             return if self.expects_key() { text } else { Node::symbol(Name::of(&text)) };
         }
         match word {
@@ -170,19 +188,6 @@ impl<'a> Parser<'a> {
                 0.0
             })),
         }
-    }
-
-    #[inline(always)]
-    fn string(&mut self, bytes: &[u8]) -> Node {
-        if !(7..=64).contains(&bytes.len()) || self.strings.is_empty() {
-            return Node::text(bytes);
-        }
-        let slot = ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(bytes) as u32 % self.strings.len() as u32;
-        let known = &mut self.strings[slot as usize];
-        if known.as_bytes() != Some(bytes) {
-            *known = Node::text(bytes);
-        }
-        known.clone()
     }
 
     #[inline(always)]
@@ -213,7 +218,7 @@ impl<'a> Parser<'a> {
             return node;
         }
         let node = node.with_attributes(notes, concurrent);
-        if reference { self.references.note(node) } else { node }
+        if reference { self.references.note(node, self.linker) } else { node }
     }
 
     fn close(&mut self) {
@@ -227,7 +232,9 @@ impl<'a> Parser<'a> {
             }
         };
         self.children.truncate(form.first_child);
-        branch.origin = u32::try_from(form.start + 1).unwrap_or(0);
+        if self.has_origins {
+            branch.origin = u32::try_from(form.start + 1).unwrap_or(0);
+        }
         self.push(Node::branch(branch), form.prefix);
     }
 

@@ -6,6 +6,27 @@ use crate::node::graph::{self, Draft};
 use crate::node::{Branch, Node, Value, deep};
 use crate::opcodes::{self, op};
 
+/// What the parser asks of its caller, for `@(load …)` and `@(append …)`.
+pub(crate) trait Linker {
+    /// The node that stands for a `load` form.
+    fn load(&mut self, form: Node) -> Node;
+    /// Whether this many nodes may be copied.
+    fn affords(&mut self, nodes: usize) -> bool;
+}
+
+/// Leaves a `load` form to be evaluated like any other.
+pub(super) struct Unlinked;
+
+impl Linker for Unlinked {
+    fn load(&mut self, form: Node) -> Node {
+        form
+    }
+
+    fn affords(&mut self, _: usize) -> bool {
+        true
+    }
+}
+
 /// The `@(target …)` and `@(get …)` forms of a text, by address. They may point forwards, so they
 /// wait until the whole text is read.
 #[derive(Default)]
@@ -13,10 +34,12 @@ pub(super) struct References(AHashMap<usize, Node>);
 
 impl References {
     /// Takes a form that is marked `@`, and gives the node to put in its place.
-    pub(super) fn note(&mut self, node: Node) -> Node {
+    pub(super) fn note(&mut self, node: Node, linker: &mut dyn Linker) -> Node {
+        let parts = || node.children().iter().map(|part| part.children().len()).sum();
         match node.kind() {
             op::TARGET | op::GET => drop(self.0.insert(node.address(), node.clone())),
-            op::APPEND if !node.children().is_empty() => {
+            op::LOAD => return linker.load(node),
+            op::APPEND if !node.children().is_empty() && linker.affords(parts()) => {
                 let joined = opcodes::containers::join(node.children().iter().cloned());
                 let is_plain = node.notes().is_empty();
                 return if is_plain { joined } else { joined.with_attributes(node.notes().clone(), false) };

@@ -32,9 +32,11 @@ impl Source {
 }
 
 /// Without a mark, UTF-16 shows as a zero byte beside the first character, which in code is ASCII.
-fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
+pub(crate) fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
     match bytes[..] {
         [0xEF, 0xBB, 0xBF, ..] => bytes.split_off(3),
+        [0xFF, 0xFE, 0, 0, ref rest @ ..] => from_utf32(rest, u32::from_le_bytes),
+        [0, 0, 0xFE, 0xFF, ref rest @ ..] => from_utf32(rest, u32::from_be_bytes),
         [0xFF, 0xFE, ref rest @ ..] => from_utf16(rest, u16::from_le_bytes),
         [0xFE, 0xFF, ref rest @ ..] => from_utf16(rest, u16::from_be_bytes),
         [1..0x80, 0, ..] if bytes.len().is_multiple_of(2) => from_utf16(&bytes, u16::from_le_bytes),
@@ -48,7 +50,12 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Vec<u8> {
     String::from_utf16_lossy(&units).into_bytes()
 }
 
-fn with_unix_line_ends(mut text: Vec<u8>) -> Vec<u8> {
+fn from_utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Vec<u8> {
+    let character = |&bytes| char::from_u32(unit(bytes)).unwrap_or(char::REPLACEMENT_CHARACTER);
+    bytes.as_chunks().0.iter().map(character).collect::<String>().into_bytes()
+}
+
+pub(crate) fn with_unix_line_ends(mut text: Vec<u8>) -> Vec<u8> {
     if memchr::memchr(b'\r', &text).is_some() {
         let mut after_return = false;
         text.retain_mut(|byte| {

@@ -1,0 +1,129 @@
+//! Parsing under the budget, and the files that code includes with `@(load …)`.
+
+use std::path::{Path, PathBuf};
+
+use super::FileRequest;
+use crate::diagnostic::Diagnostic;
+use crate::error::{Error, ErrorKind};
+use crate::eval::{Eval, Machine, Operand};
+use crate::node::{Node, deep};
+use crate::syntax::{self, Linker, Options, Parsed, Source};
+
+/// About what a branch takes, while it is being parsed and afterwards.
+const BYTES_PER_BRACKET: usize = 96;
+
+/// The file that is being parsed, and those that led to it.
+pub(super) struct Includers<'a> {
+    path: &'a Path,
+    /// The same for every path to one file.
+    identity: Option<PathBuf>,
+    parent: Option<&'a Includers<'a>>,
+}
+
+impl<'a> Includers<'a> {
+    fn new(path: &'a Path, parent: Option<&'a Includers<'a>>) -> Includers<'a> {
+        Includers { path, identity: path.canonicalize().ok(), parent }
+    }
+
+    fn chain(&self) -> impl Iterator<Item = &Includers<'a>> {
+        std::iter::successors(Some(self), |file| file.parent)
+    }
+
+    fn check_for_cycle(&self) -> Eval<()> {
+        let is_same = |file: &Includers| self.identity.is_some() && file.identity == self.identity;
+        let Some(distance) = self.chain().skip(1).position(is_same) else { return Ok(()) };
+        let mut names: Vec<_> = self.chain().take(distance + 2).map(|file| file.path.to_string_lossy()).collect();
+        names.reverse();
+        Err(Error::new(ErrorKind::Syntax, format!("`@(load …)` goes round in a cycle: {}", names.join(" → "))))
+    }
+}
+
+struct Modules<'a> {
+    machine: &'a mut Machine,
+    /// `None` where `@(load …)` is not allowed, and gives null.
+    includers: Option<&'a Includers<'a>>,
+    /// The parser cannot fail, so an error waits here for it to end.
+    outcome: Eval<()>,
+}
+
+impl Modules<'_> {
+    fn attempt<T>(&mut self, run: impl FnOnce(&mut Machine) -> Eval<T>) -> Option<T> {
+        self.outcome.as_ref().ok()?;
+        run(self.machine).map_err(|error| self.outcome = Err(error)).ok()
+    }
+}
+
+impl Linker for Modules<'_> {
+    fn load(&mut self, form: Node) -> Node {
+        let operands = form.children();
+        let request = FileRequest::new(operands.at(0), operands.at(1), operands.at(2).clone());
+        let Some((includers, mut request)) = self.includers.zip(request) else { return Node::NULL };
+        request.path = includers.path.parent().unwrap_or(Path::new("")).join(&request.path);
+        self.attempt(|machine| deep(|| machine.load_for(&request, Some(includers)))).flatten().unwrap_or_default()
+    }
+
+    fn affords(&mut self, nodes: usize) -> bool {
+        self.attempt(|machine| machine.reserve(nodes)).is_some()
+    }
+}
+
+impl Machine {
+    /// Parses text that comes from no file, and so can include none.
+    pub(crate) fn parse(&mut self, text: &[u8], transactional: bool) -> Eval<Parsed> {
+        self.parse_in(text, Options { transactional, has_origins: false }, None)
+    }
+
+    fn parse_in(&mut self, text: &[u8], options: Options, includers: Option<&Includers>) -> Eval<Parsed> {
+        self.work(text.len())?;
+        if text.len() > 1 << 16 {
+            let brackets = memchr::memchr3_iter(b'(', b'[', b'{', text).count();
+            self.check_memory(brackets * BYTES_PER_BRACKET)?;
+        }
+        let mut modules = Modules { machine: self, includers, outcome: Ok(()) };
+        let parsed = syntax::parse_linked(text, options, &mut modules);
+        modules.outcome.map(|()| parsed)
+    }
+
+    /// Parses the script that the host runs. Modules are found from the source's name.
+    pub(crate) fn read_script(&mut self, source: &Source) -> Eval {
+        let includers = Includers::new(Path::new(source.name()), None);
+        let mut modules = Modules { machine: self, includers: Some(&includers), outcome: Ok(()) };
+        let parsed = syntax::parse_linked(source.text(), Options::default(), &mut modules);
+        modules.outcome?;
+        self.accept(parsed, source, false).map_err(|fault| Error::from_diagnostic(ErrorKind::Syntax, fault))
+    }
+
+    /// Broken code is an error in a module, which is part of a script, and elsewhere a warning.
+    pub(super) fn load_code(
+        &mut self,
+        source: &Source,
+        file: &FileRequest,
+        parent: Option<&Includers>,
+    ) -> Eval<Option<Node>> {
+        let (includers, parameters) = (Includers::new(&file.path, parent), file.parameters);
+        includers.check_for_cycle()?;
+        let options = Options { transactional: parameters.transactional, has_origins: false };
+        let parsed = self.parse_in(source.text(), options, parameters.load_external_files.then_some(&includers))?;
+        match self.accept(parsed, source, parameters.transactional) {
+            Ok(root) => Ok(Some(root)),
+            Err(fault) if parent.is_some() => Err(Error::from_diagnostic(ErrorKind::Syntax, fault)),
+            Err(fault) => {
+                self.warn(Diagnostic { message: format!("cannot load {}: {}", source.name(), fault.message), ..fault });
+                Ok(None)
+            }
+        }
+    }
+
+    /// Warns of the problems that the code can live with, up to the first that it cannot.
+    fn accept(&self, Parsed { root, problems }: Parsed, source: &Source, lenient: bool) -> Result<Node, Diagnostic> {
+        for problem in problems {
+            let (message, hint) = problem.describe();
+            let diagnostic = Diagnostic::new(message).at(source, problem.span.clone(), hint);
+            if problem.is_error() && !lenient && !self.world.compat_83 {
+                return Err(diagnostic);
+            }
+            self.warn(diagnostic);
+        }
+        Ok(root)
+    }
+}
