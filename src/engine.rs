@@ -135,6 +135,18 @@ impl Engine {
         self
     }
 
+    /// Like [`Engine::set_max_steps`], in the unit of `call`'s `max_node_operations`. Zero is no limit.
+    pub fn set_max_node_operations(&mut self, operations: u64) -> &mut Engine {
+        self.limits.set_operations(operations);
+        self
+    }
+
+    /// Like [`Engine::set_max_memory`], in the unit of `call`'s `max_node_allocations`. Zero is the default limit.
+    pub fn set_max_node_allocations(&mut self, nodes: u64) -> &mut Engine {
+        self.limits.set_allocations(nodes);
+        self
+    }
+
     /// Evaluates code.
     pub fn eval(&mut self, code: &Node) -> Result<Node> {
         let mut machine = Machine::new(self.world.clone(), self.entity.clone(), self.random.fork(), self.limits);

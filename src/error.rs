@@ -25,6 +25,8 @@ pub enum ErrorKind {
     Depth,
     /// The evaluation was told to stop.
     Cancelled,
+    /// The script asked for the process to end with this status, which is for the host to do.
+    Exit(u8),
     /// Reading or writing failed.
     Io(io::ErrorKind),
 }

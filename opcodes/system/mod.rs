@@ -1,13 +1,33 @@
 //! The world outside the program.
 
+mod commands;
+mod process;
+mod runtime;
+
+use std::time::UNIX_EPOCH;
+
 use super::prelude::*;
 use crate::permissions::Permissions;
 use crate::syntax::Layout;
 
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
-    opcodes: &[Spec::writing("print", "[value]...", print).needs(Permissions::STD_OUT_AND_STD_ERR)],
+    opcodes: &[
+        Spec::writing("print", "[value]...", print).needs(Permissions::STD_OUT_AND_STD_ERR),
+        Spec::writing("system_time", "", system_time).needs(Permissions::ENVIRONMENT),
+        Spec::writing("system", "command [parameter]", commands::system),
+        Spec::writing(
+            "reclaim_resources",
+            "[entity] [deep] [clear_query_caches] [collect_garbage] [force_free_memory]",
+            runtime::reclaim_resources,
+        )
+        .needs(Permissions::ALTER_PERFORMANCE),
+    ],
 };
+
+fn system_time(_: &mut Machine, _: &[Node]) -> Eval {
+    Ok(UNIX_EPOCH.elapsed().map(|elapsed| Node::number(elapsed.as_secs_f64())).unwrap_or_default())
+}
 
 fn print(machine: &mut Machine, operands: &[Node]) -> Eval {
     let flush = |machine: &mut Machine, text: &mut Vec<u8>| {

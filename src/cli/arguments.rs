@@ -55,13 +55,30 @@ pub struct Options {
     /// The most memory that the program may hold, such as 500M or 4G [default: half of what is available]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
     max_memory: Option<usize>,
+
+    /// Stop after about this many operations
+    #[arg(long, global = true, value_name = "N")]
+    max_node_operations: Option<u64>,
+
+    /// The most memory that the program may hold, counted in nodes
+    #[arg(long, global = true, value_name = "N", conflicts_with = "max_memory")]
+    max_node_allocations: Option<u64>,
+
+    /// How deep opcodes may nest, through calls too [default: 2000000]
+    #[arg(long, global = true, value_name = "N")]
+    max_operations_depth: Option<usize>,
+
+    /// Grant only some permissions, as in +io, or all but some, as in -xe: o output, i input, l load, s store,
+    /// e environment, a alter performance, x system [default: all]
+    #[arg(long, global = true, value_name = "LETTERS", value_parser = permissions, allow_hyphen_values = true)]
+    permissions: Option<Permissions>,
 }
 
 impl Options {
     pub fn engine(&self) -> Engine {
         let mut engine = Engine::new();
         engine.set_threads(self.threads.unwrap_or(0)).on_warning(|warning| crate::tell(&warning.report()));
-        engine.set_permissions(Permissions::ALL);
+        engine.set_permissions(self.permissions.unwrap_or(Permissions::ALL));
         if let Some(seed) = &self.seed {
             engine.set_seed(seed.as_encoded_bytes());
         }
@@ -71,8 +88,41 @@ impl Options {
         if let Some(bytes) = self.max_memory {
             engine.set_max_memory(bytes);
         }
+        if let Some(operations) = self.max_node_operations {
+            engine.set_max_node_operations(operations);
+        }
+        if let Some(nodes) = self.max_node_allocations {
+            engine.set_max_node_allocations(nodes);
+        }
+        if let Some(depth @ 1..) = self.max_operations_depth {
+            engine.set_max_depth(depth);
+        }
         engine
     }
+}
+
+/// Each letter is granted or withheld by the last sign before it. A leading `-` starts from all.
+fn permissions(text: &str) -> Result<Permissions, String> {
+    let mut granted = if text.starts_with('-') { Permissions::ALL } else { Permissions::NONE };
+    let mut grants = true;
+    for letter in text.chars() {
+        let permission = match letter {
+            '+' | '-' => {
+                grants = letter == '+';
+                continue;
+            }
+            'o' => Permissions::STD_OUT_AND_STD_ERR,
+            'i' => Permissions::STD_IN,
+            'l' => Permissions::LOAD,
+            's' => Permissions::STORE,
+            'e' => Permissions::ENVIRONMENT,
+            'a' => Permissions::ALTER_PERFORMANCE,
+            'x' => Permissions::SYSTEM,
+            _ => return Err(format!("`{letter}` is not a permission: expected + or -, then any of o i l s e a x")),
+        };
+        granted = if grants { granted | permission } else { granted - permission };
+    }
+    Ok(granted)
 }
 
 /// Units are powers of 1024.

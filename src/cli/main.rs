@@ -17,6 +17,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 enum Failure {
     /// Whoever was reading the output has gone, which is no fault.
     ClosedPipe,
+    /// The script asked for this exit status.
+    Exit(u8),
     Report(String),
 }
 
@@ -24,6 +26,7 @@ impl From<amlg::Error> for Failure {
     fn from(error: amlg::Error) -> Failure {
         match error.kind() {
             ErrorKind::Io(io::ErrorKind::BrokenPipe) => Failure::ClosedPipe,
+            ErrorKind::Exit(status) => Failure::Exit(status),
             _ => Failure::Report(error.report()),
         }
     }
@@ -54,6 +57,7 @@ fn main() -> ExitCode {
     };
     match outcome {
         Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
+        Err(Failure::Exit(status)) => ExitCode::from(status),
         Err(Failure::Report(report)) => {
             tell(&report);
             ExitCode::FAILURE

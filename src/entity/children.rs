@@ -63,6 +63,10 @@ impl Children {
         self.changes.lock().replace(Vec::new())
     }
 
+    pub(super) fn drop_cache(&mut self) {
+        (self.cache, self.changes) = Default::default();
+    }
+
     pub(super) fn push(&mut self, id: Node, entity: Arc<Entity>) {
         let (position, _) = self.by_id.insert_full(id, entity);
         self.note([Stale { position, label: None }]);

@@ -141,6 +141,13 @@ impl Entity {
         self.children()?.get(id).cloned()
     }
 
+    /// Frees what queries have learned about the contained entities.
+    pub(crate) fn drop_cache(&self) {
+        if let Some(children) = self.children.get() {
+            children.write().drop_cache();
+        }
+    }
+
     /// The contained entities as they are now, with their ids, in order.
     pub(crate) fn contents(&self) -> Vec<(Node, Arc<Entity>)> {
         let list = |children: &Children| children.iter().map(|(id, child)| (id.clone(), child.clone())).collect();

@@ -265,14 +265,28 @@ impl Machine {
         Err(self.error(ErrorKind::Memory, message))
     }
 
+    /// The bytes that this evaluation has allocated and still holds.
+    pub(crate) fn memory_used(&mut self) -> usize {
+        self.meter.report();
+        self.meter.budget.evaluation.memory_used.load(Relaxed).max(0) as usize
+    }
+
+    /// The bytes that the whole process holds, where that can be known.
+    pub(crate) fn memory_reserved(&mut self) -> usize {
+        memory::resident().unwrap_or(0).max(self.memory_used())
+    }
+
     /// Checks every limit but depth, and takes a new grant of steps.
     #[cold]
     #[inline(never)]
-    fn checkpoint(&mut self) -> Eval<()> {
+    pub(crate) fn checkpoint(&mut self) -> Eval<()> {
         self.check_memory(0)?;
         let (left, evaluation) = (self.meter.left(), &self.meter.budget.evaluation);
         if left.steps < 0 {
-            let limit = evaluation.limits.steps.map(|limit| format!(" of {limit} steps"));
+            let limit = evaluation
+                .limits
+                .steps
+                .map(|limit| format!(" of {limit} steps ({} operations)", limit / STEPS_PER_OPERATION));
             return Err(self.error(ErrorKind::Steps, format!("the limit{} was reached", limit.unwrap_or_default())));
         }
         if self.meter.budget.chain().any(|budget| budget.is_cancelled.load(Relaxed)) {

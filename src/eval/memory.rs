@@ -21,8 +21,11 @@ pub(super) fn default_limit() -> usize {
 
 /// What is available, if the process holds over four fifths of it.
 pub(super) fn nearly_exhausted() -> Option<usize> {
-    let resident = field("/proc/self/status", "VmRSS:")?.saturating_mul(1024);
-    (resident > *AVAILABLE / 5 * 4).then(|| *AVAILABLE)
+    (resident()? > *AVAILABLE / 5 * 4).then(|| *AVAILABLE)
+}
+
+pub(super) fn resident() -> Option<usize> {
+    Some(field("/proc/self/status", "VmRSS:")?.saturating_mul(1024))
 }
 
 /// The number after `label` on a line of a file.

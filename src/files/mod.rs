@@ -9,7 +9,7 @@ mod request;
 
 use std::path::Path;
 
-pub(crate) use request::{FileRequest, FileType};
+pub(crate) use request::{FileRequest, FileType, path_of};
 
 use crate::diagnostic::{Diagnostic, Warning};
 use crate::eval::{Eval, Machine};

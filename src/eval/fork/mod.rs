@@ -24,6 +24,13 @@ const WORKER_STACK: usize = 8 << 20;
 const MOST_THREADS: usize = 1024;
 
 impl World {
+    pub(crate) fn thread_count(&self) -> usize {
+        match self.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads.min(MOST_THREADS),
+        }
+    }
+
     /// `None` if there is to be one thread, or no more can be started.
     pub(crate) fn pool(&self) -> Option<&'static ThreadPool> {
         static POOLS: Mutex<Vec<(usize, Option<&'static ThreadPool>)>> = Mutex::new(Vec::new());
@@ -31,10 +38,7 @@ impl World {
         if let Some(&(_, pool)) = pools.iter().find(|(threads, _)| *threads == self.threads) {
             return pool;
         }
-        let threads = match self.threads {
-            0 => std::thread::available_parallelism().map_or(1, usize::from),
-            threads => threads.min(MOST_THREADS),
-        };
+        let threads = self.thread_count();
         let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(WORKER_STACK);
         let pool = (threads > 1).then(|| builder.build().ok()).flatten();
         pools.push_mut((self.threads, pool.map(|pool| &*Box::leak(Box::new(pool))))).1

@@ -1,0 +1,86 @@
+//! What scripts can learn about the engine, and change in it.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::entity::flatten::FORMAT_VERSION;
+use crate::node::Notes;
+use crate::opcodes::prelude::*;
+
+/// Counted nodes need no collector. Hosts still set its parameters, and expect to read them back.
+static COLLECTOR_SETTINGS: Mutex<[(&str, f64); 5]> = Mutex::new([
+    ("min_gc_nodes_threshold", 64.0),
+    ("max_gc_nodes_threshold", 1e9),
+    ("extra_memory_capacity_factor", 3.0),
+    ("min_memory_retention_factor", 0.95_f32 as f64),
+    ("alloc_expansion_factor", 1.5),
+]);
+
+pub(super) fn version(_: &mut Machine, _: &Node) -> Eval {
+    Ok(FORMAT_VERSION.into())
+}
+
+/// Any doubt about the version is the result's comment.
+pub(super) fn version_compatible(machine: &mut Machine, version: &Node) -> Eval {
+    let Some(version) = machine.text_of(version)? else { return Ok(Node::NULL) };
+    machine.work(version.len())?;
+    let ours = version_parts(FORMAT_VERSION.as_bytes()).unwrap_or_default();
+    let (is_compatible, doubt) = match version_parts(&version) {
+        None => (false, "Error: Invalid version number"),
+        Some([0, 0, 0]) => (true, "Warning: this was written by a build that has no version"),
+        Some(theirs) if theirs > ours => (true, "Warning: this was written by a newer version of Amalgam"),
+        Some([major, ..]) if major < ours[0] => {
+            (true, "Warning: this was written by an older major version of Amalgam")
+        }
+        Some(_) => return Ok(Node::TRUE),
+    };
+    Ok(Node::bool(is_compatible).with_attributes(Notes { comments: doubt.into(), ..Notes::default() }, false))
+}
+
+/// A part that is not a number counts as zero.
+fn version_parts(version: &[u8]) -> Option<[u64; 3]> {
+    let version = str::from_utf8(version).ok()?.split('-').next()?;
+    let parts: Vec<u64> = version.split('.').take(4).map(|part| part.parse().unwrap_or(0)).collect();
+    parts.try_into().ok()
+}
+
+pub(super) fn threads(machine: &mut Machine, _: &Node) -> Eval {
+    Ok(machine.world.thread_count().into())
+}
+
+pub(super) fn set_threads(machine: &mut Machine, count: &Node) -> Eval {
+    if let count @ 0.0.. = count.to_number() {
+        Arc::make_mut(&mut machine.world).threads = count as usize;
+    }
+    threads(machine, count)
+}
+
+pub(super) fn memory_diagnostics(machine: &mut Machine, _: &Node) -> Eval {
+    let (used, reserved) = (machine.memory_used(), machine.memory_reserved());
+    Ok(Node::text(format!("{used} bytes in values, {reserved} bytes in the process\n")))
+}
+
+pub(super) fn collector_settings(_: &mut Machine, _: &Node) -> Eval {
+    Ok(Node::from_entries(COLLECTOR_SETTINGS.lock().map(|(name, value)| (name.into(), value.into()))))
+}
+
+pub(super) fn set_collector_settings(_: &mut Machine, settings: &Node) -> Eval {
+    for (name, value) in COLLECTOR_SETTINGS.lock().iter_mut() {
+        let given = settings.as_assoc().and_then(|_| settings.child(&Node::text(name)));
+        *value = given.and_then(Node::as_number).unwrap_or(*value);
+    }
+    Ok(Node::NULL)
+}
+
+/// Values are freed as soon as nothing holds them, so only the query caches are left to free.
+pub(super) fn reclaim_resources(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let entity = machine.find_entity(operands.at(0))?;
+    let (is_deep, clears_caches) = (machine.truth(operands.at(1))?, machine.truth(operands.at(2))?);
+    if let Some(entity) = entity.filter(|_| clears_caches) {
+        let entities = if is_deep { entity.family() } else { vec![entity] };
+        machine.work(entities.len())?;
+        entities.iter().for_each(|entity| entity.drop_cache());
+    }
+    Ok(Node::NULL)
+}
