@@ -61,6 +61,7 @@ pub(super) fn modify(machine: &mut Machine, operands: &[Node]) -> Eval {
     for (path, function) in evaluated {
         left -= 1;
         let steps = path.as_steps();
+        machine.reserve_keys(steps)?;
         machine.reserve(node.padding_to_reach(steps).saturating_add(steps.len()))?;
         let value = if function.is_constant() {
             function.into_owned()
@@ -107,6 +108,7 @@ fn with_positions(machine: &mut Machine, operands: &[Node], run: fn(&mut Machine
     let (collection, indices) = (machine.owned(collection)?, machine.operand(indices)?);
     let Some(branch) = collection.as_branch() else { return Ok(collection) };
     machine.reserve(indices.as_steps().len())?;
+    machine.pay_for_keys(indices.as_steps())?;
     let mut positions: SmallVec<[usize; 8]> =
         indices.as_steps().iter().filter_map(|index| branch.locate_strictly(index)).collect();
     positions.sort_unstable();

@@ -13,6 +13,7 @@ pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
     let arguments = operands.at(1);
     // Arguments written out in the call go straight into the new scope, with no assoc in between.
     if let Some(keys) = arguments.as_branch().and_then(Branch::keys) {
+        machine.count(keys.len());
         let mut values = evaluate_children(machine, arguments, Machine::owned)?;
         return machine.in_scope_of(keys.names(), &mut values, |machine| machine.run_function(&function));
     }

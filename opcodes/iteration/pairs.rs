@@ -24,6 +24,7 @@ pub(super) fn associate(machine: &mut Machine, operands: &[Node]) -> Eval {
         })?;
         pairs.chunks_mut(2).zip(values.iter_mut()).for_each(|(pair, value)| mem::swap(&mut pair[1], value));
     }
+    machine.reserve_keys(pairs.iter().step_by(2))?;
     Ok(Node::branch(Branch::from_alternating(&mut pairs)))
 }
 
@@ -36,6 +37,7 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (input, values) = (machine.owned(operands.at(0))?, machine.owned(operands.at(1))?);
     let keys = input.as_sequence().unwrap_or_default();
     machine.reserve(keys.len())?;
+    machine.reserve_keys(keys)?;
     let sums = is_plain_sum(&function);
     // Amalgam 83 sums without evaluating, which makes numbers even of values that meet no other.
     let only_numbers = sums && machine.world.compat_83;
@@ -81,5 +83,6 @@ pub(super) fn unzip(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (collection, indices) = (machine.operand(collection)?, machine.operand(indices)?);
     let indices = indices.as_sequence().filter(|_| !collection.is_null()).unwrap_or_default();
     machine.reserve(indices.len())?;
+    machine.pay_for_keys(indices)?;
     Ok(indices.iter().map(|index| collection.child(index).cloned().unwrap_or_default()).collect())
 }

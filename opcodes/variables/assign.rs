@@ -51,6 +51,7 @@ fn change_parts(machine: &mut Machine, name: &Node, changes: &[Node], change: fn
     }
     for (path, value) in evaluated {
         let steps = path.as_steps();
+        machine.reserve_keys(steps)?;
         let padding = match machine.peek_variable(name) {
             Some(variable) => variable.padding_to_reach(steps),
             None => machine.variable(name).map_or(0, |variable| variable.padding_to_reach(steps)),
@@ -78,6 +79,11 @@ fn accumulate_variable(machine: &mut Machine, name: Name, value: Node) -> Eval<(
         return Ok(());
     }
     machine.reserve_bytes(value.as_bytes().map_or(size_of_val(value.children()), <[u8]>::len))?;
+    if let Some(pairs @ [_, _, ..]) = value.as_sequence()
+        && machine.variable(name).is_some_and(|variable| variable.as_assoc().is_some())
+    {
+        machine.reserve_keys(pairs.iter().step_by(2))?;
+    }
     machine.update(name, |variable| accumulate(variable, value));
     machine.work(0)
 }

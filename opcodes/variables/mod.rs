@@ -61,6 +61,7 @@ fn names_in(node: &Node) -> &[Node] {
 fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
     let names = machine.operand(operands.at(0))?;
     machine.reserve(names.children().len())?;
+    machine.pay_for_keys(names_in(&names))?;
     let read = |key: &Node| match Name::existing(key) {
         _ if key.is_null() => Node::NULL,
         Some(name) => machine.lookup(name).unwrap_or_default(),
@@ -83,6 +84,7 @@ fn unassign(machine: &mut Machine, operands: &[Node]) -> Eval {
     for operand in operands {
         let names = machine.operand(operand)?;
         machine.work(names.children().len())?;
+        machine.pay_for_keys(names_in(&names))?;
         for name in names_in(&names).iter().filter_map(Name::existing) {
             machine.undefine(name);
         }

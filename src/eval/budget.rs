@@ -13,10 +13,13 @@ use super::memory::{self, describe_bytes};
 use super::{Eval, Machine};
 use crate::error::{Error, ErrorKind};
 use crate::node::Node;
-use crate::node::ledger;
+use crate::node::ledger::{self, Overhead};
 use crate::opcodes::op;
 
 const STEPS_PER_GRANT: isize = 1 << 13;
+/// What the ledger notes may go unseen until a grant ends, so near a limit the grants are small.
+const STEPS_PER_LATE_GRANT: isize = 1 << 9;
+const NEAR_LIMIT: isize = 1 << 22;
 /// Looking at the whole process takes a system call, so it waits for this many steps.
 const STEPS_PER_INSPECTION: isize = 1 << 21;
 const MOST_UNSETTLED_BYTES: isize = 1 << 18;
@@ -31,8 +34,6 @@ const SURELY_AVAILABLE: usize = 1 << 20;
 const LEVELS_PER_CHECK: usize = 64;
 const STACK_NEEDED: usize = 1 << 20;
 const STACK_SEGMENT: usize = 8 << 20;
-/// What a level of nesting is charged for its native stack.
-const STACK_PER_LEVEL: usize = 256;
 
 /// Amalgam limits operations. A form with two operands is one of those, and this many steps.
 const STEPS_PER_OPERATION: u64 = 3;
@@ -194,7 +195,9 @@ impl Meter {
     }
 
     fn report(&mut self) {
-        let spent = Allowance { steps: self.granted - self.fuel, memory: ledger::settle() };
+        let usage = ledger::settle();
+        let spent =
+            Allowance { steps: (self.granted - self.fuel).saturating_add_unsigned(usage.steps), memory: usage.bytes };
         (self.fuel, self.granted) = (0, 0);
         self.own = self.own.less(spent);
         for budget in self.budget.chain() {
@@ -202,7 +205,7 @@ impl Meter {
             budget.memory.fetch_sub(spent.memory, Relaxed);
         }
         self.budget.evaluation.steps_to_inspection.fetch_sub(spent.steps, Relaxed);
-        self.budget.evaluation.memory_used.fetch_add(spent.memory, Relaxed);
+        self.budget.evaluation.memory_used.fetch_add(spent.memory + usage.overhead, Relaxed);
     }
 
     /// The least that any limit leaves, as of the last report.
@@ -224,6 +227,12 @@ impl Machine {
     pub(crate) fn work(&mut self, steps: usize) -> Eval<()> {
         self.meter.fuel -= steps.min(LARGEST_VALUE) as isize;
         if self.meter.fuel < 0 || ledger::unsettled() > MOST_UNSETTLED_BYTES { self.checkpoint() } else { Ok(()) }
+    }
+
+    /// Counts steps, and leaves checking them to the next form.
+    #[inline(always)]
+    pub(crate) fn count(&mut self, steps: usize) {
+        self.meter.fuel -= steps as isize;
     }
 
     /// Asks leave to make a string this long, and counts the work of filling it.
@@ -297,7 +306,9 @@ impl Machine {
             self.inspect_process()?;
         }
         // Filling a list takes a step for each element, so this grant cannot fill one that is too long.
-        self.meter.granted = left.steps.min(left.memory / size_of::<Node>() as isize).min(STEPS_PER_GRANT);
+        let room = left.memory / size_of::<Node>() as isize;
+        let grant = if left.steps < NEAR_LIMIT { STEPS_PER_LATE_GRANT } else { STEPS_PER_GRANT };
+        self.meter.granted = grant.min(left.steps).min(room);
         self.meter.fuel = self.meter.granted;
         Ok(())
     }
@@ -338,13 +349,20 @@ impl Machine {
         if depth > limit {
             return Err(self.error(ErrorKind::Depth, format!("the depth limit of {limit} nested opcodes was reached")));
         }
-        let stack = if checked_depth == 0 { 0 } else { (LEVELS_PER_CHECK * STACK_PER_LEVEL) as isize };
-        self.meter.budget.evaluation.memory_used.fetch_add(stack, Relaxed);
         self.meter.checked_depth = limit.min(depth + LEVELS_PER_CHECK);
-        let result = stacker::maybe_grow(STACK_NEEDED, STACK_SEGMENT, || run(self));
+        let result = self.with_enough_stack(run);
         self.meter.checked_depth = checked_depth;
-        self.meter.budget.evaluation.memory_used.fetch_sub(stack, Relaxed);
         result
+    }
+
+    fn with_enough_stack(&mut self, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
+        if stacker::remaining_stack().is_some_and(|bytes| bytes >= STACK_NEEDED) {
+            return run(self);
+        }
+        // A first segment only makes up for a host's small stack, and is not the program's doing.
+        let _segment = Overhead::new(if self.meter.depth > 1 { STACK_SEGMENT } else { 0 });
+        self.check_memory(0)?;
+        stacker::grow(STACK_SEGMENT, || run(self))
     }
 
     /// An error that points at the innermost form, and shows the calls that led there.

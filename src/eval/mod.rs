@@ -5,6 +5,7 @@
 
 mod budget;
 mod constraints;
+mod costs;
 mod fork;
 mod memory;
 mod operands;

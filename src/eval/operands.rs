@@ -199,12 +199,6 @@ impl Machine {
         outcome.and_then(|()| self.work(out.len() - counted))
     }
 
-    /// The positions of `nodes` from the least to the greatest, under the budget.
-    pub(crate) fn ascending(&mut self, nodes: &[Node]) -> Eval<Vec<usize>> {
-        self.work(nodes.len())?;
-        Ok(crate::node::order::ascending(nodes))
-    }
-
     /// Deep equality under the budget.
     #[inline(always)]
     pub(crate) fn equal(&mut self, a: &Node, b: &Node) -> Eval<bool> {
@@ -231,6 +225,7 @@ impl Machine {
             let variables = self.eval(code)?;
             return self.each_entry(variables, &wanted, &bind);
         };
+        self.count(keys.len());
         let has_target = code.effects().meets(Effects::READS_SCOPE);
         let count = self.targets.len();
         if has_target {

@@ -1,6 +1,7 @@
 //! The stack of variable scopes, with shallow binding: each name points straight at its innermost
 //! binding, and each binding remembers the one that it hides.
 
+use crate::node::ledger::Overhead;
 use crate::node::{Name, Node};
 
 #[derive(Default)]
@@ -10,6 +11,7 @@ pub(super) struct Scopes {
     bindings: Vec<Binding>,
     /// Where each scope's bindings begin.
     starts: Vec<u32>,
+    overhead: Overhead,
 }
 
 struct Binding {
@@ -74,7 +76,7 @@ impl Scopes {
     /// Adds a variable that the top scope does not have.
     #[inline(always)]
     pub(super) fn bind(&mut self, name: Name, value: Node) -> &mut Node {
-        if name.index() >= self.innermost.len() {
+        if name.index() >= self.innermost.len() || self.bindings.len() == self.bindings.capacity() {
             self.make_room_for(name);
         }
         let hidden = std::mem::replace(&mut self.innermost[name.index()], self.bindings.len() as u32 + 1);
@@ -83,7 +85,11 @@ impl Scopes {
 
     #[cold]
     fn make_room_for(&mut self, name: Name) {
-        self.innermost.resize(name.index() + 1, 0);
+        self.innermost.resize(self.innermost.len().max(name.index() + 1), 0);
+        self.bindings.reserve(1);
+        self.overhead = Overhead::new(
+            self.innermost.capacity() * size_of::<u32>() + self.bindings.capacity() * size_of::<Binding>(),
+        );
     }
 
     /// Removes the innermost binding, and says whether there was one.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{Stop, Unwritable};
 use crate::eval::{Eval, Machine};
-use crate::node::{Branch, Node};
+use crate::node::{Branch, Node, order};
 
 pub(super) enum Event<'a> {
     Leaf(&'a Node),
@@ -40,7 +40,7 @@ pub(super) fn write_tree(
             Some(_) if node.is_tied() => return Err(Stop::Fault(Unwritable("the value contains itself".into()))),
             Some(branch) if branch.opcode().is_literal() => {
                 let keys = branch.keys().filter(|_| sort_keys);
-                let order = keys.map(|keys| machine.ascending(keys)).transpose()?.unwrap_or_default();
+                let order = keys.map(|keys| order::ascending(keys)).unwrap_or_default();
                 write(&mut out, Event::Open(branch));
                 levels.push(Level { branch, order, started: 0 });
             }

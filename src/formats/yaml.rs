@@ -29,6 +29,7 @@ fn read_documents(machine: &mut Machine, text: &str) -> Result<Node, Stop<Flaw>>
     let mut anchors: AHashMap<usize, Node> = AHashMap::new();
     // For each open container, its anchor and whether it has a merge key.
     let mut open: Vec<(usize, bool)> = Vec::new();
+    let mut keys_to_copy = 0;
     for event in Parser::new_from_str(text) {
         let (event, span) = event.map_err(|error| flaw(error.info(), error.marker()))?;
         machine.work(1)?;
@@ -63,6 +64,10 @@ fn read_documents(machine: &mut Machine, text: &str) -> Result<Node, Stop<Flaw>>
             }
             Parsed::Alias(anchor) => {
                 let value = anchors.get(&anchor).ok_or_else(|| flaw("this alias is inside its anchor", &span.start))?;
+                if builder.expects_key() {
+                    keys_to_copy += machine.pay_for_keys([value])?;
+                    machine.check_memory(keys_to_copy)?;
+                }
                 builder.push(value.clone());
                 continue;
             }

@@ -201,6 +201,7 @@ fn positions_as_keys(count: usize) -> Arc<Keys> {
 
 impl Clone for Branch {
     fn clone(&self) -> Branch {
+        super::ledger::toil(self.len());
         self.with_children(self.items.clone())
     }
 }

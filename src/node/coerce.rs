@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Node, Value};
-use crate::syntax::{Layout, write_number};
+use super::{Node, Value, ledger};
+use crate::syntax::write_number;
 
 impl Node {
     /// False for null, false, zero and the empty string.
@@ -36,7 +36,10 @@ impl Node {
         match self.value() {
             Value::Number(value) => value,
             Value::Bool(value) => f64::from(value),
-            Value::Text(bytes) => number_in(bytes).unwrap_or(f64::NAN),
+            Value::Text(bytes) => {
+                ledger::toil(bytes.len() / ledger::BYTES_PER_STEP);
+                number_in(bytes).unwrap_or(f64::NAN)
+            }
             Value::Null | Value::Symbol(_) | Value::Branch(_) => f64::NAN,
         }
     }
@@ -57,11 +60,6 @@ impl Node {
                 Cow::Owned(bytes)
             }
         })
-    }
-
-    /// The start of the node's canonical text, by which branches are ordered.
-    pub(super) fn ordering_text(&self) -> Vec<u8> {
-        Layout::CANONICAL.abridge(self, 1 << 20)
     }
 }
 

@@ -59,7 +59,10 @@ impl Node {
     fn find_effects(&self, branch: &Branch) -> Effects {
         let effects = if self.is_tied() {
             let own = |node: &Node| node.as_branch().map_or_else(|| node.effects(), own_effects);
-            self.distinct_nodes().map(own).fold(Effects::NONE, Effects::with)
+            let (count, effects) =
+                self.distinct_nodes().fold((0, Effects::NONE), |(count, all), node| (count + 1, all.with(own(node))));
+            super::ledger::toil(count);
+            effects
         } else {
             deep(|| branch.children().iter().map(Node::effects).fold(own_effects(branch), Effects::with))
         };

@@ -5,7 +5,7 @@ use ahash::AHashMap;
 use indexmap::IndexSet;
 use smallvec::SmallVec;
 
-use super::{Branch, Node, deep};
+use super::{Branch, Node, deep, ledger};
 
 type Pair = (usize, usize);
 type Pending<'a> = SmallVec<[(&'a Branch, &'a Branch); 8]>;
@@ -13,7 +13,10 @@ type Pending<'a> = SmallVec<[(&'a Branch, &'a Branch); 8]>;
 impl PartialEq for Node {
     #[inline]
     fn eq(&self, other: &Node) -> bool {
-        self.equals(other, &mut 0)
+        let mut work = 0;
+        let equal = self.equals(other, &mut work);
+        ledger::toil(work);
+        equal
     }
 }
 
@@ -31,7 +34,6 @@ impl Node {
 
     fn equals_on_heap(&self, other: &Node, work: &mut usize) -> bool {
         if self.as_branch().is_none() || other.as_branch().is_none() {
-            *work += self.as_bytes().map_or(0, |bytes| bytes.len() / 64);
             return leaves_equal(self, other);
         }
         let mut comparison = Comparison::default();
@@ -47,7 +49,7 @@ fn leaves_equal(a: &Node, b: &Node) -> bool {
     let (a, b) = (a.unboxed(), b.unboxed());
     a.bits() == b.bits()
         || a.number_or_nan() == b.number_or_nan()
-        || a.as_long_text().zip(b.as_long_text()).is_some_and(|(a, b)| a.bytes() == b.bytes())
+        || a.as_long_text().zip(b.as_long_text()).is_some_and(|(a, b)| a.has_same_bytes(b))
 }
 
 /// The tables are made on first use, since most comparisons are of small trees.

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use ordered_float::OrderedFloat;
 
-use super::{Node, Value};
+use super::{Node, Value, ledger};
 
 /// Seeded afresh in each process, so that no input can be prepared to collide.
 static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(ahash::RandomState::new);
@@ -20,12 +20,16 @@ pub(super) fn hash_of(value: impl Hash) -> u64 {
 
 impl Node {
     pub(crate) fn content_hash(&self) -> u64 {
-        self.hash_within(NODES_HASHED.max(2 * self.children().len()))
+        let mut work = 0;
+        let hash = self.hash_within(NODES_HASHED.max(2 * self.children().len()), &mut work);
+        ledger::toil(work);
+        hash
     }
 
     /// The children share the allowance evenly, so the result depends neither on their order nor
     /// on which of them are shared.
-    fn hash_within(&self, allowance: usize) -> u64 {
+    fn hash_within(&self, allowance: usize, work: &mut usize) -> u64 {
+        *work += 1;
         match self.value() {
             Value::Number(number) => hash_of(OrderedFloat(number)),
             Value::Branch(branch) if allowance == 0 => hash_of((branch.opcode(), branch.len())),
@@ -34,11 +38,11 @@ impl Node {
                 let unordered = branch.opcode().spec().is_unordered();
                 let children = branch.children().iter().enumerate().map(|(position, child)| {
                     let place = match branch.keys() {
-                        Some(keys) => keys[position].hash_within(0),
+                        Some(keys) => keys[position].hash_within(0, work),
                         None if unordered => 0,
                         None => position as u64,
                     };
-                    hash_of((place, child.hash_within(share)))
+                    hash_of((place, child.hash_within(share, work)))
                 });
                 hash_of((branch.opcode(), children.fold(0, u64::wrapping_add)))
             }

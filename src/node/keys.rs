@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use hashbrown::HashTable;
 
 use super::hash::hash_of;
-use super::ledger::Charge;
+use super::ledger::{self, Charge};
 use super::{Branch, Items, Name, Node};
 
 /// Up to this many keys, a scan is faster than hashing.
@@ -63,6 +63,7 @@ impl Keys {
         if list.len() <= MOST_SCANNED {
             return;
         }
+        ledger::toil(list.len() - self.table.len());
         let rehash = |&at: &u32| key_hash(&list[at as usize]);
         self.table.reserve(list.len() - self.table.len(), rehash);
         for at in self.table.len() as u32..list.len() as u32 {
@@ -125,7 +126,7 @@ fn same_key(a: &Node, b: &Node) -> bool {
     a.bits() == b.bits()
         || (a.is_on_heap() && b.is_on_heap())
             && match (a.as_long_text(), b.as_long_text()) {
-                (Some(a), Some(b)) => a.bytes() == b.bytes(),
+                (Some(a), Some(b)) => a.has_same_bytes(b),
                 _ => a == b,
             }
 }
@@ -147,7 +148,7 @@ fn key_hash(key: &Node) -> u64 {
 impl Node {
     /// Enough of [`Node::to_key`] for a lookup.
     #[inline]
-    fn as_key(&self) -> &Node {
+    pub(super) fn as_key(&self) -> &Node {
         let bare = self.unboxed();
         bare.plain_symbol().map_or(bare, |name| name.key())
     }
@@ -157,7 +158,11 @@ impl Node {
     #[inline]
     pub(crate) fn to_key(&self) -> Node {
         match self.as_branch() {
-            Some(_) => self.copy_with(Branch::sort_keys).0,
+            Some(_) => {
+                let (key, size) = self.copy_with(Branch::sort_keys);
+                ledger::toil(size);
+                key
+            }
             None => self.as_key().clone(),
         }
     }

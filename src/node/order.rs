@@ -7,8 +7,9 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use super::{Node, Value};
+use super::{Node, Value, ledger};
 use crate::opcodes::op;
+use crate::syntax::Layout;
 
 /// A node's place in the order, as bytes that compare in the ordinary way.
 type Key = SmallVec<[u8; 32]>;
@@ -20,9 +21,15 @@ const NUMBER: u8 = 3;
 const COLLECTION: u8 = 4;
 const TEXT: u8 = 5;
 
-/// The positions of `nodes`, from the least node to the greatest.
+/// How much of a branch's text decides its place.
+const DECIDING_BYTES: usize = 1 << 20;
+/// The same for an assoc's keys, strings included. They are sorted all at once, where no budget can stop it.
+const DECIDING_BYTES_OF_KEYS: usize = 1 << 10;
+
+/// The positions of an assoc's keys, from the least key to the greatest.
 pub(crate) fn ascending(nodes: &[Node]) -> Vec<usize> {
-    let keys: SmallVec<[Key; 8]> = nodes.iter().map(key).collect();
+    let keys: SmallVec<[Key; 8]> = nodes.iter().map(abridged_key).collect();
+    ledger::toil(nodes.len());
     let mut positions: Vec<usize> = (0..nodes.len()).collect();
     positions.sort_by_key(|&at| &keys[at]);
     positions
@@ -41,6 +48,15 @@ pub(crate) fn number_of_rank(rank: u64) -> f64 {
 }
 
 pub(crate) fn key(node: &Node) -> Key {
+    key_within(node, DECIDING_BYTES, usize::MAX)
+}
+
+fn abridged_key(node: &Node) -> Key {
+    key_within(node, DECIDING_BYTES_OF_KEYS, DECIDING_BYTES_OF_KEYS)
+}
+
+#[inline]
+fn key_within(node: &Node, of_branch: usize, of_string: usize) -> Key {
     let mut key = Key::new();
     let (class, text) = match node.value() {
         Value::Null => (NULL, Cow::default()),
@@ -51,11 +67,13 @@ pub(crate) fn key(node: &Node) -> Key {
         }
         Value::Branch(branch) => {
             let is_collection = matches!(branch.opcode(), op::LIST | op::ASSOC);
-            (if is_collection { COLLECTION } else { CODE }, Cow::Owned(node.ordering_text()))
+            (if is_collection { COLLECTION } else { CODE }, Cow::Owned(Layout::CANONICAL.abridge(node, of_branch)))
         }
         Value::Text(_) | Value::Symbol(_) => {
-            let text = node.leaf_text().unwrap_or_default();
-            (if text.iter().all(is_space) { BLANK } else { TEXT }, text)
+            let text = node.as_key().as_bytes().unwrap_or_default();
+            let text = &text[..text.len().min(of_string)];
+            ledger::toil(text.len() / size_of::<Node>());
+            (if text.iter().all(is_space) { BLANK } else { TEXT }, Cow::Borrowed(text))
         }
     };
     key.push(class);

@@ -2,7 +2,7 @@
 
 use std::slice;
 
-use super::{Branch, Node};
+use super::{Branch, Node, ledger};
 
 impl Branch {
     /// Where an index leads. In a list, a negative one counts from the end and stops at the start.
@@ -40,6 +40,7 @@ impl Node {
 
     #[inline(always)]
     pub(crate) fn follow(&self, steps: &[Node]) -> Option<&Node> {
+        ledger::toil(steps.len());
         steps.iter().try_fold(self, |node, step| node.child(step))
     }
 

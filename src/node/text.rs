@@ -19,6 +19,7 @@ impl LongText {
     pub(super) fn new(bytes: &[u8]) -> LongText {
         let text = LongText { hash: AtomicU32::new(0), name: AtomicU32::new(0), bytes: SmallVec::from_slice(bytes) };
         ledger::charge(text.spilled_bytes());
+        ledger::toil(bytes.len() / ledger::BYTES_PER_STEP);
         text
     }
 
@@ -31,10 +32,19 @@ impl LongText {
     pub(super) fn hash(&self) -> u32 {
         let mut hash = self.hash.load(Relaxed);
         if hash == 0 {
+            ledger::toil(self.bytes.len() / ledger::BYTES_PER_STEP);
             hash = (hash_of(self.bytes()) as u32).max(1);
             self.hash.store(hash, Relaxed);
         }
         hash
+    }
+
+    #[inline]
+    pub(super) fn has_same_bytes(&self, other: &LongText) -> bool {
+        self.bytes.len() == other.bytes.len() && {
+            ledger::toil(self.bytes.len() / ledger::BYTES_PER_STEP);
+            self.bytes() == other.bytes()
+        }
     }
 
     fn spilled_bytes(&self) -> usize {
@@ -84,11 +94,13 @@ pub(crate) fn characters(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 pub(crate) fn character_count(bytes: &[u8]) -> usize {
+    ledger::toil(bytes.len() / ledger::BYTES_PER_STEP);
     if bytes.is_ascii() { bytes.len() } else { characters(bytes).count() }
 }
 
 /// The byte offset of a character, or the length if there are too few.
 pub(crate) fn character_offset(bytes: &[u8], index: usize) -> usize {
     let ascii = &bytes[..index.min(bytes.len())];
+    ledger::toil(ascii.len() / ledger::BYTES_PER_STEP);
     if ascii.is_ascii() { ascii.len() } else { characters(bytes).take(index).map(<[u8]>::len).sum() }
 }

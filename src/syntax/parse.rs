@@ -225,7 +225,16 @@ impl<'a> Parser<'a> {
         self.prefix = None;
         let Some(form) = self.open.pop() else { return };
         let mut branch = match form.opcode {
-            Some(op::ASSOC) => Branch::from_alternating(&mut self.children[form.first_child..]),
+            Some(op::ASSOC) => {
+                let pairs = &mut self.children[form.first_child..];
+                // A key that is a container is copied and sorted, again at each level of nesting.
+                let is_costly = pairs.iter().step_by(2).any(|key| key.as_branch().is_some());
+                if is_costly && !self.linker.affords(0) {
+                    Branch::empty_assoc()
+                } else {
+                    Branch::from_alternating(pairs)
+                }
+            }
             opcode => {
                 let operands = self.children[form.first_child..].iter_mut().map(mem::take);
                 Branch::new(opcode.unwrap_or(op::APPLY), operands.collect())

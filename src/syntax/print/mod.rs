@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use ahash::AHashMap;
 
-use crate::node::{Branch, Node, deep, order};
+use crate::node::{Branch, Node, deep, ledger, order};
 use crate::opcodes::{Operands, op};
 use places::Places;
 
@@ -67,7 +67,9 @@ impl Layout {
 
     fn abridge_with(self, node: &Node, limit: usize, orders: &mut Orders) -> Vec<u8> {
         let mut out = Vec::new();
-        Printer::new(self, &mut out, orders, limit, &mut |_| ControlFlow::Break(())).print(node);
+        let stop = &mut |_: &mut Vec<u8>| ControlFlow::Break(());
+        Printer { longest_leaf: limit, ..Printer::new(self, &mut out, orders, limit, stop) }.print(node);
+        ledger::toil(out.len());
         out.truncate(limit);
         out
     }
@@ -108,6 +110,8 @@ struct Printer<'a> {
     places: Places,
     /// Within a key, assocs are sorted already.
     in_key: bool,
+    /// A string of more bytes than this is cut short.
+    longest_leaf: usize,
     interval: usize,
     next_checkpoint: usize,
     checkpoint: Checkpoint<'a>,
@@ -122,7 +126,17 @@ impl<'a> Printer<'a> {
         checkpoint: Checkpoint<'a>,
     ) -> Printer<'a> {
         let next_checkpoint = out.len() + interval;
-        Printer { layout, out, orders, places: Places::default(), in_key: false, interval, next_checkpoint, checkpoint }
+        Printer {
+            layout,
+            out,
+            orders,
+            places: Places::default(),
+            in_key: false,
+            longest_leaf: usize::MAX,
+            interval,
+            next_checkpoint,
+            checkpoint,
+        }
     }
 
     fn print(mut self, root: &Node) {
@@ -184,7 +198,7 @@ impl<'a> Printer<'a> {
         }
         match node.as_branch() {
             Some(branch) => levels.push(self.open(branch, indent, place)),
-            None => leaf::write(self.out, node),
+            None => leaf::write(self.out, node, self.longest_leaf),
         }
         ControlFlow::Continue(())
     }
@@ -204,7 +218,7 @@ impl<'a> Printer<'a> {
             return self.apart(key, None);
         }
         if !(self.layout.as_release && key.as_bytes() == Some(b"")) {
-            leaf::write_key(self.out, key);
+            leaf::write_key(self.out, key, self.longest_leaf);
         }
         ControlFlow::Continue(())
     }
@@ -246,7 +260,10 @@ impl<'a> Printer<'a> {
             return None;
         }
         let children = branch.children();
-        if !branch.is_assoc() && children.iter().all(|child| child.children().is_empty()) {
+        if !branch.is_assoc()
+            && children.len() <= MOST_INLINE
+            && children.iter().all(|child| child.children().is_empty())
+        {
             return Some(self.sort_operands(children, fixed));
         }
         let known = self.orders.0.get_or_insert_default();
@@ -266,6 +283,7 @@ impl<'a> Printer<'a> {
     }
 
     fn sort_operands(&mut self, operands: &[Node], fixed: usize) -> Rc<[usize]> {
+        ledger::toil(operands.len());
         let mut text = |node| order::natural_key(&Layout::CANONICAL.abridge_with(node, SORTED_BY_BYTES, self.orders));
         let keys: smallvec::SmallVec<[_; 4]> = operands[fixed..].iter().map(&mut text).collect();
         let mut order: smallvec::SmallVec<[usize; 8]> = (0..operands.len()).collect();

@@ -1,0 +1,28 @@
+//! Paying in advance for work that cannot be stopped once it has begun.
+
+use super::{Eval, Machine};
+use crate::node::{Branch, Node, ledger};
+
+impl Machine {
+    /// Pays for looking up each of these as an assoc's key, and gives the bytes that copies would take.
+    pub(crate) fn pay_for_keys<'a>(&mut self, keys: impl IntoIterator<Item = &'a Node>) -> Eval<usize> {
+        let mut bytes = 0_usize;
+        for key in keys.into_iter().filter(|key| key.is_on_heap()) {
+            let mut steps = key.as_bytes().map_or(0, |text| text.len() / ledger::BYTES_PER_STEP);
+            for branch in key.as_branch().into_iter().flat_map(|_| key.distinct_nodes()).filter_map(Node::as_branch) {
+                steps += branch.len();
+                bytes = bytes.saturating_add(size_of::<Branch>() + size_of_val(branch.children()));
+            }
+            self.work(steps)?;
+        }
+        Ok(bytes)
+    }
+
+    /// Asks leave to put these keys in an assoc, which copies those that are containers.
+    pub(crate) fn reserve_keys<'a>(&mut self, keys: impl IntoIterator<Item = &'a Node>) -> Eval<()> {
+        match self.pay_for_keys(keys)? {
+            0 => Ok(()),
+            bytes => self.check_memory(bytes),
+        }
+    }
+}
