@@ -1,5 +1,6 @@
 //! Amalgam's text: reading it into nodes, and printing nodes.
 
+mod encoding;
 mod number;
 mod parse;
 mod print;
@@ -8,11 +9,12 @@ mod references;
 mod source;
 mod strings;
 mod token;
+pub(crate) mod tree;
 
+pub(crate) use encoding::{decode, with_unix_line_ends};
 pub(crate) use number::write_number;
 pub(crate) use parse::{Options, Parsed, parse, parse_linked};
 pub(crate) use print::{Layout, Sorting};
 pub(crate) use references::Linker;
 pub use source::{Position, Source};
-pub(crate) use source::{decode, with_unix_line_ends};
 pub(crate) use strings::RecentStrings;

@@ -1,0 +1,197 @@
+//! A text as it was written, for the tools that point into it or write it back.
+//!
+//! Every token but a closing bracket is an element, and what lies between elements is white space,
+//! so nothing is lost. The elements are one array in the order of the text: a form, then all that
+//! it holds. Nothing recurses, so any depth is safe. Any text has a tree, with brackets paired as
+//! the parser pairs them; it is the parser that says what is wrong with a text.
+
+use std::ops::Range;
+
+use super::token::{Token, Tokens};
+use crate::opcodes::{Opcode, op};
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub(crate) enum Kind {
+    /// Brackets and what they hold. The opcode is `None` if it is unknown or missing.
+    Form(Option<Opcode>),
+    /// The name after a `(`.
+    Head,
+    /// A number, a constant, a symbol or a bare key.
+    Word,
+    /// A string in quotes.
+    Text,
+    /// A comment or an annotation, without its line end.
+    Note,
+    /// `||`
+    Concurrent,
+    /// `@`
+    Reference,
+    /// A closing bracket that closes nothing.
+    Stray,
+}
+
+struct Entry {
+    kind: Kind,
+    span: Range<usize>,
+    /// Its own index if it is at the top level.
+    parent: usize,
+    /// The index after its last descendant.
+    after: usize,
+}
+
+pub(crate) struct Tree<'a> {
+    text: &'a [u8],
+    entries: Vec<Entry>,
+}
+
+impl<'a> Tree<'a> {
+    pub(crate) fn new(text: &'a [u8]) -> Tree<'a> {
+        let mut tree = Tree { text, entries: Vec::new() };
+        let mut open: Vec<usize> = Vec::new();
+        let mut expects_head = false;
+        for (token, span) in Tokens::new(text) {
+            let index = tree.entries.len();
+            let parent = open.last().copied().unwrap_or(index);
+            let is_first = expects_head;
+            expects_head = token == Token::Open(b'(') || (expects_head && token.is_note());
+            let kind = match token {
+                Token::Word(name) | Token::Text { raw: name, terminated: true } if is_first => {
+                    tree.entries[parent].kind = Kind::Form(Opcode::named(name).filter(|opcode| !opcode.is_leaf()));
+                    Kind::Head
+                }
+                Token::Open(bracket) => {
+                    open.push(index);
+                    Kind::Form(match bracket {
+                        b'[' => Some(op::LIST),
+                        b'{' => Some(op::ASSOC),
+                        _ => None,
+                    })
+                }
+                Token::Close(_) if open.pop().is_some() => {
+                    tree.close(parent, span.end);
+                    continue;
+                }
+                Token::Close(_) => Kind::Stray,
+                Token::Word(_) => Kind::Word,
+                Token::Text { .. } => Kind::Text,
+                Token::Comment(_) | Token::Annotation(_) => Kind::Note,
+                Token::Concurrent => Kind::Concurrent,
+                Token::Reference => Kind::Reference,
+            };
+            tree.entries.push(Entry { kind, span, parent, after: index + 1 });
+        }
+        for unclosed in open {
+            tree.close(unclosed, text.len());
+        }
+        tree
+    }
+
+    fn close(&mut self, form: usize, end: usize) {
+        self.entries[form].after = self.entries.len();
+        self.entries[form].span.end = end;
+    }
+
+    /// Every element in the order of the text, so a form comes before its children.
+    pub(crate) fn elements(&self) -> impl DoubleEndedIterator<Item = Element<'_>> + ExactSizeIterator {
+        (0..self.entries.len()).map(|index| Element { tree: self, index })
+    }
+
+    /// The elements that no brackets enclose.
+    pub(crate) fn top_level(&self) -> impl Iterator<Item = Element<'_>> + Clone {
+        self.siblings(0..self.entries.len())
+    }
+
+    /// What the parser reads as the program.
+    pub(crate) fn root(&self) -> Option<Element<'_>> {
+        self.top_level().find(|element| element.is_node())
+    }
+
+    /// The element that starts at a byte. A parsed branch's is at its `origin - 1`.
+    pub(crate) fn starting_at(&self, offset: usize) -> Option<Element<'_>> {
+        let index = self.entries.binary_search_by_key(&offset, |entry| entry.span.start).ok()?;
+        Some(Element { tree: self, index })
+    }
+
+    fn siblings(&self, mut indices: Range<usize>) -> impl Iterator<Item = Element<'_>> + Clone {
+        std::iter::from_fn(move || {
+            let index = indices.next()?;
+            indices.start = self.entries[index].after;
+            Some(Element { tree: self, index })
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Element<'t> {
+    tree: &'t Tree<'t>,
+    index: usize,
+}
+
+impl<'t> Element<'t> {
+    fn entry(self) -> &'t Entry {
+        &self.tree.entries[self.index]
+    }
+
+    /// Its place in [`Tree::elements`], for keeping facts about elements in an array.
+    pub(crate) fn index(self) -> usize {
+        self.index
+    }
+
+    pub(crate) fn kind(self) -> Kind {
+        self.entry().kind
+    }
+
+    /// From its first byte to its last, without the notes and marks before it.
+    pub(crate) fn span(self) -> Range<usize> {
+        self.entry().span.clone()
+    }
+
+    pub(crate) fn text(self) -> &'t [u8] {
+        &self.tree.text[self.span()]
+    }
+
+    /// Whether the parser makes a node, or a key, of it.
+    pub(crate) fn is_node(self) -> bool {
+        matches!(self.kind(), Kind::Form(_) | Kind::Word | Kind::Text)
+    }
+
+    pub(crate) fn opcode(self) -> Option<Opcode> {
+        match self.kind() {
+            Kind::Form(opcode) => opcode,
+            _ => None,
+        }
+    }
+
+    pub(crate) fn parent(self) -> Option<Element<'t>> {
+        let index = self.entry().parent;
+        (index != self.index).then_some(Element { index, ..self })
+    }
+
+    /// All that a form's brackets hold: its head, its operands, and their notes and marks.
+    pub(crate) fn children(self) -> impl Iterator<Item = Element<'t>> + Clone {
+        self.tree.siblings(self.index + 1..self.entry().after)
+    }
+
+    pub(crate) fn head(self) -> Option<Element<'t>> {
+        self.children().find(|child| child.kind() != Kind::Note).filter(|child| child.kind() == Kind::Head)
+    }
+
+    /// An assoc's alternate between keys and values.
+    pub(crate) fn operands(self) -> impl Iterator<Item = Element<'t>> + Clone {
+        self.children().filter(|child| child.is_node())
+    }
+
+    /// The notes and marks that stand before it and belong to it, nearest first.
+    pub(crate) fn prefix(self) -> impl Iterator<Item = Element<'t>> {
+        let before = (0..self.index).rev().map(move |index| Element { index, ..self });
+        before.take_while(move |other| {
+            matches!(other.kind(), Kind::Note | Kind::Concurrent | Kind::Reference)
+                && other.parent().map(Element::index) == self.parent().map(Element::index)
+        })
+    }
+
+    /// Its `||` or its `@`.
+    pub(crate) fn mark(self, kind: Kind) -> Option<Element<'t>> {
+        self.prefix().find(|other| other.kind() == kind)
+    }
+}
