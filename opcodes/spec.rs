@@ -53,7 +53,7 @@ pub(crate) enum Operands {
 /// An opcode's meaning with one operand, as a function of numbers that fast paths can call.
 #[derive(Clone, Copy)]
 pub(crate) struct Math {
-    pub(crate) scalar: fn(f64) -> f64,
+    pub(crate) scalar: extern "C" fn(f64) -> f64,
     /// The same over a block, compiled with the function inlined.
     pub(crate) block: fn(&mut [f64]),
 }
@@ -144,7 +144,12 @@ macro_rules! unary_math {
     };
     ($name:literal, $function:expr, $parameters:literal, $handler:expr) => {
         Spec::pure($name, $parameters, $handler).math(crate::opcodes::Math {
-            scalar: $function,
+            scalar: {
+                extern "C" fn scalar(x: f64) -> f64 {
+                    $function(x)
+                }
+                scalar
+            },
             block: |block| block.iter_mut().for_each(|x| *x = $function(*x)),
         })
     };

@@ -105,6 +105,11 @@ impl Opcode {
         if usize::from(self.0) < HOT.len() { by_bits!(0; 16 8 4 2 1) } else { self.spec().call(machine, operands) }
     }
 
+    #[cfg(feature = "native")]
+    pub(crate) fn index(self) -> usize {
+        self.0.into()
+    }
+
     #[inline]
     pub(crate) fn name(self) -> &'static str {
         self.spec().name
@@ -149,5 +154,15 @@ pub(crate) mod op {
         ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
         FIRST = "first", LAST = "last", GET = "get", SIZE = "size", APPEND = "append",
         CURRENT_INDEX = "current_index", CURRENT_VALUE = "current_value", PREVIOUS_RESULT = "previous_result",
+        WHILE = "while",
+    }
+
+    #[cfg(feature = "native")]
+    constants! {
+        SEQ = "seq", LET = "let", DECLARE = "declare", ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~",
+        GET_TYPE_STRING = "get_type_string", SET_TYPE = "set_type", CONTAINS_INDEX = "contains_index", MODIFY = "modify",
+        MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range", ASSOCIATE = "associate",
+        CONCAT = "concat", PARSE = "parse", PRINT = "print", RAND = "rand",
+        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt",
     }
 }

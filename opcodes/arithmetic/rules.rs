@@ -2,7 +2,7 @@
 
 /// Adding and subtracting this rounds to a whole number, with instructions that every CPU has.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
-const LARGEST_QUICK: f64 = (1_u64 << 51) as f64;
+pub(crate) const LARGEST_QUICK: f64 = (1_u64 << 51) as f64;
 
 /// Dividing by zero takes its sign from the dividend alone.
 #[inline(always)]

@@ -6,17 +6,27 @@ use crate::node::text::{character_count, character_offset, characters};
 use crate::opcodes::prelude::*;
 
 pub(super) fn first(machine: &mut Machine, operands: &[Node]) -> Eval {
-    machine.inspect(operands.at(0), |node| match node.as_branch() {
-        Some(branch) => branch.children().at(0).clone(),
-        None => end_of_leaf(node, |text| characters(text).next()),
-    })
+    machine.inspect(operands.at(0), first_of)
 }
 
 pub(super) fn last(machine: &mut Machine, operands: &[Node]) -> Eval {
-    machine.inspect(operands.at(0), |node| match node.as_branch() {
+    machine.inspect(operands.at(0), last_of)
+}
+
+#[inline]
+pub(crate) fn first_of(node: &Node) -> Node {
+    match node.as_branch() {
+        Some(branch) => branch.children().at(0).clone(),
+        None => end_of_leaf(node, |text| characters(text).next()),
+    }
+}
+
+#[inline]
+pub(crate) fn last_of(node: &Node) -> Node {
+    match node.as_branch() {
         Some(branch) => branch.children().last().cloned().unwrap_or_default(),
         None => end_of_leaf(node, |text| characters(&text[text.len().saturating_sub(8)..]).last()),
-    })
+    }
 }
 
 fn end_of_leaf(leaf: &Node, character: fn(&[u8]) -> Option<&[u8]>) -> Node {

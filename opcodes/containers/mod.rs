@@ -1,7 +1,7 @@
 //! Reading and changing lists and assocs. Code counts as a list of its operands.
 
 mod change;
-mod ends;
+pub(crate) mod ends;
 mod read;
 
 pub(crate) use change::join;

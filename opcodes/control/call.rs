@@ -15,11 +15,11 @@ pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
     if let Some(keys) = arguments.as_branch().and_then(Branch::keys) {
         machine.count(keys.len());
         let mut values = evaluate_children(machine, arguments, Machine::owned)?;
-        return machine.in_scope_of(keys.names(), &mut values, |machine| machine.run_function(&function));
+        return machine.in_scope_of(keys.names(), &mut values, |machine| machine.run_call(&function));
     }
     let arguments = machine.eval(arguments)?;
     machine.work(arguments.children().len())?;
-    machine.in_scope_from(arguments, |machine| machine.run_function(&function))
+    machine.in_scope_from(arguments, |machine| machine.run_call(&function))
 }
 
 pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {

@@ -43,7 +43,13 @@ fn repeat(machine: &mut Machine, operands: &[Node]) -> Eval {
     // A result that is kept for nobody would stop the variable it came from being updated in place.
     let keeps_previous = operands.iter().any(|operand| operand.effects().meets(Effects::READS_SCOPE));
     machine.with_target(Target::new(Node::NULL, Focus::INDEX, Shows::Nothing), |machine| {
-        while machine.truth(condition)? {
+        loop {
+            if let Some(result) = machine.finish_loop()? {
+                return Ok(result);
+            }
+            if !machine.truth(condition)? {
+                return Ok(std::mem::take(&mut machine.target_mut().previous));
+            }
             machine.work(1)?;
             if !keeps_previous {
                 machine.target_mut().previous = Node::NULL;
@@ -60,7 +66,6 @@ fn repeat(machine: &mut Machine, operands: &[Node]) -> Eval {
             target.previous = result;
             target.position += 1;
         }
-        Ok(std::mem::take(&mut machine.target_mut().previous))
     })
 }
 

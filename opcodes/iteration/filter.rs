@@ -32,7 +32,7 @@ fn test_each(machine: &mut Machine, function: &Node, collection: &Node, branch: 
     let target = Target::new(collection.clone(), Focus::Element, shows);
     machine.work(branch.len())?;
     if machine.is_concurrent() {
-        let answers = machine.concurrently(branch.len(), Some(&target), &|machine, _| machine.eval(function))?;
+        let answers = machine.concurrently(branch.len(), Some(&target), &|machine, _| machine.run_body(function))?;
         return Ok(answers.iter().map(Node::is_truthy).collect());
     }
     let shows_results = machine.world.compat_83 && function.effects().meets(Effects::OPAQUE);
@@ -40,7 +40,7 @@ fn test_each(machine: &mut Machine, function: &Node, collection: &Node, branch: 
         let mut kept = Vec::with_capacity(branch.len());
         for (position, value) in branch.children().iter().enumerate() {
             machine.target_mut().position = position;
-            if *kept.push_mut(machine.truth(function)?) && shows_results {
+            if *kept.push_mut(machine.run_body(function)?.is_truthy()) && shows_results {
                 let key = branch.is_assoc().then(|| branch.index_at(position));
                 machine.target_mut().built.extend(key.into_iter().chain([value.clone()]));
             }

@@ -30,7 +30,7 @@ fn map_one(machine: &mut Machine, function: &Node, collection: Node) -> Eval {
     }
     let shows = if machine.world.compat_83 { Shows::PaddedResults(count) } else { Shows::Subject };
     let target = Target::new(collection.clone(), Focus::Element, shows);
-    let values = machine.gather(target, count, concurrent, |machine, _| machine.eval(function))?;
+    let values = machine.gather(target, count, concurrent, |machine, _| machine.run_body(function))?;
     Ok(collection.like(values))
 }
 
@@ -40,7 +40,7 @@ fn map_in_place(machine: &mut Machine, function: &Node, collection: Node) -> Eva
     machine.with_target(Target::new(collection, Focus::Element, Shows::Nothing), |machine| {
         for position in 0..count {
             machine.target_mut().position = position;
-            let value = machine.eval(function)?;
+            let value = machine.run_body(function)?;
             if let Some(branch) = machine.target_mut().subject.branch_mut() {
                 branch.children_mut()[position] = value;
             }
@@ -75,7 +75,7 @@ fn map_several(machine: &mut Machine, function: &Node, inputs: &Node) -> Eval {
         let value = row.collect();
         machine.work(collections.len())?;
         machine.target_mut().focus = Focus::Given { index, value };
-        machine.eval(function)
+        machine.run_body(function)
     })?;
     Ok(keyed.like(values))
 }

@@ -3,7 +3,7 @@
 mod filter;
 mod map;
 mod pairs;
-mod range;
+pub(crate) mod range;
 mod reduce;
 mod rewrite;
 mod sort;

@@ -69,7 +69,7 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
 fn merge(machine: &mut Machine, function: &Node, shown: &Node, key: &Node, values: [Node; 2]) -> Eval {
     let [earlier, later] =
         values.map(|value| Target::new(shown.clone(), Focus::Given { index: key.clone(), value }, Shows::Subject));
-    machine.with_target(earlier, |machine| machine.with_target(later, |machine| machine.eval(function)))
+    machine.with_target(earlier, |machine| machine.with_target(later, |machine| machine.run_body(function)))
 }
 
 /// Whether the function is `(+ (current_value) (current_value 1))`, in either order.

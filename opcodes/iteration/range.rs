@@ -8,11 +8,7 @@ pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
     };
     let (low, high) = (machine.number(bounds.at(0))?, machine.number(bounds.at(1))?);
     let step = bounds.get(2).map_or(Ok(if low <= high { 1.0 } else { -1.0 }), |step| machine.number(step))?;
-    if low.is_nan() || high.is_nan() || step.is_nan() {
-        return Ok(Node::NULL);
-    }
-    let leads_there = (low <= high && step > 0.0) || (low >= high && step < 0.0);
-    let count = if leads_there { (((high - low) / step) as usize).saturating_add(1) } else { 0 };
+    let Some(count) = length(low, high, step) else { return Ok(Node::NULL) };
     machine.reserve(count)?;
     let index = |position: usize| Node::number(low + position as i64 as f64 * step);
     let Some(function) = function else { return Ok((0..count).map(index).collect()) };
@@ -22,7 +18,14 @@ pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
     let target = Target::new(Node::NULL, Focus::NOTHING, Shows::PaddedResults(count));
     let values = machine.gather(target, count, machine.is_concurrent(), |machine, position| {
         machine.target_mut().focus = Focus::Given { index: index(position), value: Node::NULL };
-        machine.eval(&function)
+        machine.run_body(&function)
     });
     values.map(Node::from_items)
+}
+
+/// `None` if any bound is null.
+pub(crate) fn length(low: f64, high: f64, step: f64) -> Option<usize> {
+    let leads_there = (low <= high && step > 0.0) || (low >= high && step < 0.0);
+    let count = if leads_there { (((high - low) / step) as usize).saturating_add(1) } else { 0 };
+    (!low.is_nan() && !high.is_nan() && !step.is_nan()).then_some(count)
 }

@@ -14,7 +14,7 @@ pub(super) fn reduce(machine: &mut Machine, operands: &[Node]) -> Eval {
         for position in 1..count {
             let target = machine.target_mut();
             (target.position, target.previous) = (position, result);
-            result = machine.eval(&function)?;
+            result = machine.run_body(&function)?;
         }
         Ok(result)
     })

@@ -39,14 +39,14 @@ impl Rewriter for ByFunction<'_> {
         self.machine.work(1)?;
         let target = self.machine.target_mut();
         if target.value().bits() == node.bits() {
-            return self.machine.eval(self.function).map(Some);
+            return self.machine.run_body(self.function).map(Some);
         }
         let rebuilt = match target.focus {
             Focus::Element => Focus::Value(node.clone()),
             _ => Focus::Given { index: Node::NULL, value: node.clone() },
         };
         let original = std::mem::replace(&mut target.focus, rebuilt);
-        let replacement = self.machine.eval(self.function)?;
+        let replacement = self.machine.run_body(self.function)?;
         self.machine.target_mut().focus = original;
         Ok(Some(replacement))
     }

@@ -106,7 +106,7 @@ fn by_comparator(machine: &mut Machine, function: &Node, collection: &Node, part
             if let Some(target) = machine.own_target_at(1) {
                 target.position = earlier;
             }
-            Ok(machine.number(function)? > 0.0)
+            Ok(machine.run_body(function)?.to_number() > 0.0)
         };
         let mut positions: Vec<usize> = (0..collection.children().len()).collect();
         let count = merge_sort(&mut positions, &mut Vec::new(), part, &mut stays_before)?;

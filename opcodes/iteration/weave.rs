@@ -20,7 +20,7 @@ pub(super) fn weave(machine: &mut Machine, operands: &[Node]) -> Eval {
             let row = strands.iter().map(|strand| element(strand, round).cloned().unwrap_or_default()).collect();
             let target = machine.target_mut();
             (target.position, target.focus) = (round, Focus::Value(row));
-            let result = machine.eval(&function)?;
+            let result = machine.run_body(&function)?;
             let woven =
                 if result.is_null() { std::slice::from_ref(&result) } else { result.as_sequence().unwrap_or_default() };
             machine.reserve(woven.len())?;

@@ -112,7 +112,7 @@ fn in_order(
 }
 
 #[inline(never)]
-fn compare(machine: &mut Machine, a: &Node, b: &Node) -> Eval<Option<Ordering>> {
+pub(crate) fn compare(machine: &mut Machine, a: &Node, b: &Node) -> Eval<Option<Ordering>> {
     if a.is_null() || b.is_null() {
         return Ok(None);
     }

@@ -78,12 +78,12 @@ fn accumulate_variable(machine: &mut Machine, name: Name, value: Node) -> Eval<(
         });
         return Ok(());
     }
-    machine.reserve_bytes(value.as_bytes().map_or(size_of_val(value.children()), <[u8]>::len))?;
     if let Some(pairs @ [_, _, ..]) = value.as_sequence()
         && machine.variable(name).is_some_and(|variable| variable.as_assoc().is_some())
     {
         machine.reserve_keys(pairs.iter().step_by(2))?;
     }
+    machine.reserve_bytes(value.content_bytes())?;
     machine.update(name, |variable| accumulate(variable, value));
     machine.work(0)
 }

@@ -1,6 +1,6 @@
 //! Variables, scopes, and the types of nodes.
 
-mod assign;
+pub(crate) mod assign;
 mod types;
 
 pub(crate) use assign::accumulate;
@@ -16,12 +16,12 @@ pub(super) const FAMILY: Family = Family {
         Spec::writing("assign", "variables [path_or_value] [value] [path value]...", assign::assign),
         Spec::writing("accum", "variables [path_or_value] [value] [path value]...", assign::accum),
         Spec::writing("assign_if_equal", "variable expected value", assign::assign_if_equal),
-        Spec::pure("retrieve", "variables", retrieve),
-        Spec::pure("exists", "variable", exists),
+        Spec::new("retrieve", "variables", retrieve),
+        Spec::new("exists", "variable", exists),
         Spec::writing("unassign", "[variables]...", unassign).unordered(),
         Spec::new("target", "[distance] [path]", target),
-        Spec::pure("stack", "", stack),
-        Spec::pure("args", "[distance]", args),
+        Spec::new("stack", "", stack),
+        Spec::new("args", "[distance]", args),
         Spec::pure("get_type", "node", types::get_type),
         Spec::pure("get_type_string", "node", types::get_type_string),
         Spec::pure("set_type", "node type", types::set_type),

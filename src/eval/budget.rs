@@ -156,7 +156,7 @@ pub(super) struct Meter {
     pub(super) depth: usize,
     /// The depth from which the limit and the native stack must be checked again.
     checked_depth: usize,
-    depth_limit: usize,
+    pub(super) depth_limit: usize,
     /// What is left to the innermost constrained call that this machine made itself.
     own: Allowance,
     budget: Arc<Budget>,
@@ -192,6 +192,12 @@ impl Meter {
     pub(super) fn step(&mut self, operands: usize) -> bool {
         self.fuel -= operands as isize + 1;
         self.fuel < 0 || self.depth >= self.checked_depth
+    }
+
+    /// Whether steps ran out, rather than there having been none granted.
+    #[cfg(feature = "native")]
+    pub(super) fn has_spent_a_grant(&self) -> bool {
+        self.fuel < 0 && self.granted == STEPS_PER_GRANT
     }
 
     fn report(&mut self) {
@@ -347,7 +353,7 @@ impl Machine {
             return run(self);
         }
         if depth > limit {
-            return Err(self.error(ErrorKind::Depth, format!("the depth limit of {limit} nested opcodes was reached")));
+            return Err(self.too_deep());
         }
         self.meter.checked_depth = limit.min(depth + LEVELS_PER_CHECK);
         let result = self.with_enough_stack(run);
@@ -363,6 +369,13 @@ impl Machine {
         let _segment = Overhead::new(if self.meter.depth > 1 { STACK_SEGMENT } else { 0 });
         self.check_memory(0)?;
         stacker::grow(STACK_SEGMENT, || run(self))
+    }
+
+    pub(super) fn too_deep(&self) -> Error {
+        self.error(
+            ErrorKind::Depth,
+            format!("the depth limit of {} nested opcodes was reached", self.meter.depth_limit),
+        )
     }
 
     /// An error that points at the innermost form, and shows the calls that led there.

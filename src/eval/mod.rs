@@ -7,7 +7,10 @@ mod budget;
 mod constraints;
 mod costs;
 mod fork;
+mod hot;
 mod memory;
+#[cfg(feature = "native")]
+pub(crate) mod native;
 mod operands;
 mod random;
 mod sandbox;
@@ -54,6 +57,8 @@ pub(crate) struct Machine {
     pub(crate) confinement: Confinement,
     /// Empty stacks for [`Machine::isolated`], kept because each has a table of all names.
     spare_scopes: Vec<Scopes>,
+    #[cfg(feature = "native")]
+    native: native::Cache,
     /// Spare room for building strings.
     scratch: Vec<u8>,
 }
@@ -81,6 +86,8 @@ impl Machine {
             random,
             confinement,
             spare_scopes,
+            #[cfg(feature = "native")]
+            native: native::Cache::default(),
             scratch,
         }
     }
@@ -120,6 +127,10 @@ impl Machine {
     fn enter_carefully(&mut self, form: &Node, branch: &Branch) -> Eval {
         let spec = branch.opcode().spec();
         self.in_form(form, |machine| {
+            #[cfg(feature = "native")]
+            if machine.meter.has_spent_a_grant() {
+                native::sample(machine);
+            }
             machine.within_limits(|machine| {
                 if branch.concurrent && spec.concurrency == Concurrency::Operands {
                     let operands = machine.evaluate_concurrently(branch.children())?;
@@ -141,13 +152,6 @@ impl Machine {
             }
         }
         self.eval(last)
-    }
-
-    /// Evaluates a function's code in the current scope, and takes the value out of a `return`.
-    #[inline(always)]
-    pub(crate) fn run_function(&mut self, function: &Node) -> Eval {
-        let result = self.eval(function)?;
-        Ok(result.operands_of(op::RETURN).map(|operands| operands.at(0).clone()).unwrap_or(result))
     }
 }
 

@@ -18,6 +18,9 @@ const MOST_SPARE_SCOPES: usize = 16;
 /// calls into other entities inherit it.
 #[derive(Clone)]
 pub(crate) struct Confinement {
+    /// Whether there is any such call.
+    #[cfg_attr(not(feature = "native"), expect(dead_code))]
+    pub(crate) is_constrained: bool,
     /// Whether entities can be seen, the labels of the code's own included.
     pub(crate) reads_entities: bool,
     pub(crate) writes_entities: bool,
@@ -34,6 +37,7 @@ pub(crate) type UndefinedSymbols = Mutex<IndexMap<Name, usize, ahash::RandomStat
 impl Default for Confinement {
     fn default() -> Confinement {
         Confinement {
+            is_constrained: false,
             reads_entities: true,
             writes_entities: true,
             undefined_symbols: None,

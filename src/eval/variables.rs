@@ -145,15 +145,17 @@ impl Machine {
         if !operand.is_shared() {
             return Ok(());
         }
-        if operand.has_two_holders()
-            && self.world.fast_paths
-            && let Some(variable) = self.variable_being_assigned().and_then(|name| self.scopes.get_mut(name))
-            && variable.bits() == operand.bits()
-        {
-            *variable = Node::NULL;
-            return Ok(());
+        if operand.has_two_holders() && self.world.fast_paths {
+            // Native code hands its first operand over in a variable that nothing reads again.
+            let holds_it = |name: &Name| self.scopes.get(*name).is_some_and(|value| value.bits() == operand.bits());
+            let holder =
+                Some(Name::reserved(0)).filter(holds_it).or_else(|| self.variable_being_assigned().filter(holds_it));
+            if let Some(variable) = holder.and_then(|name| self.scopes.get_mut(name)) {
+                *variable = Node::NULL;
+                return Ok(());
+            }
         }
-        self.reserve_bytes(operand.as_bytes().map_or(size_of_val(operand.children()), <[u8]>::len))
+        self.reserve_bytes(operand.content_bytes())
     }
 
     fn variable_being_assigned(&self) -> Option<Name> {

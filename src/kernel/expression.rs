@@ -38,7 +38,7 @@ impl PartialEq for Table {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Binary {
+pub(crate) enum Binary {
     Add,
     Subtract,
     Multiply,
@@ -86,7 +86,7 @@ fn flag(holds: bool) -> f64 {
 
 impl Binary {
     /// The operator that an opcode puts between its operands.
-    pub(super) fn fold_of(opcode: Opcode) -> Option<Binary> {
+    pub(crate) fn fold_of(opcode: Opcode) -> Option<Binary> {
         Some(match opcode {
             op::ADD => Binary::Add,
             op::SUBTRACT => Binary::Subtract,
@@ -101,7 +101,7 @@ impl Binary {
     }
 
     /// What the opcode starts from, where that can change its first operand.
-    pub(super) fn start(self) -> Option<f64> {
+    pub(crate) fn start(self) -> Option<f64> {
         match self {
             Binary::Add => Some(0.0),
             Binary::Max | Binary::Min => Some(f64::NAN),

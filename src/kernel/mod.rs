@@ -13,7 +13,8 @@ use crate::node::order::number_rank;
 use crate::node::{Branch, Items, Node};
 use crate::opcodes::op;
 use compile::{Compiler, Kind};
-use expression::{Binary, Expression};
+pub(crate) use expression::Binary;
+use expression::Expression;
 
 /// Below this many elements, compiling costs more than it saves.
 const FEWEST_ELEMENTS: usize = 16;
@@ -67,6 +68,23 @@ pub(crate) struct Kernel {
 }
 
 impl Kernel {
+    /// Whether the function does some arithmetic, and nothing that would rule a kernel out.
+    #[cfg(feature = "native")]
+    pub(crate) fn suits(function: &Node) -> bool {
+        let is_arithmetic = |node: &Node| Binary::fold_of(node.kind()).is_some() || node.kind().spec().math.is_some();
+        let is_comparison =
+            |node: &Node| matches!(node.kind(), op::LESS | op::LESS_OR_EQUAL | op::GREATER | op::GREATER_OR_EQUAL);
+        let is_other_part = |node: &Node| {
+            matches!(
+                node.kind(),
+                op::IF | op::AND | op::OR | op::NOT | op::EQUAL | op::UNEQUAL | op::FIRST | op::LAST | op::GET
+            ) || matches!(node.kind(), op::CURRENT_VALUE | op::CURRENT_INDEX | op::PREVIOUS_RESULT)
+                || node.as_branch().is_none()
+        };
+        function.distinct_nodes().all(|node| is_arithmetic(node) || is_comparison(node) || is_other_part(node))
+            && function.distinct_nodes().any(|node| is_arithmetic(node) || is_comparison(node))
+    }
+
     /// The function's value at each position.
     #[inline]
     pub(crate) fn map(machine: &mut Machine, function: &Node, input: &Input) -> Eval<Option<Items>> {

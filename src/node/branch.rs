@@ -1,7 +1,7 @@
 //! Nodes with children: lists, assocs, and every other opcode with its operands.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::AtomicU8;
 
 use super::{Items, Keys, Node, Notes};
 use crate::opcodes::{Opcode, op};
@@ -9,8 +9,8 @@ use crate::opcodes::{Opcode, op};
 pub(crate) struct Branch {
     opcode: Opcode,
     pub(crate) concurrent: bool,
-    /// What [`Node::effects`] found, or zero if it has not looked yet.
-    pub(super) effects: AtomicU8,
+    /// What has been found out about the branch as code. Changing it clears this.
+    pub(super) analysis: AtomicU8,
     /// One more than the byte offset at which this was parsed, or zero.
     pub(crate) origin: u32,
     pub(super) notes: Option<Arc<Notes>>,
@@ -29,7 +29,7 @@ impl Branch {
 
     #[inline]
     fn from_parts(opcode: Opcode, keys: Option<Arc<Keys>>, items: Items) -> Branch {
-        Branch { opcode, concurrent: false, effects: AtomicU8::new(0), origin: 0, notes: None, keys, items }
+        Branch { opcode, concurrent: false, analysis: AtomicU8::new(0), origin: 0, notes: None, keys, items }
     }
 
     pub(crate) fn empty_assoc() -> Branch {
@@ -187,11 +187,6 @@ impl Branch {
         if let Some(keys) = self.keys() {
             *self = self.select(super::order::ascending(keys).into_iter());
         }
-    }
-
-    #[inline]
-    pub(super) fn forget_effects(&mut self) {
-        self.effects.store(0, Relaxed);
     }
 }
 

@@ -9,6 +9,14 @@ use crate::opcodes::{Opcode, op};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Effects(u8);
 
+// Beside a set of effects, `Branch::analysis` has these flags.
+const EFFECTS_KNOWN: u8 = 128;
+/// The native compiler has an entry for the branch.
+#[cfg(feature = "native")]
+const TRACKED: u8 = 64;
+#[cfg(feature = "native")]
+const HOT: u8 = 32;
+
 impl Effects {
     /// The code is data, and evaluates to itself.
     pub(crate) const NONE: Effects = Effects(0);
@@ -21,8 +29,6 @@ impl Effects {
     /// Runs code that is not in sight, or looks at the evaluator's own state.
     pub(crate) const OPAQUE: Effects = Effects(8);
     pub(crate) const ANY: Effects = Effects(15);
-
-    const KNOWN: u8 = 128;
 
     pub(crate) const fn with(self, other: Effects) -> Effects {
         Effects(self.0 | other.0)
@@ -39,9 +45,9 @@ impl Node {
     #[inline(always)]
     pub(crate) fn effects(&self) -> Effects {
         match self.as_branch() {
-            Some(branch) => match branch.effects.load(Relaxed) {
-                0 => self.find_effects(branch),
-                known => Effects(known & !Effects::KNOWN),
+            Some(branch) => match branch.analysis.load(Relaxed) {
+                ..EFFECTS_KNOWN => self.find_effects(branch),
+                known => Effects(known & Effects::ANY.0),
             },
             None if self.unboxed().plain_symbol().is_some() => Effects::COMPUTES,
             None => Effects::NONE,
@@ -66,8 +72,19 @@ impl Node {
         } else {
             deep(|| branch.children().iter().map(Node::effects).fold(own_effects(branch), Effects::with))
         };
-        branch.effects.store(effects.0 | Effects::KNOWN, Relaxed);
+        branch.analysis.fetch_or(effects.0 | EFFECTS_KNOWN, Relaxed);
         effects
+    }
+
+    /// For a branch that its only holder is about to change or free.
+    #[inline(always)]
+    pub(super) fn forget_analysis(&self) {
+        let Some(branch) = self.as_branch() else { return };
+        #[cfg(feature = "native")]
+        if branch.analysis.load(Relaxed) & TRACKED != 0 {
+            crate::eval::native::forget(self.address());
+        }
+        branch.analysis.store(0, Relaxed);
     }
 
     /// For `(reader)` or `(reader 2)`, such as `(current_value 2)`, the distance that it reads at.
@@ -84,6 +101,28 @@ impl Node {
     #[inline(always)]
     pub(crate) fn quoted(&self) -> Option<&Node> {
         if let [code] = self.operands_of(op::LAMBDA)? { Some(code) } else { None }
+    }
+}
+
+#[cfg(feature = "native")]
+impl Node {
+    /// Has the branch tell the native compiler when it is changed or freed.
+    pub(crate) fn track(&self) {
+        self.as_branch().map(|branch| branch.analysis.fetch_or(TRACKED, Relaxed));
+    }
+
+    /// Whether the native compiler wants to be offered the branch when it is run.
+    #[inline(always)]
+    pub(crate) fn is_hot(&self) -> bool {
+        self.as_branch().is_some_and(|branch| branch.analysis.load(Relaxed) & HOT != 0)
+    }
+
+    /// Says whether it was hot before.
+    pub(crate) fn set_hot(&self, is_hot: bool) -> bool {
+        let set = |flags: &std::sync::atomic::AtomicU8| {
+            if is_hot { flags.fetch_or(HOT, Relaxed) } else { flags.fetch_and(!HOT, Relaxed) }
+        };
+        self.as_branch().is_some_and(|branch| set(&branch.analysis) & HOT != 0)
     }
 }
 

@@ -145,6 +145,12 @@ impl Node {
         self.as_branch().map_or(&[], Branch::children)
     }
 
+    /// What a shallow copy would take: a string's bytes, or a word for each child.
+    #[inline]
+    pub(crate) fn content_bytes(&self) -> usize {
+        self.as_bytes().map_or(size_of_val(self.children()), <[u8]>::len)
+    }
+
     /// The operands, if this is a form of that opcode.
     #[inline(always)]
     pub(crate) fn operands_of(&self, opcode: Opcode) -> Option<&[Node]> {

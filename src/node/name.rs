@@ -14,11 +14,13 @@ use super::{Keys, Node};
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub(crate) struct Name(u32);
 
-/// A key's position here is its name's index, less one.
+/// A key's position here is its name's index, less [`FIRST_INTERNED`].
 static INDEX: LazyLock<RwLock<Keys>> = LazyLock::new(RwLock::default);
 /// The same keys, readable without a lock.
 static KEYS: boxcar::Vec<Node> = boxcar::Vec::new();
 
+/// Below this come [`Name::NONE`] and the reserved names.
+const FIRST_INTERNED: u32 = 1 + Name::RESERVED as u32;
 const RECENT_SLOTS: usize = 256;
 
 thread_local! {
@@ -30,6 +32,14 @@ impl Name {
     /// Not the name of anything.
     pub(crate) const NONE: Name = Name(0);
 
+    pub(crate) const RESERVED: usize = 32;
+
+    /// One of a few names that no script can write.
+    #[inline]
+    pub(crate) fn reserved(index: usize) -> Name {
+        Name(1 + (index % Name::RESERVED) as u32)
+    }
+
     #[inline]
     pub(crate) fn of(key: &Node) -> Name {
         let key = key.unboxed();
@@ -40,7 +50,7 @@ impl Name {
     pub(crate) fn existing(key: &Node) -> Option<Name> {
         Name::remembered(key).or_else(|| {
             let position = INDEX.read().position(key)?;
-            Some(Name(position as u32 + 1).remember(key))
+            Some(Name(position as u32 + FIRST_INTERNED).remember(key))
         })
     }
 
@@ -74,13 +84,13 @@ impl Name {
                 index.push(stored.clone());
                 KEYS.push(stored)
             });
-            Name(position as u32 + 1).remember(key)
+            Name(position as u32 + FIRST_INTERNED).remember(key)
         })
     }
 
     /// The name as an assoc's key.
     pub(crate) fn key(self) -> &'static Node {
-        KEYS.get(self.index().wrapping_sub(1)).unwrap_or(Node::null())
+        KEYS.get(self.index().wrapping_sub(FIRST_INTERNED as usize)).unwrap_or(Node::null())
     }
 
     pub(crate) fn bytes(self) -> &'static [u8] {

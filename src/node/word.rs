@@ -63,6 +63,19 @@ impl Node {
     pub(crate) const FALSE: Node = Node(CONSTANT | 2);
     pub(crate) const TRUE: Node = Node(CONSTANT | 3);
 
+    #[cfg(feature = "native")]
+    pub(crate) const LEAST_HEAP_BITS: u64 = LONG_TEXT;
+    #[cfg(feature = "native")]
+    pub(crate) const LEAST_BRANCH_BITS: u64 = BRANCH;
+
+    /// # Safety
+    /// The bits are those of a live node. The result takes over its count, or is never dropped.
+    #[cfg(feature = "native")]
+    #[inline(always)]
+    pub(crate) unsafe fn from_bits(bits: u64) -> Node {
+        Node(bits)
+    }
+
     #[inline(always)]
     pub(crate) fn bool(value: bool) -> Node {
         Node(Node::FALSE.0 | u64::from(value))
@@ -235,10 +248,9 @@ impl Node {
         if self.is_shared() {
             *self = Node::branch(branch.clone());
         }
+        self.forget_analysis();
         // SAFETY: this is now the only holder of a `Counted<Branch>`, and it is borrowed mutably.
-        let branch = unsafe { &mut (*self.pointer::<Counted<Branch>>()).value };
-        branch.forget_effects();
-        Some(branch)
+        Some(unsafe { &mut (*self.pointer::<Counted<Branch>>()).value })
     }
 
     /// The string, for changing, if it is long and nothing else holds it.
@@ -279,6 +291,7 @@ impl Node {
                 LONG_TEXT => unbox::<LongText>(self.pointer(), size_of::<Counted<LongText>>()),
                 BOXED => unbox::<Boxed>(self.pointer(), size_of::<Counted<Boxed>>()),
                 BRANCH => ledger::drop_nested(self, |node| {
+                    node.forget_analysis();
                     unbox::<Branch>(node.pointer(), size_of::<Counted<Branch>>());
                 }),
                 _ => ledger::drop_nested(self, |node| {

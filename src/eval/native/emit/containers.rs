@@ -1,0 +1,102 @@
+//! Containers, strings, and calls of handlers.
+
+use cranelift_codegen::ir::Value;
+use cranelift_codegen::ir::types::{F64, I8, I64};
+
+use super::Emitter;
+use super::values::{Hold, Val};
+use crate::eval::native::ir::{Expr, Query, Reach};
+use crate::eval::native::runtime::{containers, service, values};
+
+impl Emitter<'_> {
+    /// A word that is on loan from `whole`, which is done with.
+    fn part_of(&mut self, whole: Val, part: Value) -> Val {
+        let Val::Word(_, Hold::Owned) = whole else {
+            return Val::Word(
+                part,
+                if let Val::Word(_, Hold::Borrowed) = whole { Hold::Borrowed } else { Hold::Stable },
+            );
+        };
+        let part = self.owned_word(Val::Word(part, Hold::Borrowed));
+        self.release(whole);
+        Val::Word(part, Hold::Owned)
+    }
+
+    pub(super) fn inspect(&mut self, query: Query, node: &Expr) -> Val {
+        let node = self.emit(node);
+        let arguments = [self.context, self.word(node)];
+        let answer = match query {
+            Query::First | Query::Last => {
+                let part = self.call(
+                    if query == Query::First { containers::first as _ } else { containers::last as _ },
+                    &arguments,
+                    I64,
+                );
+                return self.part_of(node, part);
+            }
+            Query::Size => Val::Number(self.call(values::size as _, &arguments, F64)),
+            Query::Kind => Val::Number(self.call(values::kind as _, &arguments, F64)),
+            Query::TypeName => self.call_for_node(values::type_name as _, &arguments),
+        };
+        self.release(node);
+        answer
+    }
+
+    pub(super) fn reach(&mut self, reach: Reach, operands: &[Expr]) -> Val {
+        let values = self.operands(operands);
+        let node = self.word(values[0]);
+        let (function, index) = match (reach, values[1]) {
+            (Reach::IndexAt, Val::Number(position)) => (containers::index_at as *const (), position),
+            (Reach::Child | Reach::Path, Val::Number(index)) => (containers::element as _, index),
+            (Reach::Path, path) => (containers::follow as _, self.word(path)),
+            (Reach::Contains, path) => (containers::contains as _, self.word(path)),
+            (_, index) => (containers::child as _, self.word(index)),
+        };
+        let answer = self.call(function, &[node, index], if reach == Reach::Contains { I8 } else { I64 });
+        self.release(values[1]);
+        if reach != Reach::Contains {
+            return self.part_of(values[0], answer);
+        }
+        self.release(values[0]);
+        Val::Bool(answer)
+    }
+
+    /// Evaluates operands into an array of nodes that the runtime takes over.
+    pub(super) fn hand_over_all(&mut self, operands: &[Expr]) -> [Value; 2] {
+        let words = operands.iter().map(|operand| {
+            let value = self.emit(operand);
+            self.owned_word(value)
+        });
+        let words: Vec<Value> = words.collect();
+        self.spill(&words)
+    }
+
+    fn lend_all(&mut self, values: &[Val]) -> [Value; 2] {
+        let words: Vec<Value> = values.iter().map(|&value| self.word(value)).collect();
+        self.spill(&words)
+    }
+
+    pub(super) fn build(&mut self, shape: u64, elements: &[Expr]) -> Val {
+        let ([address, count], shape) = (self.hand_over_all(elements), self.integer(shape));
+        self.call_for_node(containers::build as _, &[shape, address, count])
+    }
+
+    pub(super) fn concat(&mut self, operands: &[Expr]) -> Val {
+        let values = self.operands(operands);
+        let (first, [address, count]) = (self.owned_word(values[0]), self.lend_all(&values[1..]));
+        let text = self.call_for_node(values::concat as _, &[self.context, first, address, count]);
+        self.release_all(&values[1..]);
+        text
+    }
+
+    pub(super) fn service(&mut self, index: usize, operands: &[Expr]) -> Val {
+        let values = self.operands(operands);
+        let has_operands = !self.program.interface.services[index].passing.is_empty();
+        let owns_first = has_operands && matches!(values[0], Val::Word(_, Hold::Owned));
+        let [address, count] = self.lend_all(&values);
+        let arguments = [self.context, self.integer(index as u64), address, count, self.integer(owns_first.into())];
+        let result = self.call_for_node(service::call as _, &arguments);
+        self.release_all(&values[usize::from(owns_first)..]);
+        result
+    }
+}

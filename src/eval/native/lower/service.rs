@@ -1,0 +1,211 @@
+//! Opcodes that native code leaves to their handlers, once it has evaluated their operands.
+
+use super::{Exits, Lowering};
+use crate::eval::native::ir::{Expr, Op, Passing, Service, Var};
+use crate::eval::native::runtime::can_apply;
+use crate::node::{Effects, Name, Node};
+use crate::opcodes::{Opcode, op};
+use crate::syntax;
+
+/// What the functions among an opcode's operands need to see.
+#[derive(Default)]
+struct Needs {
+    names: Vec<Name>,
+    /// How many target scopes, beyond the opcode's own.
+    frames: usize,
+}
+
+impl Lowering<'_> {
+    pub(super) fn service(&mut self, code: &Node) -> Option<Expr> {
+        let (opcode, operands) = (code.kind(), code.children());
+        let is_closed = opcode.spec().effects == Effects::COMPUTES && !matches!(opcode, op::LET | op::LAMBDA);
+        if !is_closed && !matches!((opcode, operands), (op::RAND | op::MODIFY, _) | (op::APPLY, [_, _])) {
+            return None;
+        }
+        if operands.len() > Name::RESERVED {
+            return None;
+        }
+        if let Some(leaf) = parsed_leaf(code) {
+            return Some(Expr::constant(&leaf));
+        }
+        let (mut needs, mut passing, mut values) = (Needs::default(), Vec::new(), Vec::new());
+        for (position, operand) in operands.iter().enumerate() {
+            let first_local = self.program.variables.len();
+            let (way, value) = self.operand(opcode, operands, position, &mut needs)?;
+            if way != Passing::Verbatim && !always_evaluates(opcode, operands.len(), position) {
+                self.note_eager(&value, first_local)?;
+            }
+            passing.push(way);
+            values.push(value);
+            self.program.size += usize::from(operand.is_constant());
+        }
+        self.finish_service(code, passing, values, needs)
+    }
+
+    fn operand(
+        &mut self,
+        opcode: Opcode,
+        operands: &[Node],
+        position: usize,
+        needs: &mut Needs,
+    ) -> Option<(Passing, Expr)> {
+        let operand = &operands[position];
+        let is_function = match opcode {
+            op::MODIFY => position > 0 && position.is_multiple_of(2),
+            op::APPLY => true,
+            _ => position == 0 && opcode.spec().function_from.is_some_and(|count| operands.len() >= count),
+        };
+        let is_written_out = operand.is_constant() || operand.quoted().is_some();
+        if opcode == op::APPLY && is_written_out {
+            let value = operand.quoted().unwrap_or(operand);
+            let is_safe = if position == 0 { can_apply(value) } else { value.children().iter().all(Node::is_constant) };
+            return Some((Passing::Verbatim, self.constant(operand).filter(|_| is_safe)?));
+        }
+        if is_written_out {
+            if is_function {
+                add_needs(operand, needs)?;
+            }
+            return Some((Passing::Verbatim, self.constant(operand)?));
+        }
+        let known = (is_function && opcode != op::APPLY && opcode != op::MODIFY).then(|| self.known_function(operand));
+        if let Some(function) = known.flatten() {
+            add_needs(&function, needs)?;
+            return Some((Passing::Value, self.value(operand)?));
+        }
+        Some((if is_function { Passing::Data } else { Passing::Value }, self.value(operand)?))
+    }
+
+    /// The opcode of `code`, run on a function and on operands that are in variables already.
+    pub(super) fn function_service(&mut self, code: &Node, function: &Node, operands: &[Var]) -> Option<Expr> {
+        let mut needs = Needs::default();
+        add_needs(function, &mut needs)?;
+        let values: Vec<Expr> =
+            [self.constant(function)?].into_iter().chain(operands.iter().copied().map(Expr::read)).collect();
+        self.finish_service(code, vec![Passing::Value; values.len()], values, needs)
+    }
+
+    fn finish_service(
+        &mut self,
+        code: &Node,
+        passing: Vec<Passing>,
+        mut values: Vec<Expr>,
+        needs: Needs,
+    ) -> Option<Expr> {
+        for &name in &needs.names {
+            values.push(Expr::read(self.resolve(name)?));
+        }
+        if needs.frames > self.around.frames.len() && (!self.around.is_root || self.frames_taken_over > 0) {
+            return None;
+        }
+        for frame in &self.around.frames[self.around.frames.len().saturating_sub(needs.frames)..] {
+            values.extend([frame.index.clone()?, frame.value.clone()]);
+        }
+        self.program.interface.needs = self.program.interface.needs | code.kind().spec().needs;
+        let services = &mut self.program.interface.services;
+        services.push(Service {
+            form: code.bits(),
+            opcode: code.kind(),
+            passing,
+            captures: needs.names,
+            returns_first: false,
+        });
+        Some(Expr::new(Op::Service(services.len() - 1), values))
+    }
+
+    /// Each operand is printed before the next is evaluated.
+    pub(super) fn print(&mut self, code: &Node) -> Option<Expr> {
+        self.program.prints = true;
+        let mut steps = Vec::new();
+        for operand in code.children() {
+            let value = self.kept(operand)?;
+            steps.push(self.finish_service(code, vec![Passing::Value], vec![value], Needs::default())?);
+        }
+        steps.push(Expr::null());
+        Some(Expr::new(Op::Block { label: self.label(Exits::default()), variables: Vec::new() }, steps))
+    }
+
+    /// Operands of which a handler might evaluate only the first.
+    pub(super) fn eager_operands(&mut self, operands: &[Node]) -> Option<Vec<Expr>> {
+        let lowered = operands.iter().enumerate().map(|(position, operand)| {
+            let first_local = self.program.variables.len();
+            let value = self.kept(operand)?;
+            (position == 0 || self.note_eager(&value, first_local).is_some()).then_some(value)
+        });
+        lowered.collect()
+    }
+
+    /// Evaluating an operand that the handler might have skipped must make no difference.
+    fn note_eager(&mut self, value: &Expr, first_local: Var) -> Option<()> {
+        self.has_eager_call |= value.any(&mut |expr| matches!(expr.op, Op::Call(_)));
+        (!value.any(&mut |expr| self.acts_outside(expr, first_local))).then_some(())
+    }
+
+    /// Whether the expression itself has an effect on anything but the variables from `first_local` on.
+    pub(super) fn acts_outside(&self, expr: &Expr, first_local: Var) -> bool {
+        match expr.op {
+            Op::Service(service) => matches!(self.program.interface.services[service].opcode, op::PRINT | op::RAND),
+            _ => expr
+                .written()
+                .is_some_and(|written| written < first_local || self.program.variables[written].external.is_some()),
+        }
+    }
+
+    /// In `(assign "x" (append x …))` and the like, lets the opcode have the variable's value, to
+    /// change in place. Says whether it did.
+    pub(super) fn hand_over(&mut self, variable: Var, value: &mut Expr) -> bool {
+        let [first, rest @ ..] = &mut value.operands[..] else { return false };
+        let mut may_change_it = |expr: &Expr| expr.written() == Some(variable) || matches!(expr.op, Op::Call(_));
+        if !matches!(first.op, Op::Read(read) if read == variable)
+            || rest.iter().any(|other| other.any(&mut may_change_it))
+        {
+            return false;
+        }
+        match value.op {
+            Op::Concat => {}
+            Op::Service(service) => self.program.interface.services[service].returns_first = true,
+            _ => return false,
+        }
+        first.op = Op::Surrender(variable);
+        true
+    }
+}
+
+/// `(parse "x")` is how a program writes a symbol as a value.
+fn parsed_leaf(code: &Node) -> Option<Node> {
+    let [text] = code.operands_of(op::PARSE)? else { return None };
+    Some(syntax::parse(text.as_bytes().filter(|text| text.len() < 256 && !text.contains(&b'@'))?).root)
+        .filter(|root| !root.is_on_heap())
+}
+
+fn always_evaluates(opcode: Opcode, count: usize, position: usize) -> bool {
+    match opcode {
+        op::APPEND | op::ASSOCIATE => true,
+        op::MODIFY => count % 2 == 1,
+        op::SET_TYPE => count == 2,
+        op::APPLY => position == 0 || count == 2,
+        _ => {
+            position == 0
+                && count >= opcode.spec().parameters.split(' ').take_while(|name| !name.starts_with('[')).count()
+        }
+    }
+}
+
+/// `None` unless the evaluator can run the function on copies of the variables that it names.
+fn add_needs(function: &Node, needs: &mut Needs) -> Option<()> {
+    if function.effects().meets(Effects::OPAQUE) {
+        return None;
+    }
+    for (count, node) in function.distinct_nodes().enumerate() {
+        match node.kind() {
+            _ if count > super::MOST_FORMS => return None,
+            op::SYMBOL => needs.names.extend(node.unboxed().plain_symbol().filter(|name| !needs.names.contains(name))),
+            reader @ (op::CURRENT_INDEX | op::CURRENT_VALUE) => {
+                needs.frames = needs.frames.max(node.scope_distance(reader)?)
+            }
+            op::PREVIOUS_RESULT if node.scope_distance(op::PREVIOUS_RESULT) == Some(0) => {}
+            opcode if opcode.spec().effects.meets(Effects::WRITES) => return None,
+            _ => {}
+        }
+    }
+    Some(())
+}

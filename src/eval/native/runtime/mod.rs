@@ -1,0 +1,209 @@
+//! What generated code runs with, and the functions that it calls.
+//!
+//! Nodes cross the boundary as words. A parameter of type `Node` is handed over, one of type
+//! [`Lent`] is borrowed, and a result of type `u64` is on loan from an argument.
+//!
+//! Generated code never unwinds. After a failure it runs on to its end with null for every result,
+//! leaving each loop and function at once, so whatever it holds is freed in the ordinary way.
+#![allow(unsafe_code)]
+
+pub(super) mod containers;
+pub(super) mod service;
+pub(super) mod values;
+
+use std::mem::ManuallyDrop;
+
+use ahash::AHashSet;
+
+pub(super) use service::can_apply;
+
+use super::Unit;
+use super::ir::Source;
+use crate::error::Error;
+use crate::eval::{Eval, Machine};
+use crate::node::Node;
+use crate::node::ledger::Charge;
+
+pub(super) type Lent = ManuallyDrop<Node>;
+/// Takes its arguments as words, and the depth of nesting at the call.
+pub(super) type Entry = unsafe extern "C" fn(*mut Context, *mut u64, usize) -> u64;
+
+const STEPS_PER_TICK: isize = 1 << 12;
+/// Less than a tick, so that a function which starts over after one gets past its check.
+pub(super) const MOST_STEPS_AT_ONCE: usize = 1 << 11;
+/// Far enough below zero that no counting down from it can wrap.
+const NO_FUEL: isize = isize::MIN / 2;
+/// Room for the handlers that generated code calls, down to the evaluator's own next check.
+const STACK_NEEDED: usize = 1 << 20;
+const STACK_SEGMENT: usize = 8 << 20;
+
+/// A view of a node. Within this module, such bits always belong to a node that outlives the view:
+/// one in the unit's source, or one that the machine or generated code holds.
+#[inline(always)]
+pub(super) fn lent(bits: u64) -> Lent {
+    // SAFETY: as said above, and the view is never dropped.
+    ManuallyDrop::new(unsafe { Node::from_bits(bits) })
+}
+
+/// Takes over a hold that generated code has let go of.
+#[inline(always)]
+pub(super) fn owned(bits: u64) -> Node {
+    ManuallyDrop::into_inner(lent(bits))
+}
+
+pub(super) enum Ending {
+    Finished,
+    GaveUp,
+    Failed(Error),
+}
+
+pub(crate) struct Context<'a> {
+    /// Generated code counts this down, and calls [`tick`] when it is negative.
+    pub(super) fuel: isize,
+    /// Not zero once the run has failed or given up.
+    pub(super) stopped: usize,
+    /// A function that finds the stack below this, or its depth above the next, calls [`deepen`].
+    pub(super) stack_floor: usize,
+    pub(super) deepest: usize,
+    pub(super) externals: *mut u64,
+    machine: &'a mut Machine,
+    unit: &'a Unit,
+    externals_are_shared: bool,
+    steps: usize,
+    ending: Ending,
+    /// Nodes that are on loan to generated code and have no other holder.
+    kept: Option<AHashSet<Node>>,
+    replaced: Vec<Node>,
+}
+
+impl<'a> Context<'a> {
+    /// Gives the result, how the run ended, and the steps that it took.
+    #[inline]
+    pub(super) fn run(
+        machine: &'a mut Machine,
+        unit: &'a Unit,
+        externals: &mut [u64],
+        externals_are_shared: bool,
+    ) -> (Node, Ending, usize) {
+        let (depth, externals) = (machine.meter.depth, externals.as_mut_ptr());
+        let (stack_floor, deepest) =
+            if unit.code.has_calls { (stack_floor(), machine.meter.depth_limit) } else { (0, 0) };
+        let mut context = Context {
+            fuel: STEPS_PER_TICK,
+            stopped: 0,
+            stack_floor,
+            deepest,
+            externals,
+            machine,
+            unit,
+            externals_are_shared,
+            steps: 0,
+            ending: Ending::Finished,
+            kept: None,
+            replaced: Vec::new(),
+        };
+        // SAFETY: the code was generated for this unit, whose externals these are, checked as it expects.
+        let result = owned(unsafe { (unit.code.entry)(&raw mut context, externals, depth) });
+        context.pay();
+        (result, context.ending, context.steps)
+    }
+
+    #[inline]
+    fn pay(&mut self) {
+        let spent = (STEPS_PER_TICK - self.fuel) as usize;
+        self.attempt(|machine| machine.work(spent));
+        if self.stopped == 0 {
+            (self.fuel, self.steps) = (STEPS_PER_TICK, self.steps + spent);
+        }
+    }
+
+    fn stop(&mut self, ending: Ending) {
+        if self.stopped == 0 {
+            (self.stopped, self.fuel, self.ending) = (1, NO_FUEL, ending);
+        }
+    }
+
+    /// Does something that can fail, unless the run has stopped.
+    #[inline(always)]
+    fn attempt<T>(&mut self, action: impl FnOnce(&mut Machine) -> Eval<T>) -> Option<T> {
+        if self.stopped != 0 {
+            return None;
+        }
+        action(self.machine).map_err(|error| self.stop(Ending::Failed(error))).ok()
+    }
+
+    /// Lends out a node that was just made.
+    #[inline]
+    fn lend(&mut self, node: Node) -> u64 {
+        if !node.is_on_heap() {
+            return node.bits();
+        }
+        let kept = self.kept.get_or_insert_default();
+        kept.insert(node.clone());
+        kept.get(&node).map_or(Node::NULL.bits(), Node::bits)
+    }
+
+    /// Picks up other threads' writes, so that a loop which waits for one comes to an end.
+    fn refresh(&mut self) {
+        for (index, external) in self.unit.interface.externals.iter().enumerate() {
+            let Source::Variable(name) = external.source else { continue };
+            if external.function.is_some() || self.machine.scopes.get(name).is_some() {
+                continue;
+            }
+            let current = self.machine.read(name);
+            // SAFETY: there is a word for each external, and generated code is not running.
+            let word = unsafe { &mut *self.externals.add(index) };
+            if *word != current.bits() {
+                *word = current.bits();
+                self.replaced.extend(current.is_on_heap().then_some(current));
+            }
+        }
+    }
+}
+
+fn stack_floor() -> usize {
+    let here = 0_u8;
+    (&raw const here).addr().saturating_sub(stacker::remaining_stack().unwrap_or(0)).saturating_add(STACK_NEEDED)
+}
+
+/// Reports steps to the budget, which checks every limit. Gives [`Context::stopped`].
+pub(super) extern "C" fn tick(context: &mut Context) -> usize {
+    context.pay();
+    if context.externals_are_shared {
+        context.refresh();
+    }
+    context.stopped
+}
+
+/// Stands in for a function that found one of its limits reached. Gives `failed` if it cannot go on.
+pub(super) unsafe extern "C" fn deepen(
+    context: &mut Context,
+    arguments: *mut u64,
+    depth: usize,
+    function: Entry,
+    site: Lent,
+    failed: u64,
+) -> u64 {
+    if depth > context.deepest {
+        context.attempt::<()>(|machine| Err(machine.in_form(&site, |machine| machine.too_deep())));
+    }
+    if tick(context) != 0 {
+        return failed;
+    }
+    // SAFETY: these are the arguments that the function was called with.
+    let call = |context: &mut Context| unsafe { function(context, arguments, depth) };
+    let floor = context.stack_floor;
+    if stacker::remaining_stack().is_some_and(|left| left > 2 * STACK_NEEDED) {
+        return call(context);
+    }
+    let _charge = Charge::new(STACK_SEGMENT);
+    if context.attempt(|machine| machine.work(0)).is_none() {
+        return failed;
+    }
+    let result = stacker::grow(STACK_SEGMENT, || {
+        context.stack_floor = stack_floor();
+        call(context)
+    });
+    context.stack_floor = floor;
+    result
+}

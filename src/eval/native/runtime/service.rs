@@ -1,0 +1,85 @@
+//! Calling an opcode's handler on values.
+//!
+//! A handler takes code, so each value that would not evaluate to itself is put in a variable that
+//! no script can name, and the handler gets a symbol.
+
+use std::{mem, slice};
+
+use super::{Context, Ending, Lent, lent, owned};
+use crate::eval::native::ir::{Passing, Service};
+use crate::eval::{Focus, Machine, Shows, Target};
+use crate::node::{Effects, Name, Node};
+use crate::opcodes::op;
+
+/// Whether `apply` with this first operand runs no code, given data for its second.
+pub(crate) fn can_apply(head: &Node) -> bool {
+    let is_harmless = |effects| effects == Effects::COMPUTES || effects == Effects::NONE;
+    head.named_opcode().is_none_or(|opcode| is_harmless(opcode.spec().effects))
+        && !head.is_concurrent()
+        && head.children().iter().all(Node::is_constant)
+}
+
+fn has_only_data(service: &Service, operands: &[Node]) -> bool {
+    service.passing.iter().zip(operands).enumerate().all(|(position, (&passing, operand))| match passing {
+        Passing::Data if service.opcode != op::APPLY => operand.is_constant(),
+        Passing::Data if position == 0 => can_apply(operand),
+        Passing::Data => operand.children().iter().all(Node::is_constant),
+        Passing::Verbatim | Passing::Value => true,
+    })
+}
+
+/// The words are on loan, but for the first if `owns_first`.
+pub(crate) unsafe extern "C" fn call(
+    context: &mut Context,
+    index: usize,
+    words: *mut Lent,
+    count: usize,
+    owns_first: usize,
+) -> Node {
+    let service = &context.unit.interface.services[index];
+    // SAFETY: generated code passes `count` words, and does not read them again.
+    let words = unsafe { slice::from_raw_parts_mut(words, count) };
+    let mut first = (owns_first != 0).then(|| owned(words[0].bits()));
+    if !has_only_data(service, as_nodes(words)) {
+        context.stop(Ending::GaveUp);
+    }
+    let result = context.attempt(|machine| {
+        let (operands, surroundings) = words.split_at_mut(service.passing.len());
+        let frames = machine.targets.len();
+        machine.scopes.open();
+        surround(machine, &service.captures, surroundings);
+        for (position, (operand, &passing)) in operands.iter_mut().zip(&service.passing).enumerate() {
+            if passing != Passing::Verbatim && (operand.is_on_heap() || operand.plain_symbol().is_some()) {
+                let name = Name::reserved(position);
+                machine.scopes.bind(name, first.take_if(|_| position == 0).unwrap_or_else(|| Node::clone(operand)));
+                *operand = Lent::new(Node::symbol(name));
+            }
+        }
+        let result = machine.in_form(&lent(service.form), |machine| service.opcode.run(machine, as_nodes(operands)));
+        if result.is_err() && first.is_none() {
+            first = machine.scopes.get_mut(Name::reserved(0)).filter(|_| service.returns_first).map(mem::take);
+        }
+        machine.scopes.close();
+        machine.targets.truncate(frames);
+        result
+    });
+    result.or(first.filter(|_| service.returns_first)).unwrap_or_default()
+}
+
+/// Gives the machine the variables and target scopes that a function among the operands reads.
+#[inline]
+fn surround(machine: &mut Machine, names: &[Name], values: &[Lent]) {
+    let (variables, frames) = values.split_at(names.len());
+    for (&name, value) in names.iter().zip(variables) {
+        machine.scopes.bind(name, Node::clone(value));
+    }
+    for [index, value] in frames.as_chunks().0 {
+        let focus = Focus::Given { index: Node::clone(index), value: Node::clone(value) };
+        machine.targets.push(Target::new(Node::NULL, focus, Shows::Nothing));
+    }
+}
+
+fn as_nodes(words: &[Lent]) -> &[Node] {
+    // SAFETY: `ManuallyDrop<Node>` has the layout of `Node`.
+    unsafe { slice::from_raw_parts(words.as_ptr().cast(), words.len()) }
+}

@@ -1,0 +1,138 @@
+//! Holds native code equal to the evaluator. These tests are in here so that they can make code hot
+//! without waiting for it to get so.
+
+#[path = "../../../tests/suite/generator.rs"]
+mod generator;
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::heat;
+use crate::{Engine, ErrorKind, Node};
+use generator::{Generator, program_count};
+
+#[derive(Clone, Default)]
+struct Printed(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Printed {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn hot(text: &str) -> Node {
+    let code: Node = text.parse().unwrap();
+    code.distinct_nodes().filter(|node| node.as_branch().is_some()).for_each(heat::force);
+    code
+}
+
+fn unit_count(code: &Node) -> usize {
+    code.distinct_nodes()
+        .filter(|node| node.as_branch().is_some())
+        .map(|node| heat::units_of(node.address()).len())
+        .sum()
+}
+
+fn outcome(code: &Node, fast_paths: bool) -> String {
+    let printed = Printed::default();
+    let value = Engine::new().set_seed("native").set_fast_paths(fast_paths).set_output(printed.clone()).eval(code);
+    format!("{value:?} after {:?}", String::from_utf8_lossy(&printed.0.lock()))
+}
+
+/// Says whether any of the program was compiled.
+fn check(text: &str) -> bool {
+    let (code, fresh) = (hot(text), text.parse::<Node>().unwrap());
+    assert_eq!(outcome(&code, true), outcome(&fresh, false), "{text}");
+    // A count that native code forgot would leave a node of the program with a second holder.
+    let shared =
+        |code: &Node| code.distinct_nodes().filter(|node| node.as_branch().is_some() && node.is_shared()).count();
+    assert_eq!(shared(&code), 0, "{text}");
+    unit_count(&code) > 0
+}
+
+#[test]
+fn generated_programs_give_what_the_evaluator_gives() {
+    let forms = [
+        "(while (< (current_index) 3) $t $e $v)",
+        "(map (lambda (call (lambda (seq $t $e $v)) {y (current_value 1)})) [1 \"a\" [2]])",
+        "(map (lambda $v) [1 .null {a 2}])",
+        "(reduce (lambda $v) [[1] 2 3])",
+    ];
+    let count = program_count(160);
+    let compiled = (0..count).filter(|&seed| check(&Generator::new(seed).program(forms[seed as usize % forms.len()])));
+    assert!(compiled.count() as u64 > count * 9 / 10);
+}
+
+#[test]
+fn arithmetic_agrees_to_the_bit() {
+    let numbers =
+        "[0 -0 1 -1 0.1 2 -7 5.5 1e15 4503599627370497 1e300 5e-324 .infinity -.infinity .null .true \"3\" [1]]";
+    let forms = "[(+ a b) (- a b) (* a b) (/ a b) (mod a b) (pow a b) (max a b) (min a b) (< a b) (>= a b) (= a b) (mod a 3) \
+        (mod a 8) (/ a 8) (- a) (/ a) (abs a) (floor a) (ceil a) (sqrt a) (not a) (and a b) (or a b) (let {c a} (accum \"c\" b) c)]";
+    assert!(check(&format!(
+        "(map (lambda (map (lambda (let {{a (current_value 2) b (current_value 1)}} {forms})) {numbers})) {numbers})"
+    )));
+}
+
+#[test]
+fn a_variable_may_change_type_in_the_middle_of_a_loop() {
+    assert!(check("(let {x 0} (while (< (current_index) 9) (accum \"x\" 1) (if (= x 3) (assign \"x\" [x]))) x)"));
+    assert!(check(
+        "(map (lambda (let {x (current_value 1)} (while (< (current_index) 3) (accum \"x\" x)) x)) [1 \"a\" .null 2])"
+    ));
+}
+
+#[test]
+fn code_where_data_was_expected_goes_back_to_the_evaluator() {
+    let program = "(let {n 0 sums [] parts [[1 2] (lambda [n (accum \"n\" 5) 1]) [3]]} \
+        (while (< (current_index) 3) (accum \"n\" 1) (accum \"sums\" [(rand) (apply \"max\" (get parts (current_index 1)))])) [n sums])";
+    assert!(check(program));
+}
+
+#[test]
+fn a_call_follows_its_variable_to_another_function() {
+    let program = "(let {f (lambda (+ x 1)) g (lambda (call f {x 2}))} \
+        [(call g) (assign \"f\" (lambda (* x 10))) (call g) (assign \"f\" (modify f 1 7)) (call g) (assign \"f\" [1] 9) (call g)])";
+    assert!(check(program));
+}
+
+#[test]
+fn limits_hold_and_variables_survive() {
+    let mut engine = Engine::new();
+    engine.set("kept", Node::from_iter([1.0])).set_max_memory(1 << 22).set_max_steps(30_000_000).set_max_depth(5000);
+    for (text, kind) in [
+        ("(while .true (+ 1 2))", ErrorKind::Steps),
+        ("(while .true (assign \"kept\" (append kept kept)))", ErrorKind::Memory),
+        ("(let {f (lambda (+ 1 (call f)))} (call f))", ErrorKind::Depth),
+    ] {
+        let code = hot(text);
+        assert_eq!(engine.eval(&code).unwrap_err().kind(), kind);
+        assert!(unit_count(&code) > 0, "{text}");
+    }
+    assert_eq!(engine.eval(&"(first kept)".parse().unwrap()).unwrap(), Node::from(1.0));
+}
+
+#[test]
+fn code_is_freed_with_its_nodes() {
+    let code = hot("(let {f (lambda (if n (call g {n (- n 1)}) 0)) g (lambda (call f {n n}))} (call f {n 4}))");
+    Engine::new().eval(&code).unwrap();
+    let units: Vec<_> = code.distinct_nodes().flat_map(|node| heat::units_of(node.address())).collect();
+    assert!(!units.is_empty());
+    drop(code);
+    assert!(units.iter().all(|unit| unit.upgrade().is_none()));
+}
+
+#[test]
+fn only_code_that_has_run_for_long_is_compiled() {
+    for (rounds, is_compiled) in [(100, false), (200_000, true)] {
+        let code = format!("(let {{n 0}} (while (< n {rounds}) (accum \"n\" 1)) n)").parse().unwrap();
+        assert_eq!(Engine::new().eval(&code).unwrap(), Node::from(f64::from(rounds)));
+        assert_eq!(unit_count(&code) > 0, is_compiled);
+    }
+}
