@@ -69,6 +69,7 @@ pub(crate) struct Context<'a> {
     machine: &'a mut Machine,
     unit: &'a Unit,
     externals_are_shared: bool,
+    has_grown: bool,
     steps: usize,
     ending: Ending,
     /// Nodes that are on loan to generated code and have no other holder.
@@ -97,6 +98,7 @@ impl<'a> Context<'a> {
             machine,
             unit,
             externals_are_shared,
+            has_grown: false,
             steps: 0,
             ending: Ending::Finished,
             kept: None,
@@ -192,18 +194,19 @@ pub(super) unsafe extern "C" fn deepen(
     }
     // SAFETY: these are the arguments that the function was called with.
     let call = |context: &mut Context| unsafe { function(context, arguments, depth) };
-    let floor = context.stack_floor;
-    if stacker::remaining_stack().is_some_and(|left| left > 2 * STACK_NEEDED) {
+    let (floor, had_grown) = (context.stack_floor, context.has_grown);
+    if stacker::remaining_stack().is_some_and(|left| left > STACK_NEEDED + STACK_NEEDED / 4) {
         return call(context);
     }
-    let _charge = Charge::new(STACK_SEGMENT);
+    // A segment is charged once it has been filled.
+    let _charge = Charge::new(if had_grown { STACK_SEGMENT } else { 0 });
     if context.attempt(|machine| machine.work(0)).is_none() {
         return failed;
     }
     let result = stacker::grow(STACK_SEGMENT, || {
-        context.stack_floor = stack_floor();
+        (context.stack_floor, context.has_grown) = (stack_floor(), true);
         call(context)
     });
-    context.stack_floor = floor;
+    (context.stack_floor, context.has_grown) = (floor, had_grown);
     result
 }
