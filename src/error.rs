@@ -1,5 +1,6 @@
 //! Why a program could not be read or run to its end.
 
+use std::sync::Arc;
 use std::{fmt, io};
 
 use annotate_snippets::Level;
@@ -29,6 +30,12 @@ pub enum ErrorKind {
     Exit(u8),
     /// Reading or writing failed.
     Io(io::ErrorKind),
+    /// A host function failed.
+    Host,
+    /// The host named a function or an opcode that does not exist.
+    Undefined,
+    /// A node does not fit the Rust type that is wanted, or the reverse.
+    Conversion,
 }
 
 /// An error, with its position if that is known.
@@ -41,6 +48,7 @@ struct Details {
     diagnostic: Diagnostic,
     /// The form that was running, then the calls that led to it, innermost first.
     trace: Vec<Node>,
+    cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
 impl Error {
@@ -50,11 +58,16 @@ impl Error {
     }
 
     pub(crate) fn from_diagnostic(kind: ErrorKind, diagnostic: Diagnostic) -> Error {
-        Error(Box::new(Details { kind, diagnostic, trace: Vec::new() }))
+        Error(Box::new(Details { kind, diagnostic, trace: Vec::new(), cause: None }))
     }
 
     pub(crate) fn with_trace(mut self, trace: Vec<Node>) -> Error {
         self.0.trace = trace;
+        self
+    }
+
+    pub(crate) fn caused_by(mut self, cause: Box<dyn std::error::Error + Send + Sync>) -> Error {
+        self.0.cause = Some(cause.into());
         self
     }
 
@@ -103,7 +116,11 @@ impl fmt::Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.0.cause.as_deref()?)
+    }
+}
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Error {

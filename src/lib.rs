@@ -10,6 +10,7 @@
 //! # Ok::<(), amlg::Error>(())
 //! ```
 
+mod api;
 mod diagnostic;
 mod engine;
 mod entity;
@@ -24,8 +25,9 @@ mod opcodes;
 mod permissions;
 mod syntax;
 
+pub use api::{Order, Place, View};
 pub use diagnostic::Warning;
-pub use engine::{Compat, Engine};
+pub use engine::{Canceller, Compat, Engine};
 pub use error::{Error, ErrorKind, Result};
 pub use node::Node;
 pub use permissions::Permissions;

@@ -25,7 +25,9 @@ pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
 pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [head, collection, ..] = operands else { return Ok(Node::NULL) };
     let head = machine.operand(head)?;
-    let Some(opcode) = head.named_opcode().filter(|opcode| !opcode.is_leaf()) else { return Ok(Node::NULL) };
+    let Some(opcode) = head.named_opcode().filter(|opcode| !opcode.is_leaf()) else {
+        return machine.apply_host_function(&head, collection);
+    };
     let collection = machine.operand(collection)?;
     let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
     let needs_form = opcode.is_literal() || opcode == op::APPLY || head.is_concurrent() || machine.is_concurrent();

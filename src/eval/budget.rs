@@ -304,6 +304,9 @@ impl Machine {
                 .map(|limit| format!(" of {limit} steps ({} operations)", limit / STEPS_PER_OPERATION));
             return Err(self.error(ErrorKind::Steps, format!("the limit{} was reached", limit.unwrap_or_default())));
         }
+        if self.world.canceller.is_cancelled() {
+            return Err(self.error(ErrorKind::Cancelled, "the evaluation was cancelled"));
+        }
         if self.meter.budget.chain().any(|budget| budget.is_cancelled.load(Relaxed)) {
             return Err(Error::new(ErrorKind::Cancelled, "a concurrent task failed"));
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::diagnostic::Warning;
+use crate::engine::{Canceller, HostFunctions};
 use crate::entity::{Quota, Tree, WriteLog};
 
 #[derive(Clone)]
@@ -17,6 +18,8 @@ pub(crate) struct World {
     /// Zero is one for each core.
     pub(crate) threads: usize,
     pub(crate) output: Output,
+    pub(crate) canceller: Canceller,
+    pub(crate) host_functions: HostFunctions,
     pub(crate) tree: Tree,
     pub(crate) entity_quota: Quota,
     pub(crate) write_log: Option<Arc<WriteLog>>,
@@ -31,6 +34,8 @@ impl Default for World {
             fast_paths: true,
             threads: 0,
             output,
+            canceller: Canceller::new(),
+            host_functions: HostFunctions::default(),
             tree: Tree::default(),
             entity_quota: Quota::UNLIMITED,
             write_log: None,

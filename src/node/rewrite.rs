@@ -1,12 +1,21 @@
-//! The bottom-up walk behind rewriting.
+//! The walk behind rewriting, for the `rewrite` opcode and for Rust alike.
+
+use std::cell::OnceCell;
+use std::{mem, slice};
 
 use ahash::AHashMap;
 
-use super::{Branch, Items, Node};
+use super::{Items, Node};
 
 /// What a rewrite does at each node.
 pub(crate) trait Rewriter {
     type Error;
+
+    /// The walk reaches a branch, and has not looked at its children yet.
+    #[inline(always)]
+    fn arrive(&mut self, _branch: &Node) -> Result<Arrival, Self::Error> {
+        Ok(Arrival::Descend)
+    }
 
     /// The walk goes down to the children of `parent`.
     fn descend(&mut self, _parent: &Node) {}
@@ -21,26 +30,48 @@ pub(crate) trait Rewriter {
     fn replace(&mut self, node: &Node) -> Result<Option<Node>, Self::Error>;
 }
 
+/// How the walk goes on from a branch that it has just reached.
+pub(crate) enum Arrival {
+    Descend,
+    /// This takes the branch's place, and its children are walked instead.
+    DescendInto(Node),
+    /// This takes the branch's place as it is.
+    Settle(Node),
+}
+
+/// What is known of a shared branch.
+enum Seen {
+    /// Its replacement is being walked. Met in there, it is walked without a second arrival.
+    Replaced,
+    /// What takes its place. While its own children are being walked, nothing does.
+    Becomes(Option<Node>),
+}
+
 /// A branch whose children are being rewritten.
 struct Level<'a> {
     node: &'a Node,
-    branch: &'a Branch,
+    children: &'a [Node],
+    /// Whether the outcome is to be remembered.
     shared: bool,
     position: usize,
     /// The children so far. Empty until one of them changes.
     rebuilt: Items,
 }
 
-impl Level<'_> {
-    #[inline]
+impl<'a> Level<'a> {
+    #[inline(always)]
+    fn new(node: &'a Node, children: &'a [Node], shared: bool) -> Level<'a> {
+        Level { node, children, shared, position: 0, rebuilt: Items::new() }
+    }
+
+    #[inline(always)]
     fn accept(&mut self, replacement: Option<Node>) {
-        let children = self.branch.children();
-        let original = &children[self.position];
+        let original = &self.children[self.position];
         match replacement.filter(|node| node.bits() != original.bits()) {
             Some(node) => {
                 if self.rebuilt.is_empty() {
-                    self.rebuilt = Items::with_capacity(children.len());
-                    self.rebuilt.extend(children[..self.position].iter().cloned());
+                    self.rebuilt = Items::with_capacity(self.children.len());
+                    self.rebuilt.extend(self.children[..self.position].iter().cloned());
                 }
                 self.rebuilt.push(node);
             }
@@ -55,43 +86,65 @@ impl Level<'_> {
 /// they are. A shared branch is rewritten once and stays shared. An edge that closes a cycle keeps
 /// leading to the original node.
 pub(crate) fn bottom_up<R: Rewriter>(root: &Node, rewriter: &mut R) -> Result<Node, R::Error> {
-    let Some(branch) = root.as_branch() else { return Ok(rewriter.replace(root)?.unwrap_or_else(|| root.clone())) };
-    let mut done: AHashMap<usize, Option<Node>> = AHashMap::new();
+    // Replacements that are walked live to the end, so that no address in `seen` is used again.
+    let substitutes = OnceCell::<Box<boxcar::Vec<Node>>>::new();
+    let mut seen: AHashMap<usize, Seen> = AHashMap::new();
     let mut above = Vec::new();
-    let mut level = Level { node: root, branch, shared: root.is_tied(), position: 0, rebuilt: Items::new() };
-    if level.shared {
-        done.insert(root.address(), None);
-    }
-    rewriter.descend(root);
+    let mut level = Level::new(Node::null(), slice::from_ref(root), false);
     loop {
-        if let Some(node) = level.branch.children().get(level.position) {
-            rewriter.focus(level.position);
-            let Some(branch) = node.as_branch() else {
-                level.accept(rewriter.replace(node)?);
-                continue;
-            };
-            let shared = node.is_shared();
+        let Some(node) = level.children.get(level.position) else {
+            let Some(parent) = above.pop() else { return Ok(level.rebuilt.first().unwrap_or(root).clone()) };
+            rewriter.ascend();
+            let Level { node, shared, rebuilt, .. } = mem::replace(&mut level, parent);
+            let branch = node.as_branch().filter(|_| !rebuilt.is_empty());
+            let rebuilt = branch.map(|branch| Node::branch(branch.with_children(rebuilt)));
+            let replacement = rewriter.replace(rebuilt.as_ref().unwrap_or(node))?.or(rebuilt);
+            let original = &level.children[level.position];
+            let replacement = replacement.or_else(|| (node.bits() != original.bits()).then(|| node.clone()));
             if shared {
-                if let Some(replacement) = done.get(&node.address()) {
-                    level.accept(replacement.clone());
-                    continue;
-                }
-                done.insert(node.address(), None);
+                seen.insert(original.address(), Seen::Becomes(replacement.clone()));
             }
-            rewriter.descend(node);
-            let child = Level { node, branch, shared, position: 0, rebuilt: Items::new() };
-            above.push(std::mem::replace(&mut level, child));
+            level.accept(replacement);
+            continue;
+        };
+        if !above.is_empty() {
+            rewriter.focus(level.position);
+        }
+        if node.as_branch().is_none() {
+            level.accept(rewriter.replace(node)?);
             continue;
         }
-        rewriter.ascend();
-        let Level { node, branch, shared, rebuilt, .. } = level;
-        let rebuilt = (!rebuilt.is_empty()).then(|| Node::branch(branch.with_children(rebuilt)));
-        let replacement = rewriter.replace(rebuilt.as_ref().unwrap_or(node))?.or(rebuilt);
-        let Some(parent) = above.pop() else { return Ok(replacement.unwrap_or_else(|| root.clone())) };
-        if shared {
-            done.insert(node.address(), replacement.clone());
+        let shared = node.is_shared() && (node.is_tied() || !above.is_empty());
+        let arrival = match shared.then(|| seen.get(&node.address())).flatten() {
+            None => rewriter.arrive(node)?,
+            Some(Seen::Replaced) => Arrival::Descend,
+            Some(Seen::Becomes(replacement)) => {
+                level.accept(replacement.clone());
+                continue;
+            }
+        };
+        let walked = match arrival {
+            Arrival::Descend => node,
+            Arrival::DescendInto(substitute) if substitute.is_same(node) => node,
+            Arrival::DescendInto(substitute) if substitute.as_branch().is_some() => {
+                if node.is_shared() {
+                    seen.insert(node.address(), Seen::Replaced);
+                }
+                let substitutes = substitutes.get_or_init(Box::default);
+                &substitutes[substitutes.push(substitute)]
+            }
+            Arrival::DescendInto(replacement) | Arrival::Settle(replacement) => {
+                if shared {
+                    seen.insert(node.address(), Seen::Becomes(Some(replacement.clone())));
+                }
+                level.accept(Some(replacement));
+                continue;
+            }
+        };
+        if shared && std::ptr::eq(walked, node) {
+            seen.insert(node.address(), Seen::Becomes(None));
         }
-        level = parent;
-        level.accept(replacement);
+        rewriter.descend(walked);
+        above.push(mem::replace(&mut level, Level::new(walked, walked.children(), shared)));
     }
 }

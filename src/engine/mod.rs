@@ -1,5 +1,9 @@
 //! The host's handle on the evaluator.
 
+mod cancel;
+mod capture;
+mod functions;
+
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -11,6 +15,9 @@ use crate::eval::{Limits, Machine, Output, Random, World};
 use crate::node::{Branch, Node};
 use crate::permissions::Permissions;
 use crate::syntax::{self, Layout, Parsed, Sorting, Source};
+pub use cancel::Canceller;
+use capture::Captured;
+pub(crate) use functions::HostFunctions;
 
 /// Which source to follow where Amalgam's manual and its releases disagree.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -39,16 +46,20 @@ pub struct Engine {
     variables: Node,
     random: Random,
     limits: Limits,
+    captured: Captured,
+    /// The script that was run last, with its root, for placing errors in its functions.
+    script: Option<(Source, Node)>,
 }
 
 impl Engine {
     /// An engine that prints to standard output, with a random seed and the default limits. Printing
     /// is its only permission: scripts cannot reach files, processes or the environment.
     pub fn new() -> Engine {
-        let (world, limits) = Default::default();
+        let (world, limits, captured, script) = Default::default();
         let entity = Entity::new(Node::branch(Branch::empty_assoc())).seeded(Random::from_entropy());
         entity.permissions.set(Permissions::STD_OUT_AND_STD_ERR);
-        Engine { world, entity, variables: Node::branch(Branch::empty_assoc()), random: Random::from_entropy(), limits }
+        let (variables, random) = (Node::branch(Branch::empty_assoc()), Random::from_entropy());
+        Engine { world, entity, variables, random, limits, captured, script }
     }
 
     /// Sets a variable.
@@ -147,15 +158,27 @@ impl Engine {
         self
     }
 
-    /// Evaluates code.
+    /// Evaluates code. After an error the engine is still usable, and variables keep the values
+    /// that they had by then.
     pub fn eval(&mut self, code: &Node) -> Result<Node> {
+        self.evaluate(|machine| machine.run_function(code))
+    }
+
+    /// Runs a machine in the engine's scope, with fresh budgets.
+    pub(crate) fn evaluate(&mut self, run: impl FnOnce(&mut Machine) -> Result<Node>) -> Result<Node> {
         let mut machine = Machine::new(self.world.clone(), self.entity.clone(), self.random.fork(), self.limits);
-        let result = machine.in_scope_from(std::mem::take(&mut self.variables), |machine| {
-            let result = machine.run_function(code);
+        let variables = std::mem::replace(&mut self.variables, Node::branch(Branch::empty_assoc()));
+        let result = machine.in_scope_from(variables, |machine| {
+            let result = run(machine);
             self.variables = machine.scope_at(0).unwrap_or_default();
             result
         });
+        self.world.canceller.reset();
         let flushed = self.world.output.flush();
+        let result = result.map_err(|error| match &self.script {
+            Some((source, root)) => error.locate(source, root),
+            None => error,
+        });
         result.and_then(|value| Ok(flushed.map(|()| value)?))
     }
 
@@ -164,15 +187,16 @@ impl Engine {
     /// The source's name is the path that `@(load …)` starts from.
     pub fn run(&mut self, source: &Source) -> Result<Node> {
         let root = Machine::new(self.world.clone(), self.entity.clone(), self.random.clone(), self.limits)
-            .read_script(source)?;
+            .read_script(source)
+            .inspect_err(|_| self.world.canceller.reset())?;
         let permissions = self.permissions();
         self.entity = Entity::new(root.clone()).seeded(self.entity.random());
         self.set_permissions(permissions);
-        let result = match root.as_assoc().map(|_| root.child(Node::null())) {
+        self.script = Some((source.clone(), root.clone()));
+        match root.as_assoc().map(|_| root.child(Node::null())) {
             Some(None) => Ok(root.clone()),
             main => self.eval(main.flatten().unwrap_or(&root)),
-        };
-        result.map_err(|error| error.locate(source, &root))
+        }
     }
 
     /// Writes a value as `amlg eval` shows it: over several lines, and with its attributes.
