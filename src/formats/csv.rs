@@ -11,6 +11,8 @@ use crate::node::{Branch, Node};
 const DELIMITERS: [u8; 3] = [b'\t', b';', b','];
 /// What old DOS programs put last in a file.
 const END_OF_FILE: u8 = 0x1A;
+/// What may part the thousands where the decimal mark is a comma.
+const THOUSANDS_MARKS: [char; 4] = ['.', ' ', '\u{A0}', '\u{202F}'];
 const SAMPLED_ROWS: usize = 100;
 
 pub(crate) struct Table {
@@ -31,11 +33,13 @@ pub(crate) fn read(machine: &mut Machine, text: &[u8], delimiter: Option<u8>) ->
 }
 
 fn read_rows(machine: &mut Machine, text: &[u8], start: usize, delimiter: u8) -> Result<Table, Stop<Flaw>> {
+    let text = without_empty_last_rows(text, start, delimiter);
     let mut reader = ReaderBuilder::new().delimiter(delimiter).build();
     let mut builder = Builder::new(text.len());
     let mut commas = DecimalCommas::default();
     let (mut field, mut filled) = (vec![0; 256], 0);
     let (mut position, mut field_start) = (start, start);
+    let is_padded = is_padded(text, delimiter);
     // A line end of our own closes the last row, unless that is inside quotes.
     while position <= text.len() {
         let input = if position < text.len() { &text[position..] } else { b"\n" };
@@ -62,6 +66,8 @@ fn read_rows(machine: &mut Machine, text: &[u8], start: usize, delimiter: u8) ->
         }
         if record_end {
             builder.close();
+        } else if is_padded && text.get(position) == Some(&b' ') {
+            position += 1;
         }
         field_start = position;
     }
@@ -70,6 +76,19 @@ fn read_rows(machine: &mut Machine, text: &[u8], start: usize, delimiter: u8) ->
         return Err(Stop::flaw("this quote is never closed", quote));
     }
     Ok(Table { rows: Node::from_items(builder.finish()), doubt: commas.doubt() })
+}
+
+/// A spreadsheet saves rows of bare delimiters for cells below the data that were once touched.
+fn without_empty_last_rows(text: &[u8], start: usize, delimiter: u8) -> &[u8] {
+    let is_content = |&byte: &u8| byte != delimiter && !is_blank(&[byte]);
+    let Some(last) = text[start..].iter().rposition(is_content).map(|at| start + at) else { return &text[..start] };
+    memchr::memchr2(b'\r', b'\n', &text[last..]).map_or(text, |at| &text[..last + at])
+}
+
+/// Whether a space follows every delimiter, as when a person types the rows.
+fn is_padded(text: &[u8], delimiter: u8) -> bool {
+    let mut pairs = unquoted(text).zip(unquoted(text).skip(1));
+    pairs.all(|(byte, next)| byte != delimiter || matches!(next, b' ' | b'\r' | b'\n'))
 }
 
 fn is_blank(line: &[u8]) -> bool {
@@ -97,12 +116,15 @@ struct DecimalCommas {
 impl DecimalCommas {
     fn read(&mut self, word: &[u8], offset: usize) -> Option<f64> {
         let comma = memchr::memchr(b',', word)?;
-        let (whole, fraction) = (&word[..comma], &word[comma + 1..]);
-        let digits = whole.strip_prefix(b"-").unwrap_or(whole);
-        let has_digits = !digits.is_empty() && !fraction.is_empty();
-        let number = number(&[whole, b".", fraction].concat()).filter(|_| has_digits)?;
+        let (whole, fraction) = (str::from_utf8(&word[..comma]).ok()?, &word[comma + 1..]);
+        let groups: Vec<&str> = whole.split(THOUSANDS_MARKS).collect();
+        let digits = groups[0].trim_start_matches('-');
+        if digits.is_empty() || fraction.is_empty() || groups[1..].iter().any(|group| group.len() != 3) {
+            return None;
+        }
+        let number = number(&[groups.concat().as_bytes(), b".", fraction].concat())?;
         self.first_offset.get_or_insert(offset);
-        self.is_certain |= fraction.len() != 3 || digits.len() > 3 || digits == b"0";
+        self.is_certain |= fraction.len() != 3 || groups.len() > 1 || digits.len() > 3 || digits == "0";
         Some(number)
     }
 
@@ -119,7 +141,9 @@ fn unquoted(text: &[u8]) -> impl Iterator<Item = u8> {
         // A quote in the middle of a bare field, as in `5" disk`, opens nothing.
         let is_at_edge = DELIMITERS.contains(&previous) || b"\"\r\n".contains(&previous);
         is_quoted ^= byte == b'"' && (is_quoted || is_at_edge);
-        previous = byte;
+        if byte != b' ' {
+            previous = byte;
+        }
         !is_quoted
     })
 }
@@ -168,9 +192,7 @@ pub(crate) fn write(machine: &mut Machine, rows: &Node, delimiter: u8) -> Eval<R
         for (column, cell) in cells.iter().enumerate() {
             field.clear();
             machine.append_text(&mut field, cell)?;
-            // A blank line is not a row, so a lone blank field needs quotes too.
-            let is_special = |byte: &u8| *byte == delimiter || DELIMITERS.contains(byte) || b"\"\r\n".contains(byte);
-            if field.iter().any(is_special) || field.starts_with(b"sep=") || (cells.len() == 1 && is_blank(&field)) {
+            if needs_quotes(&field, delimiter) || (column == 0 && cells.iter().all(is_blank_cell)) {
                 field = quoted(&field);
             }
             out.extend((column > 0).then_some(delimiter));
@@ -179,6 +201,17 @@ pub(crate) fn write(machine: &mut Machine, rows: &Node, delimiter: u8) -> Eval<R
         machine.append_bytes(&mut out, b"\n")?;
     }
     Ok(Ok(out))
+}
+
+/// The other delimiters and a leading space count too, or reading would guess at a dialect.
+fn needs_quotes(field: &[u8], delimiter: u8) -> bool {
+    let is_special = |byte: &u8| *byte == delimiter || DELIMITERS.contains(byte) || b"\"\r\n".contains(byte);
+    field.iter().any(is_special) || field.starts_with(b" ") || field.starts_with(b"sep=")
+}
+
+/// A row of these would be skipped as blank, unless it had quotes.
+fn is_blank_cell(cell: &Node) -> bool {
+    cell.is_null() || cell.as_bytes().is_some_and(is_blank)
 }
 
 fn quoted(field: &[u8]) -> Vec<u8> {

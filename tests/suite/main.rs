@@ -1,5 +1,7 @@
 //! The integration tests, as one binary: linking many would take longer than running them.
 
 mod examples;
+mod files;
+mod limits;
 mod programs;
 mod support;

@@ -1,0 +1,112 @@
+//! Limits and permissions, from the command line and from Rust.
+
+use std::io::Write;
+use std::process::Stdio;
+
+use amlg::{Engine, ErrorKind, Node};
+
+use crate::support::{amlg, transcript};
+
+fn eval(options: &[&str], code: &str) -> String {
+    transcript(&amlg().arg("eval").args(options).args(["-e", code]).output().unwrap())
+}
+
+#[test]
+fn each_flag_names_the_limit_that_was_reached() {
+    for (flag, code, message) in [
+        ("--max-node-operations", "(while .true)", "the limit of 3000 steps (1000 operations) was reached"),
+        ("--max-node-allocations", "(range 0 100000)", "the memory limit of 62.5 KiB was reached"),
+        ("--max-operations-depth", "(let {f (lambda (call f))} (call f))", "the depth limit of 1000 nested opcodes"),
+    ] {
+        let found = eval(&[flag, "1000"], code);
+        assert!(found.contains(message) && found.ends_with("exit status: 1\n"), "{found}");
+        assert_eq!(eval(&[flag, "1000"], "(apply \"+\" (range 1 10))"), "55\n");
+    }
+}
+
+#[test]
+fn the_permissions_flag_grants_only_some_or_all_but_some() {
+    let granted =
+        "(apply \"concat\" (weave (indices (filter (lambda (current_value)) (get_entity_permissions))) \" \"))";
+    assert_eq!(eval(&["--permissions", "+io"], granted), "\"std_out_and_std_err std_in \"\n");
+    assert_eq!(eval(&["--permissions", "-xeoi"], granted), "\"load store alter_performance \"\n");
+    assert_eq!(eval(&["--permissions", "+"], "(print 1)"), ".null\n");
+    assert!(eval(&["--permissions", "+q"], "1").contains("`q` is not a permission"));
+}
+
+#[test]
+fn exit_ends_the_program_from_anywhere_after_its_output() {
+    let code = r#"(seq (print "a") ||[(call (lambda (system "exit" 3)) {} {read_access .true write_access .true})] (print "b"))"#;
+    assert_eq!(eval(&[], code), "a--- exit status: 3\n");
+    assert_eq!(eval(&[], "(system \"exit\")"), "");
+}
+
+#[test]
+fn lines_are_read_until_the_input_ends() {
+    let code = "(range (lambda (system \"readline\")) 1 4 1)";
+    let mut child = amlg().args(["eval", "-e", code]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(b"one\r\n\nlast").unwrap();
+    assert_eq!(transcript(&child.wait_with_output().unwrap()), "[\"one\" \"\" \"last\" .null]\n");
+}
+
+#[test]
+fn runaway_memory_is_refused() {
+    for code in [
+        "(range 0 1e12)",
+        "(let {s \"ab\"} (while .true (accum \"s\" s)))",
+        "(let {s \"ab\"} (while .true (assign \"s\" (concat s s))))",
+        "(let {l [1]} (assign \"l\" 1e15 0))",
+        "(let {f (lambda [(call f)])} (call f))",
+        "(let {v (zip (range 0 9999)) f (lambda (call f v))} (call f))",
+        "(let {big (range 0 99999)} (zip (map (lambda [(current_value 1) big]) (range 0 99))))",
+        "||(range (lambda (range 0 1e6)) 1 100 1)",
+    ] {
+        let error = Engine::new().set_max_memory(20 << 20).eval(&code.parse().unwrap()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Memory, "{code}");
+    }
+}
+
+/// Each of these is a few opcodes, but works through a large value.
+#[test]
+fn work_inside_an_opcode_is_counted() {
+    let large = r#"{
+        list (range 0 99999)
+        twin (range 0 99999)
+        text (apply "concat" (range (lambda "1111111111111111") 1 50000 1))
+        table (zip (range 0 99999))
+    }"#;
+    let large = Engine::new().eval(&large.parse().unwrap()).unwrap();
+    for step in [
+        "(= list twin)",
+        "(< list twin)",
+        "(get table [list])",
+        "(associate list 1)",
+        "(+ text)",
+        "(substr text -1)",
+        "(let {copy list} (assign \"copy\" 0 1))",
+        "(let {copy text} (accum \"copy\" \"a\"))",
+        "(unparse list)",
+        "(sort [text text])",
+    ] {
+        for fast_paths in [true, false] {
+            let code: Node = format!("(let large (range (lambda (seq {step} 0)) 1 100 1))").parse().unwrap();
+            let mut engine = Engine::new();
+            engine.set("large", large.clone()).set_fast_paths(fast_paths).set_max_steps(100_000);
+            assert_eq!(engine.eval(&code).err().map(|error| error.kind()), Some(ErrorKind::Steps), "{step}");
+        }
+    }
+}
+
+#[test]
+fn a_failed_task_stops_its_siblings_even_in_constrained_calls() {
+    let code = "||[(call (lambda (while .true)) {} {max_node_operations 0}) (range 0 1e12)]";
+    let error = Engine::new().set_threads(2).eval(&code.parse().unwrap()).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Memory);
+}
+
+#[test]
+fn recursion_goes_deep_through_constrained_calls() {
+    let free = "{max_node_operations 0 max_node_allocations 0 max_operation_depth 0}";
+    let code = format!("(let {{f (lambda (if n (+ 1 (call f {{f f n (- n 1)}} {free})) 0))}} (call f {{n 20000}}))");
+    assert_eq!(eval(&[], &code), "20000\n");
+}
