@@ -6,6 +6,7 @@ mod table;
 pub(crate) mod arithmetic;
 pub(crate) mod containers;
 mod control;
+mod distance;
 mod entities;
 mod evolution;
 mod files;
@@ -14,6 +15,7 @@ pub(crate) mod logic;
 pub(crate) mod math;
 mod metadata;
 mod primitive;
+mod queries;
 mod random;
 mod strings;
 mod system;
@@ -31,6 +33,7 @@ const FAMILIES: &[Family] = &[
     arithmetic::FAMILY,
     math::FAMILY,
     trigonometry::FAMILY,
+    distance::FAMILY,
     strings::FAMILY,
     containers::FAMILY,
     iteration::FAMILY,
@@ -39,6 +42,7 @@ const FAMILIES: &[Family] = &[
     random::FAMILY,
     entities::FAMILY,
     files::FAMILY,
+    queries::FAMILY,
     system::FAMILY,
 ];
 

@@ -11,6 +11,7 @@
 //! ```
 
 mod api;
+mod columns;
 mod diagnostic;
 mod engine;
 mod entity;

@@ -86,10 +86,3 @@ pub(super) fn contains(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(path) = operands.first() else { return Ok(Node::NULL) };
     Ok(Node::bool(machine.find_entity(path)?.is_some()))
 }
-
-pub(super) fn contained(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let Some(entity) = machine.find_entity(operands.at(0))? else { return Ok(Node::NULL) };
-    let ids: Items = entity.children().iter().flat_map(|children| children.iter()).map(|(id, _)| id.clone()).collect();
-    machine.work(ids.len())?;
-    Ok(Node::from_items(ids))
-}

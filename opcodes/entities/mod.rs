@@ -37,7 +37,6 @@ pub(super) const FAMILY: Family = Family {
         editing!("move_entities", "source [destination] ...", lifecycle::relocate),
         editing!("destroy_entities", "entity ...", lifecycle::destroy),
         reading!("contains_entity", "entity", lifecycle::contains),
-        reading!("contained_entities", "[entity]", lifecycle::contained),
         reading!("flatten_entity", "entity [with_seeds] [concurrently] [with_version]", lifecycle::flatten),
         reading!("retrieve_entity_root", "[entity]", labels::retrieve_root),
         editing!("assign_entity_roots", "[entity] code ...", labels::assign_roots),

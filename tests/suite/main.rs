@@ -4,4 +4,5 @@ mod examples;
 mod files;
 mod limits;
 mod programs;
+mod queries;
 mod support;

@@ -1,0 +1,218 @@
+//! Exact search for the entities nearest to a point.
+//!
+//! A vectorised scan works out a lower bound on each candidate's distance, in single precision, and
+//! drops a tile of rows as soon as none of them can beat the neighbours found so far. The few rows that
+//! survive are measured exactly, the most promising first. With fast paths off there are no bounds, and
+//! every candidate is measured.
+
+mod axis;
+mod bounds;
+mod space;
+
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+pub(super) use space::Space;
+
+use self::axis::Probe;
+use self::bounds::{Bound, Survivor};
+use super::run::each;
+use crate::columns::{Rows, TILE};
+use crate::eval::Random;
+use crate::node::order::{number_of_rank, number_rank};
+use crate::opcodes::prelude::*;
+
+/// The most tiles that are scanned between looks at the budget, and the share of one concurrent task.
+const TILES_AT_ONCE: usize = 512;
+/// Survivors are gathered until there are this many for each neighbour wanted. The best of a larger
+/// batch are nearer, so fewer are measured only to be displaced.
+const BATCH_PER_NEIGHBOUR: usize = 8;
+
+#[derive(Clone, Copy)]
+pub(super) struct Neighbour {
+    pub(super) row: usize,
+    pub(super) distance: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Point<'a> {
+    /// One for each label. Those that are missing are null.
+    Values(&'a [Node]),
+    /// An entity, which is not its own neighbour.
+    Entity(usize),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Reach {
+    count: usize,
+    distance: f64,
+}
+
+impl Reach {
+    pub(super) fn nearest(count: usize) -> Reach {
+        Reach { count, distance: f64::INFINITY }
+    }
+
+    pub(super) fn within(distance: f64) -> Reach {
+        Reach { count: usize::MAX, distance }
+    }
+}
+
+/// Ordered by distance, and then by lot. The lot depends on the row alone, so the same rows win a tie
+/// in whatever order they are met.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Ranked {
+    distance: u64,
+    lot: u32,
+    row: u32,
+}
+
+/// One search in progress.
+struct Search<'a> {
+    space: &'a Space<'a>,
+    probes: Vec<Probe<'a>>,
+    bounds: Vec<Bound<'a>>,
+    reach: Reach,
+    own_row: Option<usize>,
+    /// Whether no term can be negative, which the bounds rely on.
+    is_bounded: bool,
+    /// The worst is on top.
+    best: BinaryHeap<Ranked>,
+    /// A row whose bound is above this is out of reach.
+    limit: f32,
+}
+
+impl Space<'_> {
+    /// The candidates within reach, in order of distance and then of row.
+    pub(in super::super) fn search(
+        &self,
+        machine: &mut Machine,
+        candidates: &Rows,
+        point: Point,
+        reach: Reach,
+    ) -> Eval<Vec<Neighbour>> {
+        self.search_tiles(machine, candidates, 0..candidates.words().len(), point, reach).map(in_order)
+    }
+
+    /// The same as [`Space::search`], with a large container shared out among threads.
+    pub(in super::super) fn search_concurrently(
+        &self,
+        machine: &mut Machine,
+        candidates: &Rows,
+        point: Point,
+        reach: Reach,
+    ) -> Eval<Vec<Neighbour>> {
+        let tiles = candidates.words().len();
+        let shares = each(machine, true, tiles.div_ceil(TILES_AT_ONCE), &|machine, share| {
+            let first = share * TILES_AT_ONCE;
+            self.search_tiles(machine, candidates, first..tiles.min(first + TILES_AT_ONCE), point, reach)
+        })?;
+        let mut best = shares.concat();
+        best.sort_unstable();
+        best.truncate(reach.count);
+        Ok(in_order(best))
+    }
+
+    fn search_tiles(
+        &self,
+        machine: &mut Machine,
+        candidates: &Rows,
+        tiles: Range<usize>,
+        point: Point,
+        reach: Reach,
+    ) -> Eval<Vec<Ranked>> {
+        if self.axes.is_empty() || reach.count == 0 {
+            return Ok(Vec::new());
+        }
+        let mut search = Search::new(self, machine, point, reach)?;
+        let batch = reach.count.saturating_mul(BATCH_PER_NEIGHBOUR).min(TILES_AT_ONCE * TILE);
+        let mut survivors = Vec::with_capacity(batch.min(1024) + TILE);
+        let mut next = tiles.start;
+        while next < tiles.end {
+            let words = &candidates.words()[..tiles.end.min(next + TILES_AT_ONCE)];
+            machine.work((words.len() - next) * search.bounds.len())?;
+            while next < words.len() {
+                next = bounds::scan(&search.bounds, words, next, search.limit, batch, &mut survivors);
+                if survivors.len() >= batch || next == tiles.end {
+                    search.measure(machine, &mut survivors)?;
+                }
+            }
+        }
+        Ok(search.best.into_vec())
+    }
+}
+
+fn in_order(mut best: Vec<Ranked>) -> Vec<Neighbour> {
+    best.sort_unstable_by_key(|ranked| (ranked.distance, ranked.row));
+    best.iter()
+        .map(|ranked| Neighbour { row: ranked.row as usize, distance: number_of_rank(ranked.distance) })
+        .collect()
+}
+
+impl<'a> Search<'a> {
+    fn new(space: &'a Space<'a>, machine: &mut Machine, point: Point<'a>, reach: Reach) -> Eval<Search<'a>> {
+        let mut probes = Vec::with_capacity(space.axes.len());
+        for axis in &space.axes {
+            probes.push(Probe::new(machine, axis, point)?);
+        }
+        let is_sum = space.norm.p > 0.0 && space.norm.p.is_finite();
+        let is_bounded = machine.world.fast_paths && is_sum && probes.iter().all(Probe::is_never_negative);
+        let mut bounds = Vec::with_capacity(probes.len());
+        bounds.extend(probes.iter().filter(|_| is_bounded).filter_map(Probe::bound));
+        bounds.sort_unstable_by(|a, b| b.promise.total_cmp(&a.promise));
+        let own_row = if let Point::Entity(row) = point { Some(row) } else { None };
+        let mut search =
+            Search { space, probes, bounds, reach, own_row, is_bounded, best: BinaryHeap::new(), limit: 0.0 };
+        search.set_limit(reach.distance);
+        Ok(search)
+    }
+
+    fn set_limit(&mut self, distance: f64) {
+        let Space { norm, largest_radius, .. } = *self.space;
+        let rounding = (distance.abs() + largest_radius) * 1e-9 + f64::MIN_POSITIVE;
+        let total = norm.weigh((distance + largest_radius).max(0.0) + rounding, 1.0);
+        self.limit = if self.is_bounded { bounds::limit_for(total, norm, self.bounds.len()) } else { f32::INFINITY };
+    }
+
+    /// Measures the survivors that may still be within reach, and empties the list.
+    fn measure(&mut self, machine: &mut Machine, survivors: &mut Vec<Survivor>) -> Eval<()> {
+        machine.work(survivors.len())?;
+        if self.reach.count < survivors.len() {
+            survivors.select_nth_unstable(self.reach.count);
+        }
+        for survivor in survivors.drain(..) {
+            if survivor.is_within(self.limit) && Some(survivor.row()) != self.own_row {
+                self.consider(machine, survivor.row())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn consider(&mut self, machine: &mut Machine, row: usize) -> Eval<()> {
+        let Space { norm, radii, ties, .. } = *self.space;
+        machine.work(self.probes.len())?;
+        let mut total = norm.identity();
+        for probe in &mut self.probes {
+            total = norm.add(total, probe.term(machine, row)?);
+        }
+        let distance = norm.root(total) - radii.map_or(0.0, |radii| radii.number_or(row, 0.0));
+        if distance.min(f64::INFINITY) > self.reach.distance {
+            return Ok(());
+        }
+        // A distance that is undefined ranks last, whatever the sign of its NaN.
+        let distance = if distance.is_nan() { f64::NAN } else { distance };
+        let lot = Random::numbered(ties.wrapping_add(self.own_row.unwrap_or(0) as u64), row).bits() as u32;
+        let ranked = Ranked { distance: number_rank(distance), lot, row: row as u32 };
+        if self.best.len() < self.reach.count {
+            self.best.push(ranked);
+        } else if let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) {
+            *worst = ranked;
+        } else {
+            return Ok(());
+        }
+        if let Some(worst) = self.best.peek().filter(|_| self.best.len() == self.reach.count) {
+            self.set_limit(number_of_rank(worst.distance));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,100 @@
+//! The features of a distance query, joined to their columns.
+
+use super::super::{Condition, Run};
+use super::axis::Axis;
+use crate::columns::Column;
+use crate::opcodes::distance::{Feature, Kind, Metric, Norm, Parameters};
+use crate::opcodes::prelude::*;
+
+const CALLS: [Opcode; 2] = [Opcode::known("call_entity"), Opcode::known("call_on_entity")];
+
+pub(in super::super) struct Space<'a> {
+    pub(super) norm: Norm,
+    /// The features that have any weight.
+    pub(super) axes: Vec<Axis<'a>>,
+    pub(super) radii: Option<&'a Column>,
+    /// At least zero.
+    pub(super) largest_radius: f64,
+    /// The seed of the lots that break ties.
+    pub(super) ties: u64,
+}
+
+impl<'a> Space<'a> {
+    /// Narrows the run to the entities that have every label.
+    pub(in super::super) fn new(
+        run: &mut Run,
+        condition: &Condition<'a>,
+        parameters: &Parameters<'a>,
+        ties: u64,
+    ) -> Eval<Space<'a>> {
+        let columns = &condition.columns;
+        run.machine.work(columns.len().saturating_mul(run.rows.words().len() / 8))?;
+        columns.iter().for_each(|column| run.rows.intersect(column.present()));
+        if columns.is_empty() {
+            run.rows.clear();
+        }
+        let Metric { norm, features } = Metric::new(run.machine, parameters, columns.len())?;
+        let mut axes = Vec::with_capacity(features.len());
+        for (position, (mut feature, &column)) in features.into_iter().zip(columns).enumerate() {
+            if feature.weight == 0.0 {
+                continue;
+            }
+            learn_from(run.machine, &mut feature, column)?;
+            let call = feature.call.filter(|call| CALLS.contains(&call.kind()));
+            let computed = call.map(|call| computed(run, call).map(Box::new)).transpose()?;
+            axes.push(Axis { feature, stored: column, computed, position });
+        }
+        let largest_radius = condition.radii.and_then(Column::range).map_or(0.0, |(_, most)| most.max(0.0));
+        Ok(Space { norm, axes, radii: condition.radii, largest_radius, ties })
+    }
+}
+
+/// Takes the number of classes and the differences for nulls from the whole column, unless they were given.
+fn learn_from(machine: &mut Machine, feature: &mut Feature, column: &Column) -> Eval<()> {
+    let counts = column.counts();
+    // The chance that the next value is of a class not seen yet.
+    let novelty = 1.0 / ((counts.numbers + counts.others) as f64 + 0.5);
+    let is_needed = feature.lacks_null_difference();
+    let widest = match &mut feature.kind {
+        Kind::Nominal(nominal) => {
+            if nominal.count.is_none() {
+                // Amalgam counts every value that is not a number as a class of its own.
+                let seen = column.classes(machine)?.distinct_numbers() + counts.others + counts.nulls.min(1);
+                nominal.count = Some(seen as f64 + novelty);
+            }
+            1.0 - novelty
+        }
+        _ if !is_needed => 0.0,
+        Kind::Number { .. } => column.range().map_or(0.0, |(least, most)| most - least),
+        Kind::Text => 2.0 * largest(machine, column, |value| value.as_bytes().map_or(0, <[u8]>::len))?,
+        Kind::Code(_) => 2.0 * largest(machine, column, |value| value.as_branch().map_or(0, |_| node_count(value)))?,
+    };
+    feature.assume_widest(machine, widest)
+}
+
+fn node_count(code: &Node) -> usize {
+    1 + code.distinct_nodes().map(|node| node.children().len()).sum::<usize>()
+}
+
+fn largest(machine: &mut Machine, column: &Column, size: fn(&Node) -> usize) -> Eval<f64> {
+    column.classes(machine)?.values().map(size).try_fold(0.0, |largest: f64, size| {
+        machine.work(1 + size)?;
+        Ok(largest.max(size as f64))
+    })
+}
+
+/// A column of what a call gives for each candidate. Its operands are taken as they stand.
+fn computed(run: &mut Run, call: &Node) -> Eval<Column> {
+    let quoted = |operand: Node| Node::form(op::LAMBDA, [operand]);
+    let container = run.machine.ids_of(run.path)?;
+    let mut column = Column::default();
+    run.machine.reserve(run.ids.len())?;
+    column.resize(run.ids.len());
+    for row in run.rows.iter() {
+        let path: Node = container.iter().chain([&run.ids[row]]).cloned().collect();
+        let operands = [path].into_iter().chain(call.children().iter().skip(1).cloned());
+        let value = run.machine.eval(&Node::form(call.kind(), operands.map(quoted).collect::<Items>()))?;
+        column.set(row, Some(&value));
+    }
+    Ok(column)
+}

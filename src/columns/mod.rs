@@ -1,0 +1,108 @@
+//! The labels of a container's entities, laid out as columns for queries.
+//!
+//! A row is an entity's position in its container. A column is built when a query first names its
+//! label, and each later query applies the changes that the container has listed since. Columns are
+//! copied on write, so a query works on a snapshot and holds no lock while it runs.
+
+mod classes;
+mod column;
+mod rows;
+
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use parking_lot::Mutex;
+
+pub(crate) use classes::{Class, Classes};
+pub(crate) use column::{Coarse, Column};
+pub(crate) use rows::{Rows, TILE};
+
+use crate::entity::Children;
+use crate::eval::{Eval, Machine};
+use crate::node::Node;
+
+/// A container's ids and some of its columns at one moment.
+#[derive(Default)]
+pub(crate) struct Snapshot {
+    pub(crate) ids: Arc<Vec<Node>>,
+    /// One for each label that was asked for.
+    pub(crate) columns: Vec<Option<Arc<Column>>>,
+}
+
+#[derive(Default)]
+struct Store {
+    ids: Arc<Vec<Node>>,
+    columns: AHashMap<Node, Arc<Column>>,
+}
+
+impl Snapshot {
+    /// A null label has no column.
+    pub(crate) fn take(machine: &mut Machine, children: &Children, labels: &[Node]) -> Eval<Snapshot> {
+        let mut store = children.cache::<Mutex<Store>>().expect("a container has no other cache").lock();
+        let work = store.catch_up(children);
+        machine.work(work + labels.len())?;
+        let mut columns = store.find(labels);
+        let missing = labels.iter().zip(&columns).filter(|(label, column)| column.is_none() && !label.is_null());
+        let missing: AHashMap<Node, Column> = missing.map(|(label, _)| (label.clone(), Column::default())).collect();
+        if !missing.is_empty() {
+            machine.reserve(missing.len().saturating_mul(children.len()))?;
+            store.build(children, missing);
+            columns = store.find(labels);
+        }
+        Ok(Snapshot { ids: store.ids.clone(), columns })
+    }
+}
+
+impl Store {
+    fn find(&self, labels: &[Node]) -> Vec<Option<Arc<Column>>> {
+        labels.iter().map(|label| self.columns.get(label).cloned()).collect()
+    }
+
+    /// Fills in all the columns in one pass, since reaching an entity costs more than reading a label.
+    fn build(&mut self, children: &Children, mut columns: AHashMap<Node, Column>) {
+        columns.values_mut().for_each(|column| column.resize(children.len()));
+        for (row, (_, entity)) in children.iter().enumerate() {
+            entity.with_root(|root| columns.iter_mut().for_each(|(label, column)| column.set(row, root.child(label))));
+        }
+        self.columns.extend(columns.into_iter().map(|(label, column)| (label, Arc::new(column))));
+    }
+
+    /// Gives the work that it took, to be counted afterwards: stopping halfway would lose changes.
+    fn catch_up(&mut self, children: &Children) -> usize {
+        let Some(changes) = children.take_changes() else {
+            let ids = children.iter().map(|(id, _)| id.clone()).collect();
+            *self = Store { ids: Arc::new(ids), columns: AHashMap::new() };
+            return children.len();
+        };
+        if self.ids.len() != children.len() {
+            Arc::make_mut(&mut self.ids).resize(children.len(), Node::NULL);
+            self.columns.values_mut().for_each(|column| Arc::make_mut(column).resize(children.len()));
+        }
+        let mut work = changes.len();
+        for change in changes {
+            let row = change.position;
+            let Some((id, entity)) = children.at(row) else { continue };
+            let update = |root: &Node, label: &Node, column: &mut Arc<Column>| {
+                let value = root.child(label);
+                if column.get(row).map(Node::bits) != value.map(Node::bits) {
+                    Arc::make_mut(column).set(row, value);
+                }
+            };
+            match change.label {
+                Some(label) => {
+                    if let Some(column) = self.columns.get_mut(&label) {
+                        entity.with_root(|root| update(root, &label, column));
+                    }
+                }
+                None => {
+                    Arc::make_mut(&mut self.ids)[row] = id.clone();
+                    entity.with_root(|root| {
+                        self.columns.iter_mut().for_each(|(label, column)| update(root, label, column))
+                    });
+                    work += self.columns.len();
+                }
+            }
+        }
+        work
+    }
+}
