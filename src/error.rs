@@ -61,6 +61,10 @@ impl Error {
         Error(Box::new(Details { kind, diagnostic, trace: Vec::new(), cause: None }))
     }
 
+    pub(crate) fn into_diagnostic(self) -> Diagnostic {
+        self.0.diagnostic
+    }
+
     pub(crate) fn with_trace(mut self, trace: Vec<Node>) -> Error {
         self.0.trace = trace;
         self

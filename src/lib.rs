@@ -24,11 +24,13 @@ mod node;
 #[path = "../opcodes/mod.rs"]
 mod opcodes;
 mod permissions;
+mod storage;
 mod syntax;
 
 pub use api::{Order, Place, View};
 pub use diagnostic::Warning;
 pub use engine::{Canceller, Compat, Engine};
+pub use entity::api::{Entity, Storage};
 pub use error::{Error, ErrorKind, Result};
 pub use node::Node;
 pub use permissions::Permissions;

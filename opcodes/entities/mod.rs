@@ -1,11 +1,13 @@
 //! Making entities, using their labels, and calling them.
 
 mod calls;
+mod files;
 mod labels;
 mod lifecycle;
 mod properties;
 
 use crate::opcodes::prelude::*;
+use crate::permissions::Permissions;
 
 /// Declares an opcode that gives null where a constrained call forbids looking at entities.
 macro_rules! reading {
@@ -38,6 +40,8 @@ pub(super) const FAMILY: Family = Family {
         editing!("destroy_entities", "entity ...", lifecycle::destroy),
         reading!("contains_entity", "entity", lifecycle::contains),
         reading!("flatten_entity", "entity [with_seeds] [concurrently] [with_version]", lifecycle::flatten),
+        editing!("load_entity", "path [entity] [type] [persist] [params]", files::load).needs(Permissions::LOAD),
+        editing!("store_entity", "path entity [type] [persist] [params]", files::store).needs(Permissions::STORE),
         reading!("retrieve_entity_root", "[entity]", labels::retrieve_root),
         editing!("assign_entity_roots", "[entity] code ...", labels::assign_roots),
         reading!("contains_label", "[entity] label", labels::contains),

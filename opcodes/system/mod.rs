@@ -32,6 +32,7 @@ fn system_time(_: &mut Machine, _: &[Node]) -> Eval {
 fn print(machine: &mut Machine, operands: &[Node]) -> Eval {
     let flush = |machine: &mut Machine, text: &mut Vec<u8>| {
         machine.world.output.write(text)?;
+        machine.report_write(|| Node::form(op::PRINT, [Node::text(&text)]))?;
         text.clear();
         Ok(())
     };

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::entity::flatten::FORMAT_VERSION;
 use crate::node::Notes;
 use crate::opcodes::prelude::*;
+use crate::storage::Version;
 
 /// Counted nodes need no collector. Hosts still set its parameters, and expect to read them back.
 static COLLECTOR_SETTINGS: Mutex<[(&str, f64); 5]> = Mutex::new([
@@ -18,31 +18,19 @@ static COLLECTOR_SETTINGS: Mutex<[(&str, f64); 5]> = Mutex::new([
 ]);
 
 pub(super) fn version(_: &mut Machine, _: &Node) -> Eval {
-    Ok(FORMAT_VERSION.into())
+    Ok(Node::text(Version::CURRENT.to_string()))
 }
 
 /// Any doubt about the version is the result's comment.
 pub(super) fn version_compatible(machine: &mut Machine, version: &Node) -> Eval {
     let Some(version) = machine.text_of(version)? else { return Ok(Node::NULL) };
     machine.work(version.len())?;
-    let ours = version_parts(FORMAT_VERSION.as_bytes()).unwrap_or_default();
-    let (is_compatible, doubt) = match version_parts(&version) {
-        None => (false, "Error: Invalid version number"),
-        Some([0, 0, 0]) => (true, "Warning: this was written by a build that has no version"),
-        Some(theirs) if theirs > ours => (true, "Warning: this was written by a newer version of Amalgam"),
-        Some([major, ..]) if major < ours[0] => {
-            (true, "Warning: this was written by an older major version of Amalgam")
-        }
-        Some(_) => return Ok(Node::TRUE),
+    let (is_compatible, doubt) = match Version::parse(&version).map(Version::doubt) {
+        None => (false, "Error: Invalid version number".into()),
+        Some(Some(doubt)) => (true, format!("Warning: {doubt}")),
+        Some(None) => return Ok(Node::TRUE),
     };
-    Ok(Node::bool(is_compatible).with_attributes(Notes { comments: doubt.into(), ..Notes::default() }, false))
-}
-
-/// A part that is not a number counts as zero.
-fn version_parts(version: &[u8]) -> Option<[u64; 3]> {
-    let version = str::from_utf8(version).ok()?.split('-').next()?;
-    let parts: Vec<u64> = version.split('.').take(4).map(|part| part.parse().unwrap_or(0)).collect();
-    parts.try_into().ok()
+    Ok(Node::bool(is_compatible).with_attributes(Notes { comments: Node::text(doubt), ..Notes::default() }, false))
 }
 
 pub(super) fn threads(machine: &mut Machine, _: &Node) -> Eval {

@@ -72,6 +72,9 @@ pub struct Options {
     /// e environment, a alter performance, x system [default: all]
     #[arg(long, global = true, value_name = "LETTERS", value_parser = permissions, allow_hyphen_values = true)]
     permissions: Option<Permissions>,
+
+    #[command(flatten)]
+    pub entities: crate::entities::EntityOptions,
 }
 
 impl Options {

@@ -1,6 +1,7 @@
 //! The `amlg` command, a client of the library like any other.
 
 mod arguments;
+mod entities;
 mod run;
 
 use std::io::{self, Write};

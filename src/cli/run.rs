@@ -79,9 +79,11 @@ fn read(path: &OsStr) -> Result<Source, Failure> {
 fn run(options: &Options, source: &Source, argv: &[OsString]) -> Result<ManuallyDrop<(Engine, Node)>, Failure> {
     let text = |word: &OsStr| Node::from(&*word.to_string_lossy());
     let mut engine = options.engine();
-    engine.set_output(ScriptOutput { writer: BufWriter::new(io::stdout()), is_terminal: io::stdout().is_terminal() });
+    let console = ScriptOutput { writer: BufWriter::new(io::stdout()), is_terminal: io::stdout().is_terminal() };
+    options.entities.apply(&mut engine, console)?;
     engine.set("argv", argv.iter().map(|word| text(word)).collect::<Node>());
     engine.set("interpreter", text(env::current_exe().unwrap_or_default().as_os_str()));
     let value = engine.run(source)?;
+    options.entities.finish(&mut engine);
     Ok(ManuallyDrop::new((engine, value)))
 }

@@ -40,12 +40,12 @@ pub enum Compat {
 /// # Ok::<(), amlg::Error>(())
 /// ```
 pub struct Engine {
-    world: Arc<World>,
-    entity: Arc<Entity>,
+    pub(crate) world: Arc<World>,
+    pub(crate) entity: Arc<Entity>,
     /// The outermost scope, as an assoc.
     variables: Node,
     random: Random,
-    limits: Limits,
+    pub(crate) limits: Limits,
     captured: Captured,
     /// The script that was run last, with its root, for placing errors in its functions.
     script: Option<(Source, Node)>,

@@ -14,6 +14,7 @@ use crate::error::Error;
 use crate::eval::{Eval, Machine, Random};
 use crate::node::{Branch, Items, Node};
 use crate::permissions::Permissions;
+use crate::storage::Persistence;
 
 const ENTRIES_PER_CHECK: usize = 64;
 
@@ -26,6 +27,7 @@ pub(crate) struct Tree(Arc<Mutex<Registers>>);
 pub(super) struct Registers {
     /// How many entities each contains at any depth, once a quota has asked.
     pub(super) populations: Register<usize>,
+    pub(super) persistent: Register<Persistence>,
 }
 
 /// Values by the address of their entity, which the weak pointer keeps from being used again.
@@ -39,8 +41,10 @@ pub(crate) struct Editor<'a> {
     pub(super) work: usize,
     /// Entries for the host's write log.
     reports: Items,
+    /// Persistent entities whose files lack this edit.
+    pub(super) uncommitted: Vec<Arc<Entity>>,
     /// Why a change that was made could not be logged.
-    failure: Option<Error>,
+    pub(super) failure: Option<Error>,
 }
 
 impl Machine {
@@ -49,15 +53,22 @@ impl Machine {
         self.forget_labels();
         let tree = self.world.tree.clone();
         let mut registers = tree.0.lock();
-        let mut editor =
-            Editor { machine: self, registers: &mut registers, work: 0, reports: Items::new(), failure: None };
+        let mut editor = Editor {
+            machine: self,
+            registers: &mut registers,
+            work: 0,
+            reports: Items::new(),
+            uncommitted: Vec::new(),
+            failure: None,
+        };
         let result = change(&mut editor);
         editor.finish().map(|()| result)
     }
 }
 
 impl Editor<'_> {
-    fn finish(self) -> Eval<()> {
+    fn finish(mut self) -> Eval<()> {
+        self.commit_to_files();
         for entry in self.reports.iter() {
             self.machine.report_write(|| entry.clone())?;
         }
@@ -136,6 +147,7 @@ impl Editor<'_> {
 
     pub(super) fn record(&mut self, entity: &Arc<Entity>, change: Change) {
         self.work += 1;
+        self.note_for_files(entity, change);
         for watch in self.machine.confinement.watches.clone().iter() {
             if !matches!(watch.duty, Duty::Limit(_))
                 && let Some(ids) = entity.ids_from(&watch.entity)
@@ -150,7 +162,7 @@ impl Editor<'_> {
     }
 
     /// `None` if they do not fit in memory.
-    fn entries(&mut self, entity: &Arc<Entity>, ids: &[Node], change: Change) -> Option<Vec<Node>> {
+    pub(super) fn entries(&mut self, entity: &Arc<Entity>, ids: &[Node], change: Change) -> Option<Vec<Node>> {
         let mut entries = Vec::new();
         for entry in change.entries(entity, ids) {
             self.work += 1 + ids.len();

@@ -7,15 +7,14 @@ use super::change::quote;
 use super::path::path_of;
 use crate::node::{Name, Node};
 use crate::opcodes::op;
-
-/// The release of Amalgam whose files these are.
-pub(crate) const FORMAT_VERSION: &str = "83.0.5";
+use crate::storage::Version;
 
 /// The operands with which every flattened entity begins: its parameters, then the version check.
 static PREAMBLE: LazyLock<Node> = LazyLock::new(|| {
+    let version = Version::CURRENT;
     code(&format!(
         r#"[{{new_entity .null create_new_entity .true require_version_compatibility .false}}
-            (assign "amlg_version" "{FORMAT_VERSION}")
+            (assign "amlg_version" "{version}")
             (assign "version_compatible" (system "version_compatible" amlg_version))
             (if (and require_version_compatibility (not version_compatible)) (conclude version_compatible))]"#
     ))
@@ -57,6 +56,16 @@ pub(crate) fn creations(entity: &Arc<Entity>, with_seeds: bool) -> impl Iterator
         let creation = Node::form(op::CREATE_ENTITIES, [path, quote(member.root())]);
         (depth, if with_seeds { seeding(Node::form(op::FIRST, [creation]), &member) } else { creation })
     })
+}
+
+/// The id path, the root and the seed, if this is a form that [`creations`] gives with seeds.
+pub(crate) fn seeded_creation(form: &Node) -> Option<(&Node, &Node, &[u8])> {
+    let [created, seed] = form.operands_of(op::SET_ENTITY_RAND_SEED)? else { return None };
+    let [creation] = created.operands_of(op::FIRST)? else { return None };
+    let [path, root] = creation.operands_of(op::CREATE_ENTITIES)? else { return None };
+    let [top, ids] = path.operands_of(op::APPEND)? else { return None };
+    let is_plain = top.bits() == new_entity().bits() && ids.as_steps().iter().all(|id| id.as_bytes().is_some());
+    is_plain.then_some((ids, root.quoted()?, seed.as_bytes()?))
 }
 
 fn seeding(path: Node, entity: &Entity) -> Node {

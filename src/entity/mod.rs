@@ -5,11 +5,13 @@
 //! order. Nothing deadlocks, because an editor holds one entity's lock at a time, and because no
 //! code is evaluated while any lock is held.
 
+pub(crate) mod api;
 mod change;
 mod children;
 mod edit;
 pub(crate) mod flatten;
 mod path;
+mod persist;
 mod place;
 mod visit;
 mod watch;
@@ -19,6 +21,7 @@ use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
+pub(crate) use change::Change;
 pub(crate) use children::Children;
 pub(crate) use edit::{Editor, Tree};
 pub(crate) use path::Destination;

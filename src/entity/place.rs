@@ -82,12 +82,18 @@ impl Editor<'_> {
 
     /// Says whether the entity could be destroyed.
     pub(crate) fn destroy(&mut self, entity: &Arc<Entity>) -> bool {
-        let Some(family) = self.removable_family(entity) else { return false };
-        self.detach(entity);
-        for member in &family {
-            self.registers.populations.remove(&member.address());
+        self.removable_family(entity).map(|family| self.dissolve(entity, &family)).is_some()
+    }
+
+    /// Takes an entity out of any container, and removes the files of the persistent ones in its family.
+    pub(super) fn dissolve(&mut self, entity: &Arc<Entity>, family: &[Arc<Entity>]) {
+        if entity.container().is_some() {
+            self.detach(entity);
         }
-        true
+        for member in family {
+            self.registers.populations.remove(&member.address());
+            self.erase(member);
+        }
     }
 
     /// The entity and all within it, unless code is running in one, or it has left the editor's reach.

@@ -1,7 +1,7 @@
 //! Loading values from files, and storing them.
 //!
-//! A file that cannot be used gives a warning, and the script goes on. Only [`disk`] touches the
-//! file system.
+//! A file that cannot be used gives a warning, and the script goes on. Of the modules here, only
+//! [`disk`] touches the file system.
 
 pub(crate) mod disk;
 mod modules;
@@ -9,12 +9,13 @@ mod request;
 
 use std::path::Path;
 
-pub(crate) use request::{FileRequest, FileType, path_of};
+pub(crate) use request::{FileRequest, FileType, escape_name, path_of};
 
 use crate::diagnostic::{Diagnostic, Warning};
 use crate::eval::{Eval, Machine};
 use crate::formats::{Flaw, Unwritable, csv, encoding, json, yaml};
 use crate::node::Node;
+use crate::storage::caml;
 use crate::syntax::{self, Layout, Sorting, Source};
 use modules::Includers;
 
@@ -26,11 +27,27 @@ impl Machine {
 
     fn load_for(&mut self, file: &FileRequest, includers: Option<&Includers>) -> Eval<Option<Node>> {
         let Some(contents) = self.read_file(&file.path)? else { return Ok(None) };
+        self.decode(file, contents, includers)
+    }
+
+    /// The value in a file's contents, or `None` after a warning.
+    pub(crate) fn decode(
+        &mut self,
+        file: &FileRequest,
+        contents: Vec<u8>,
+        includers: Option<&Includers>,
+    ) -> Eval<Option<Node>> {
         let name = file.path.to_string_lossy();
         let clean = |contents| syntax::with_unix_line_ends(syntax::decode(contents));
         match file.file_type {
             FileType::Raw => Ok(Some(Node::text(contents))),
             FileType::Amlg => self.load_code(&Source::new(name, contents), file, includers),
+            FileType::Caml => {
+                let decoded = self.code_in(file, contents);
+                let Some((source, version)) = self.excusing(decoded)? else { return Ok(None) };
+                version.into_iter().for_each(|version| self.doubt_version(&file.path, version));
+                self.load_code(&source, file, includers)
+            }
             FileType::Json => self.load_data(&name, clean(contents), json::read),
             FileType::Yaml => self.load_data(&name, clean(contents), yaml::read),
             FileType::Csv => self.load_table(&name, contents, file.parameters.delimiter),
@@ -68,24 +85,29 @@ impl Machine {
 
     /// Says whether the value was stored. If not, there was a warning, and the file is as it was.
     pub(crate) fn store(&mut self, file: &FileRequest, value: &Node) -> Eval<bool> {
-        let sort_keys = file.parameters.sort_keys;
-        let contents = match file.file_type {
-            FileType::Raw => match value.as_bytes() {
-                Some(bytes) => return self.write_file(&file.path, bytes),
-                None => Err(Unwritable("a file of this type holds only a string".into())),
-            },
-            FileType::Amlg => Ok(self.render(value, file.layout())?),
-            FileType::Json => json::write(self, value, sort_keys)?,
-            FileType::Yaml => yaml::write(self, value, sort_keys)?,
-            FileType::Csv => csv::write(self, value, file.parameters.delimiter.unwrap_or(b','))?,
-        };
-        match contents {
+        match self.encode(file, value)? {
             Ok(contents) => self.write_file(&file.path, &contents),
             Err(Unwritable(reason)) => {
                 self.warn_cannot("store", &file.path, reason);
                 Ok(false)
             }
         }
+    }
+
+    /// What a file of this value would hold.
+    pub(crate) fn encode(&mut self, file: &FileRequest, value: &Node) -> Eval<Result<Vec<u8>, Unwritable>> {
+        let sort_keys = file.parameters.sort_keys;
+        Ok(match file.file_type {
+            FileType::Raw => match value.as_bytes() {
+                Some(bytes) => Ok(bytes.to_vec()),
+                None => Err(Unwritable("a file of this type holds only a string".into())),
+            },
+            FileType::Amlg => Ok(self.render(value, file.layout())?),
+            FileType::Caml => Ok(caml::Writer::begin(&self.render(value, file.layout())?).1),
+            FileType::Json => json::write(self, value, sort_keys)?,
+            FileType::Yaml => yaml::write(self, value, sort_keys)?,
+            FileType::Csv => csv::write(self, value, file.parameters.delimiter.unwrap_or(b','))?,
+        })
     }
 
     pub(crate) fn warn(&self, diagnostic: Diagnostic) {

@@ -13,7 +13,7 @@ use crate::syntax::{self, Linker, Options, Parsed, Source};
 const BYTES_PER_BRACKET: usize = 96;
 
 /// The file that is being parsed, and those that led to it.
-pub(super) struct Includers<'a> {
+pub(crate) struct Includers<'a> {
     path: &'a Path,
     /// The same for every path to one file.
     identity: Option<PathBuf>,
@@ -94,7 +94,7 @@ impl Machine {
     }
 
     /// Broken code is an error in a module, which is part of a script, and elsewhere a warning.
-    pub(super) fn load_code(
+    pub(crate) fn load_code(
         &mut self,
         source: &Source,
         file: &FileRequest,

@@ -8,6 +8,7 @@ use crate::node::Node;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum FileType {
     Amlg,
+    Caml,
     Json,
     Yaml,
     Csv,
@@ -20,6 +21,7 @@ impl FileType {
     pub(crate) fn named(name: &[u8]) -> FileType {
         match &name.to_ascii_lowercase()[..] {
             b"amlg" | b"mdam" => FileType::Amlg,
+            b"caml" => FileType::Caml,
             b"json" => FileType::Json,
             b"yaml" => FileType::Yaml,
             b"csv" => FileType::Csv,

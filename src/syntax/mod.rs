@@ -1,6 +1,7 @@
 //! Amalgam's text: reading it into nodes, and printing nodes.
 
 mod encoding;
+mod entries;
 mod number;
 mod parse;
 mod print;
@@ -12,6 +13,7 @@ mod token;
 pub(crate) mod tree;
 
 pub(crate) use encoding::{decode, with_unix_line_ends};
+pub(crate) use entries::{Ending, Entries, find_entries};
 pub(crate) use number::write_number;
 pub(crate) use parse::{Options, Parsed, parse, parse_linked};
 pub(crate) use print::{Layout, Sorting};

@@ -1,0 +1,33 @@
+//! Loading and storing entities.
+
+use crate::files::FileRequest;
+use crate::opcodes::prelude::*;
+use crate::permissions::Permissions;
+use crate::storage::EntityFile;
+
+pub(super) fn load(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some((file, persists)) = read_file_operands(machine, operands)? else { return Ok(Node::NULL) };
+    let (path, persists) = (machine.operand(operands.at(1))?, persists == Some(true));
+    let destination = machine.destination_at(&path)?.filter(|_| !persists || machine.may(Permissions::STORE));
+    let Some(destination) = destination else { return Ok(Node::NULL) };
+    let placed = machine.load_entity(&file).and_then(|loaded| {
+        machine.edit(|editor| editor.insert_loaded(destination, &loaded, persists.then_some(&file)))?
+    });
+    Ok(machine.excusing(placed)?.unwrap_or_default())
+}
+
+pub(super) fn store(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let Some((file, persists)) = read_file_operands(machine, operands)? else { return Ok(Node::NULL) };
+    let Some(path) = operands.get(1) else { return Ok(Node::NULL) };
+    let Some(entity) = machine.find_entity(path)? else { return Ok(Node::NULL) };
+    let stored = machine.edit(|editor| editor.store(&entity, &file, persists))?;
+    Ok(Node::bool(machine.excusing(stored)?.is_some()))
+}
+
+/// Evaluates all of `path entity [type] [persist] [params]` but the entity.
+fn read_file_operands(machine: &mut Machine, operands: &[Node]) -> Eval<Option<(EntityFile, Option<bool>)>> {
+    let (path, file_type) = (machine.string(operands.at(0))?, machine.string(operands.at(2))?);
+    let persists = machine.inspect(operands.at(3), |flag| (!flag.is_null()).then(|| flag.is_truthy()))?;
+    let request = FileRequest::new(&path, &file_type, machine.owned(operands.at(4))?);
+    Ok(request.map(|request| (EntityFile::new(request), persists)))
+}

@@ -1,0 +1,134 @@
+//! Loading and storing entities from Rust.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Entity;
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::eval::{Machine, World};
+use crate::files::FileRequest;
+use crate::node::Node;
+use crate::storage::{EntityFile, Loaded, Persistence};
+
+/// What messages call bytes that come from no file.
+const IN_MEMORY: &str = "<memory>";
+
+/// How an entity is loaded or stored: the last three operands of `load_entity` and `store_entity`.
+///
+/// ```
+/// let one_text_file = amlg::Storage::new().format("amlg").parameters("{flatten .true}".parse()?);
+/// # Ok::<(), amlg::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Storage {
+    format: Node,
+    parameters: Node,
+    is_persistent: bool,
+}
+
+impl Storage {
+    /// The format that the file's extension names, with its default parameters.
+    pub fn new() -> Storage {
+        Storage::default()
+    }
+
+    /// Names a format, such as `"caml"`. An empty name is the file's extension, or in memory `"amlg"`.
+    #[must_use]
+    pub fn format(self, name: &str) -> Storage {
+        Storage { format: if name.is_empty() { Node::NULL } else { Node::text(name) }, ..self }
+    }
+
+    /// Sets the file parameters, an assoc such as `{flatten .true}`.
+    #[must_use]
+    pub fn parameters(self, parameters: Node) -> Storage {
+        Storage { parameters, ..self }
+    }
+
+    /// Whether every later change is written to the file before the change returns. In memory, this has
+    /// no effect.
+    #[must_use]
+    pub fn persistent(self, is_persistent: bool) -> Storage {
+        Storage { is_persistent, ..self }
+    }
+
+    fn request(&self, path: &[u8], format: &Node) -> Result<FileRequest> {
+        let request = FileRequest::new(&Node::text(path), format, self.parameters.clone());
+        Ok(request.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "the path is empty"))?)
+    }
+
+    fn file(&self, path: &Path) -> Result<EntityFile> {
+        self.request(path.as_os_str().as_encoded_bytes(), &self.format).map(EntityFile::new)
+    }
+
+    fn memory(&self) -> Result<EntityFile> {
+        let format = if self.format.is_null() { &Node::text("amlg") } else { &self.format };
+        self.request(IN_MEMORY.as_bytes(), format).map(EntityFile::in_memory)
+    }
+}
+
+impl Engine {
+    /// Loads an entity, which is then like one from [`Engine::create_entity`].
+    ///
+    /// Code that the file runs to build the entity has no permissions, and `@(load …)` needs the engine's
+    /// [`LOAD`](crate::Permissions::LOAD). A torn last entry and a doubtful version are warnings.
+    pub fn load_entity(&self, path: impl AsRef<Path>, storage: &Storage) -> Result<Entity> {
+        let (file, mut machine) = (storage.file(path.as_ref())?, self.loader());
+        let loaded = machine.load_entity(&file)?;
+        if storage.is_persistent {
+            let persistence = Persistence::resume(&mut machine, &file, &loaded)?;
+            machine.edit(|editor| editor.follow(&loaded.entity, persistence))?;
+        }
+        Ok(self.handle_on(loaded, &machine))
+    }
+
+    /// Like [`Engine::load_entity`], from a file's contents. A flattened entity is built unless
+    /// `execute_on_load` is false.
+    pub fn load_entity_from_bytes(&self, contents: impl Into<Vec<u8>>, storage: &Storage) -> Result<Entity> {
+        let mut machine = self.loader();
+        let loaded = machine.decode_entity(&storage.memory()?, contents.into())?;
+        Ok(self.handle_on(loaded, &machine))
+    }
+
+    /// The release of Amalgam that a `.caml` or a flattened `.amlg` file names at its start, without loading
+    /// it. Fails, or warns, as loading would for that version.
+    pub fn stored_version(&self, path: impl AsRef<Path>) -> Result<Option<String>> {
+        self.loader().stored_version(&Storage::new().file(path.as_ref())?)
+    }
+
+    pub(super) fn loader(&self) -> Machine {
+        let world = Arc::new(World { tree: Default::default(), ..World::clone(&self.world) });
+        Machine::new(world, self.entity.clone(), self.entity.random(), self.limits)
+    }
+
+    fn handle_on(&self, Loaded { entity, version, .. }: Loaded, loader: &Machine) -> Entity {
+        Entity { inner: entity, world: loader.world.clone(), limits: self.limits, version }
+    }
+}
+
+impl Entity {
+    /// Writes the entity and all that it contains. A file that cannot be written stays as it was.
+    ///
+    /// With [`Storage::persistent`], this file takes the place of any that the entity was kept in step with.
+    pub fn store(&self, path: impl AsRef<Path>, storage: &Storage) -> Result<()> {
+        let file = storage.file(path.as_ref())?;
+        self.edit(|editor| editor.store(&self.inner, &file, storage.is_persistent.then_some(true)))?
+    }
+
+    /// What a file of the entity would hold. It is flattened, with its seeds, unless the parameters say not.
+    pub fn to_bytes(&self, storage: &Storage) -> Result<Vec<u8>> {
+        let file = storage.memory()?;
+        self.edit(|editor| editor.machine.encode_entity(&file, &self.inner))?
+    }
+
+    /// Stops writing changes to the entity's file, which stays.
+    pub fn end_persistence(&self) -> Result<()> {
+        self.edit(|editor| editor.end_persistence(&self.inner))
+    }
+
+    /// The release of Amalgam that wrote the file which this was loaded from, if the file says.
+    pub fn version(&self) -> Option<&str> {
+        self.version.as_deref()
+    }
+}

@@ -1,0 +1,123 @@
+//! `.caml`: Amalgam text, Huffman-coded. docs/storage.md gives the layout.
+
+mod huffman;
+
+use huffman::{Decoder, Encoder, Weights};
+
+use super::version::Version;
+
+const MAGIC: &[u8] = b"caml";
+/// Starts the comment that ends a checked block. To other readers it is only a comment.
+const CHECK: &[u8] = b"\n;check ";
+const CHECK_BYTES: usize = CHECK.len() + "4294967295\n".len();
+
+/// Writes the blocks of one file, which all share the code of the first.
+pub(crate) struct Writer(Encoder);
+
+impl Writer {
+    /// Gives the start of a file, as far as the end of its first block.
+    pub(crate) fn begin(text: &[u8]) -> (Writer, Vec<u8>) {
+        let weights = huffman::weigh(text);
+        let mut file = [MAGIC, Version::CURRENT.0.map(u32::to_be_bytes).as_flattened()].concat();
+        for run in weights.chunk_by(|&a, &b| a == 0 && b == 0) {
+            file.push(run[0]);
+            file.extend((run[0] == 0).then_some((run.len() - 1) as u8));
+        }
+        let writer = Writer(Encoder::new(&weights));
+        file.append(&mut writer.block(text));
+        (writer, file)
+    }
+
+    pub(crate) fn block(&self, text: &[u8]) -> Vec<u8> {
+        let mut block = vec![0];
+        block[0] = self.0.encode(text, &mut block);
+        let (mut length, mut prefix) = (block.len(), Vec::new());
+        while length >= 0x80 {
+            prefix.push(length as u8 | 0x80);
+            length >>= 7;
+        }
+        prefix.push(length as u8);
+        block.splice(..0, prefix);
+        block
+    }
+}
+
+/// Ends a block's text with a checksum, which [`read`] verifies and takes off.
+pub(crate) fn add_check(text: &mut Vec<u8>) {
+    text.extend(check_of(text));
+}
+
+/// The sum is 32-bit FNV-1a.
+fn check_of(text: &[u8]) -> Vec<u8> {
+    let sum = text.iter().fold(0x811C_9DC5_u32, |sum, &byte| (sum ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+    [CHECK, format!("{sum:010}\n").as_bytes()].concat()
+}
+
+pub(crate) struct Contents {
+    pub(crate) version: Version,
+    pub(crate) text: Vec<u8>,
+    /// Whether the file ends in part of a block, which is left out of the text.
+    pub(crate) is_torn: bool,
+}
+
+/// The version in a file's header, and what follows that.
+pub(crate) fn read_header(file: &[u8]) -> Result<(Version, &[u8]), &'static str> {
+    let rest = file.strip_prefix(MAGIC).ok_or("it does not start with a caml header")?;
+    let (parts, rest) = rest.split_first_chunk::<12>().ok_or("it ends within its header")?;
+    let part = |index: usize| u32::from_be_bytes(parts.as_chunks().0[index]);
+    Ok((Version([part(0), part(1), part(2)]), rest))
+}
+
+/// The text is at most eight times as long as the file.
+pub(crate) fn read(file: &[u8]) -> Result<Contents, &'static str> {
+    const DAMAGED: &str = "its data is damaged";
+    let (version, mut rest) = read_header(file)?;
+    let decoder = Decoder::new(&read_weights(&mut rest).ok_or("its table of weights is cut short or damaged")?);
+    let (mut text, mut blocks) = (Vec::new(), 0);
+    while let Some((block, after)) = split_length(rest).and_then(|(length, rest)| rest.split_at_checked(length)) {
+        let start = text.len();
+        let &[tail @ 0..8, ref data @ ..] = block else { return Err(DAMAGED) };
+        let bits = (data.len() * 8).saturating_sub(usize::from((8 - tail) % 8));
+        if !decoder.decode(data, bits, &mut text) {
+            return Err(DAMAGED);
+        }
+        if let Some(end) =
+            text.len().checked_sub(CHECK_BYTES).filter(|&end| end >= start && text[end..].starts_with(CHECK))
+        {
+            if text[end..] != check_of(&text[start..end]) {
+                return Err("its checksum does not match, so its data is damaged");
+            }
+            text.truncate(end);
+        }
+        (rest, blocks) = (after, blocks + 1);
+    }
+    if blocks == 0 {
+        return Err("it is cut short before the end of its first block");
+    }
+    // A damaged length also runs past the end, but then there are whole blocks in what is left.
+    if let Some((_, [_, data @ ..])) = split_length(rest) {
+        let mut left = Vec::new();
+        decoder.decode(data, data.len() * 8, &mut left);
+        if memchr::memmem::find(&left, CHECK).is_some_and(|at| at + CHECK_BYTES < left.len()) {
+            return Err(DAMAGED);
+        }
+    }
+    Ok(Contents { version, text, is_torn: !rest.is_empty() })
+}
+
+fn read_weights(bytes: &mut &[u8]) -> Option<Weights> {
+    let mut weights = Vec::new();
+    while weights.len() < size_of::<Weights>() {
+        let weight = *bytes.split_off_first()?;
+        let repeats = if weight == 0 { *bytes.split_off_first()? } else { 0 };
+        weights.extend(std::iter::repeat_n(weight, 1 + usize::from(repeats)));
+    }
+    weights.try_into().ok()
+}
+
+/// Reads an unsigned LEB128. One that is too large reads as the largest.
+fn split_length(bytes: &[u8]) -> Option<(usize, &[u8])> {
+    let (digits, rest) = bytes.split_at(bytes.iter().position(|&byte| byte < 0x80)? + 1);
+    let length = digits.iter().rev().fold(0_usize, |sum, &digit| sum.saturating_mul(0x80) | usize::from(digit & 0x7F));
+    Some((length, rest))
+}

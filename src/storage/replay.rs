@@ -1,0 +1,155 @@
+//! Building an entity by running its file: a flattened entity, and the log that may follow.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::EntityFile;
+use crate::diagnostic::Diagnostic;
+use crate::entity::{Entity, Seeds, flatten};
+use crate::error::{Error, ErrorKind};
+use crate::eval::{Eval, Machine, Operand, Random, exit_value};
+use crate::node::{Name, Node};
+use crate::opcodes::op;
+use crate::syntax::{Ending, Entries, Parsed, Source, find_entries};
+
+/// Past this many in one file, further warnings help nobody.
+const MOST_WARNINGS: usize = 100;
+
+pub(super) enum Outcome {
+    /// The file is not to be run, and this is what it holds.
+    Root(Node),
+    Built {
+        version: Option<String>,
+    },
+}
+
+impl Machine {
+    /// Runs a file's code as `entity`, if that is asked for and it is not just a root.
+    pub(super) fn replay(&mut self, file: &EntityFile, source: &Source, entity: &Arc<Entity>) -> Eval<Outcome> {
+        let entries = (file.execute != Some(false)).then(|| find_entries(source.text())).flatten();
+        let is_log = |entries: &Entries| {
+            let may_be_log = file.transactional && matches!(entries.opcode, op::DECLARE | op::LET | op::SEQ);
+            is_flattened(entries, source.text()) || (may_be_log && file.execute.is_some())
+        };
+        if let Some(entries) = entries.filter(is_log) {
+            return self.replay_log(file, source, entity, &entries);
+        }
+        let root = self.parse_whole(file, source)?;
+        if file.execute != Some(true) || root.as_branch().is_none_or(|branch| branch.opcode().is_literal()) {
+            return Ok(Outcome::Root(root));
+        }
+        self.build(entity, |machine| machine.run_function(&root).map(drop))
+    }
+
+    fn replay_log(&mut self, file: &EntityFile, source: &Source, entity: &Arc<Entity>, log: &Entries) -> Eval<Outcome> {
+        let at = |message: String, start: usize| Diagnostic::new(message).at(source, start..start + 1, "");
+        match log.ending {
+            // Without the entry that holds the root, nothing would be left.
+            Ending::Open | Ending::Torn(_) if is_flattened(log, source.text()) && !has_root(log, source.text()) => {
+                return Err(damaged(source, Diagnostic::new("it is cut short")));
+            }
+            Ending::Closed | Ending::Open => {}
+            Ending::Torn(start) => {
+                self.warn(at(format!("the last entry of {} is cut short, and is dropped", source.name()), start));
+            }
+            Ending::Trailing(start) => return Err(damaged(source, at("there is more after its end".into(), start))),
+        }
+        let whole = match log.spans.last().filter(|_| !log.stand_alone) {
+            Some(last) => {
+                let text = [&source.text()[..last.end], b")"].concat();
+                Some(self.parse_whole(file, &Source::new(source.name(), text))?)
+            }
+            None => None,
+        };
+        let mut warnings_left = MOST_WARNINGS;
+        self.build(entity, |machine| {
+            for (index, span) in log.spans.iter().enumerate() {
+                let entry = match &whole {
+                    Some(whole) => whole.children().at(index).clone(),
+                    None => machine.parse_entry(source, span.clone(), &mut warnings_left)?,
+                };
+                if index == 0 && log.opcode != op::SEQ {
+                    machine.eval(&Node::form(op::DECLARE, [entry]))?;
+                } else if !machine.create_directly(&entry)? && exit_value(&machine.eval(&as_written(entry))?).is_some()
+                {
+                    break;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Runs code as the entity, with the arguments that make a flattened entity build itself in place.
+    fn build(&mut self, entity: &Arc<Entity>, run: impl FnOnce(&mut Machine) -> Eval<()>) -> Eval<Outcome> {
+        let arguments = [("new_entity", Node::NULL), ("create_new_entity", Node::FALSE)];
+        let arguments = Node::from_entries(arguments.map(|(name, value)| (Node::text(name), value)));
+        self.visit(entity, |machine| {
+            machine.in_scope_from(arguments, |machine| {
+                run(machine)?;
+                let version = machine.variable(Name::of(&Node::text("amlg_version"))).unwrap_or_default();
+                Ok(Outcome::Built { version: version.leaf_text().map(|text| String::from_utf8_lossy(&text).into()) })
+            })
+        })
+    }
+
+    /// Carries out the entry that builds a contained entity with its seed, and says whether this is
+    /// one. Evaluating it would draw from the container's stream, which has been restored already.
+    fn create_directly(&mut self, entry: &Node) -> Eval<bool> {
+        let Some((path, root, seed)) = flatten::seeded_creation(entry) else { return Ok(false) };
+        if !self.inspect(&flatten::new_entity(), Node::is_null)? {
+            return Ok(false);
+        }
+        self.place_entity(path, Entity::new(root.clone()).seeded(Random::from_seed(seed)), Seeds::Keep)?;
+        Ok(true)
+    }
+
+    fn parse_whole(&mut self, file: &EntityFile, source: &Source) -> Eval {
+        self.insisting(|machine| machine.load_code(source, &file.request, None))
+    }
+
+    fn parse_entry(&mut self, source: &Source, span: Range<usize>, warnings_left: &mut usize) -> Eval {
+        let Parsed { root, problems } = self.parse(&source.text()[span.clone()], false)?;
+        for problem in problems {
+            let (message, hint) = problem.describe();
+            let place = span.start + problem.span.start..span.start + problem.span.end;
+            let diagnostic = Diagnostic::new(message).at(source, place, hint);
+            if problem.is_error() {
+                return Err(damaged(source, diagnostic));
+            }
+            if let Some(left) = warnings_left.checked_sub(1) {
+                *warnings_left = left;
+                self.warn(diagnostic);
+            }
+        }
+        Ok(root)
+    }
+}
+
+fn is_flattened(entries: &Entries, text: &[u8]) -> bool {
+    entries.opcode == op::DECLARE
+        && entries.spans.first().is_some_and(|span| mentions(text, span, b"create_new_entity"))
+}
+
+fn has_root(entries: &Entries, text: &[u8]) -> bool {
+    entries.spans.iter().any(|span| mentions(text, span, b"assign_entity_roots"))
+}
+
+fn mentions(text: &[u8], span: &Range<usize>, word: &[u8]) -> bool {
+    memchr::memmem::find(&text[span.clone()], word).is_some()
+}
+
+/// Quotes the values of logged labels. Amalgam 83 logs them bare, and stored code would then run.
+fn as_written(mut entry: Node) -> Node {
+    if matches!(entry.kind(), op::ASSIGN_TO_ENTITIES | op::ACCUM_TO_ENTITIES)
+        && let Some(labels) = entry.branch_mut().and_then(|entry| entry.children_mut().last_mut())
+        && labels.as_assoc().is_some()
+    {
+        *labels = Node::form(op::LAMBDA, [std::mem::take(labels)]);
+    }
+    entry
+}
+
+fn damaged(source: &Source, fault: Diagnostic) -> Error {
+    let message = format!("cannot load {}: {}", source.name(), fault.message);
+    Error::from_diagnostic(ErrorKind::Syntax, Diagnostic { message, ..fault })
+}
