@@ -6,10 +6,12 @@ mod table;
 pub(crate) mod arithmetic;
 pub(crate) mod containers;
 mod control;
+mod crypto;
 mod distance;
 mod entities;
 mod evolution;
 mod files;
+mod format;
 pub(crate) mod iteration;
 pub(crate) mod logic;
 pub(crate) mod math;
@@ -35,11 +37,13 @@ const FAMILIES: &[Family] = &[
     trigonometry::FAMILY,
     distance::FAMILY,
     strings::FAMILY,
+    format::FAMILY,
     containers::FAMILY,
     iteration::FAMILY,
     metadata::FAMILY,
     evolution::FAMILY,
     random::FAMILY,
+    crypto::FAMILY,
     entities::FAMILY,
     files::FAMILY,
     queries::FAMILY,

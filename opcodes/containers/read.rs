@@ -4,6 +4,7 @@ use hashbrown::HashTable;
 
 use crate::node::text::character_count;
 use crate::opcodes::prelude::*;
+use crate::opcodes::strings::matches_whole;
 
 #[inline]
 pub(crate) fn size_of_node(node: &Node) -> usize {
@@ -41,6 +42,10 @@ pub(super) fn contains_index(machine: &mut Machine, operands: &[Node]) -> Eval {
 pub(super) fn contains_value(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [collection, wanted, ..] = operands else { return Ok(Node::NULL) };
     let (collection, wanted) = (machine.operand(collection)?, machine.operand(wanted)?);
+    if let Some(text) = collection.as_bytes() {
+        let Some(pattern) = machine.text_of(&wanted)? else { return Ok(Node::FALSE) };
+        return matches_whole(machine, text, &pattern).map(Node::bool);
+    }
     machine.work(collection.children().len())?;
     for value in collection.children() {
         if machine.equal(value, &wanted)? {

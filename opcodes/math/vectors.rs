@@ -6,22 +6,30 @@ use crate::opcodes::containers::Distinct;
 use crate::opcodes::prelude::*;
 
 /// The children of `values`, each with the child of `other` that has the same index, if there is one.
-fn matched<'a>(values: &'a Branch, other: &'a Branch) -> impl Iterator<Item = (&'a Node, &'a Node)> {
-    values.children().iter().enumerate().filter_map(|(position, value)| {
+fn matched<'a>(
+    machine: &mut Machine,
+    values: &'a Branch,
+    other: &'a Branch,
+) -> Eval<impl Iterator<Item = (&'a Node, &'a Node)> + use<'a>> {
+    machine.work(values.len())?;
+    machine.pay_for_keys(values.entries().map(|(key, _)| key))?;
+    Ok(values.children().iter().enumerate().filter_map(|(position, value)| {
         let partner = match (values.keys(), other.keys()) {
             (None, None) => position,
             (_, Some(keys)) => keys.position(&values.index_at(position))?,
             (Some(keys), None) => keys[position].as_number().filter(|key| *key >= 0.0 && key.fract() == 0.0)? as usize,
         };
         Some((value, other.children().get(partner)?))
-    })
+    }))
 }
 
 /// The values that have a weight, with that weight. Without `weights`, each weighs 1.
 fn weighted<'a>(machine: &mut Machine, values: &'a Branch, weights: &'a Node) -> Eval<Vec<(&'a Node, f64)>> {
     machine.reserve(2 * values.len())?;
     Ok(match weights.as_branch() {
-        Some(weights) => matched(values, weights).map(|(value, weight)| (value, weight.to_number())).collect(),
+        Some(weights) => {
+            matched(machine, values, weights)?.map(|(value, weight)| (value, weight.to_number())).collect()
+        }
         None => values.children().iter().map(|value| (value, 1.0)).collect(),
     })
 }
@@ -33,8 +41,7 @@ fn or_one(number: f64) -> f64 {
 pub(super) fn dot_product(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (a, b) = (machine.operand(operands.at(0))?, machine.operand(operands.at(1))?);
     let Some((a, b)) = a.as_branch().zip(b.as_branch()) else { return Ok(Node::number(0.0)) };
-    machine.work(a.len())?;
-    Ok(Node::number(matched(a, b).fold(0.0, |sum, (a, b)| sum + a.to_number() * b.to_number())))
+    Ok(Node::number(matched(machine, a, b)?.fold(0.0, |sum, (a, b)| sum + a.to_number() * b.to_number())))
 }
 
 pub(super) fn normalize(machine: &mut Machine, operands: &[Node]) -> Eval {

@@ -1,18 +1,24 @@
 //! Taking strings apart.
 
+use std::ops::Range;
+
+use super::matching;
+use super::regex::{self, Regex, Search};
 use crate::node::text::{character_count, character_offset, characters};
 use crate::opcodes::prelude::*;
 
-/// A stride below 1 means characters rather than runs of bytes.
-fn stride(machine: &mut Machine, operand: &Node) -> Eval<usize> {
-    Ok(machine.number(operand)? as usize)
+/// Zero means characters rather than runs of bytes.
+#[inline]
+fn stride(machine: &mut Machine, operand: Option<&Node>) -> Eval<usize> {
+    let Some(operand) = operand else { return Ok(0) };
+    machine.number(operand).map(|stride| if stride.is_finite() { stride as usize } else { 0 })
 }
 
 pub(super) fn explode(machine: &mut Machine, operands: &[Node]) -> Eval {
     let text = machine.string(operands.at(0))?;
     let Some(text) = text.as_bytes() else { return Ok(Node::NULL) };
-    let stride = stride(machine, operands.at(1))?;
-    machine.reserve(text.len())?;
+    let stride = stride(machine, operands.get(1))?;
+    machine.reserve(text.len().div_ceil(stride.max(1)) + text.len() / size_of::<Node>())?;
     Ok(if stride == 0 {
         characters(text).map(Node::text).collect()
     } else {
@@ -21,20 +27,57 @@ pub(super) fn explode(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn split(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let text = machine.string(operands.at(0))?;
-    let Some(separator) = operands.get(1).filter(|_| !text.is_null()) else {
-        return Ok(if text.is_null() { text } else { Node::from_items([text]) });
-    };
+    let Some(text) = operands.first() else { return Ok(Node::NULL) };
+    let text = machine.string(text)?;
+    let Some(separator) = operands.get(1) else { return Ok(Node::from_items([text.without_attributes()])) };
     let separator = machine.string(separator)?;
     let Some((text, separator)) = text.as_bytes().zip(separator.as_bytes()) else { return Ok(Node::NULL) };
-    let most =
-        machine.optional_number(operands.at(2))?.filter(|&most| most >= 1.0).map_or(usize::MAX, |most| most as usize);
-    machine.reserve_bytes(text.len())?;
+    let most = matching::at_most(machine.number(operands.at(2))?);
+    let stride = stride(machine, operands.get(3))?;
+    machine.reserve_bytes(text.len() + separator.len())?;
+    let literal = |start: usize| start..start + separator.len();
+    if stride > 0 {
+        if text.is_empty() {
+            return Ok(Node::from_items([]));
+        }
+        let mut from = 0;
+        let finder = memchr::memmem::Finder::new(separator);
+        pieces(machine, text, most, |machine| {
+            while let Some(start) = text.get(from..).and_then(|rest| Some(from + finder.find(rest)?)) {
+                machine.work(1 + separator.len() / size_of::<Node>())?;
+                let is_cut = start % stride == 0 && !separator.is_empty();
+                from = start + if is_cut { separator.len() } else { 1 };
+                if is_cut {
+                    return Ok(Some(literal(start)));
+                }
+            }
+            Ok(None)
+        })
+    } else if machine.world.fast_paths && regex::is_literal(separator) {
+        let mut starts = memchr::memmem::find_iter(text, separator);
+        pieces(machine, text, most, |_| Ok(starts.next().map(literal)))
+    } else {
+        let Some(regex) = Regex::new(machine, separator)? else { return Ok(Node::from_items([])) };
+        let mut search = Search::new(&regex, text);
+        pieces(machine, text, most, |machine| search.next(machine))
+    }
+}
+
+/// What lies between separators. Nothing after the last one is not a piece.
+#[inline]
+fn pieces(
+    machine: &mut Machine,
+    text: &[u8],
+    most_splits: usize,
+    mut next_separator: impl FnMut(&mut Machine) -> Eval<Option<Range<usize>>>,
+) -> Eval {
     let (mut pieces, mut start) = (Items::new(), 0);
-    for at in memchr::memmem::find_iter(text, separator).take(most) {
+    while pieces.len() < most_splits
+        && let Some(separator) = next_separator(machine)?
+    {
         machine.work(1)?;
-        pieces.push(Node::text(&text[start..at]));
-        start = at + separator.len();
+        pieces.push(Node::text(&text[start..separator.start]));
+        start = separator.end;
     }
     if start < text.len() || pieces.is_empty() {
         pieces.push(Node::text(&text[start..]));
@@ -44,25 +87,47 @@ pub(super) fn split(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 pub(super) fn substr(machine: &mut Machine, operands: &[Node]) -> Eval {
     let whole = machine.string(operands.at(0))?;
-    let Some((text, location)) = whole.as_bytes().zip(operands.get(1)) else { return Ok(whole) };
-    let Some(start) = machine.eval(location)?.as_number() else { return Ok(Node::NULL) };
+    let Some((text, location)) = whole.as_bytes().zip(operands.get(1)) else { return Ok(whole.without_attributes()) };
+    let location = machine.operand(location)?;
+    let start = match location.value() {
+        Value::Number(start) => start,
+        Value::Text(pattern) => return matching::substr(machine, text, pattern, &operands[2..]),
+        _ => return Ok(Node::NULL),
+    };
     let length = machine.optional_number(operands.at(2))?.unwrap_or(f64::INFINITY);
-    let replacement = machine.string(operands.at(3))?;
-    let stride = stride(machine, operands.at(4))?;
-    let count = || if stride == 0 { character_count(text) } else { text.len() / stride };
-    let offset = |text: &[u8], units: f64| match stride {
-        0 => character_offset(text, units as usize),
-        _ => (units as usize).saturating_mul(stride).min(text.len()),
+    let replacement = operands.get(3).map_or(Ok(Node::NULL), |replacement| machine.string(replacement))?;
+    let stride = stride(machine, operands.get(4))?;
+    let Range { start: from, end: to } = span(text, start, length, stride);
+    let scanned = if start < 0.0 || length < 0.0 { text.len() } else { to };
+    machine.work(if stride == 0 { scanned / 64 } else { 0 })?;
+    let Some(replacement) = replacement.as_bytes() else {
+        machine.reserve_bytes(to - from)?;
+        // Amalgam finds nothing if counting characters back from the end reaches the first one.
+        let is_missed = stride == 0 && start < 0.0 && from == 0;
+        return Ok(Node::text(if is_missed { &[] } else { &text[from..to] }));
     };
-    let from = offset(text, if start < 0.0 { count() as f64 + start } else { start });
-    let to = if length < 0.0 {
-        offset(text, count() as f64 + length).max(from)
-    } else {
-        from + offset(&text[from..], length)
+    machine.reserve_bytes(text.len() + replacement.len())?;
+    Ok(Node::text([&text[..from], replacement, &text[to..]].concat()))
+}
+
+/// The bytes that a start and a length stand for. Either counts from the end if it is negative.
+#[inline]
+fn span(text: &[u8], start: f64, length: f64, stride: usize) -> Range<usize> {
+    let offset = |text: &[u8], units: f64| {
+        let count = units.abs() as usize;
+        match (stride, units < 0.0) {
+            (0, false) => Some(character_offset(text, count)),
+            (0, true) => character_count(text).checked_sub(count).map(|index| character_offset(text, index)),
+            (_, false) => Some(count.saturating_mul(stride).min(text.len())),
+            (_, true) => text.len().checked_sub(count.saturating_mul(stride)),
+        }
     };
-    machine.reserve_bytes(to - from)?;
-    Ok(match replacement.as_bytes() {
-        Some(replacement) => Node::text([&text[..from], replacement, &text[to..]].concat()),
-        None => Node::text(&text[from..to]),
-    })
+    let from = offset(text, start).unwrap_or(0);
+    // As in Amalgam, an end that is counted back too far is ignored.
+    let to = match stride {
+        _ if length >= 0.0 => offset(&text[from..], length).map(|length| from + length),
+        0 => offset(text, length).filter(|&to| to > from),
+        _ => offset(text, length).filter(|&to| to > 0).map(|to| to.max(from)),
+    };
+    from..to.unwrap_or(text.len())
 }

@@ -2,6 +2,10 @@
 
 mod code;
 mod cut;
+mod matching;
+mod regex;
+
+pub(super) use regex::matches_whole;
 
 use super::prelude::*;
 

@@ -6,6 +6,7 @@ use std::{env, thread};
 use super::{process, runtime};
 use crate::error::{Error, ErrorKind};
 use crate::files::path_of;
+use crate::opcodes::crypto;
 use crate::opcodes::prelude::*;
 use crate::permissions::Permissions;
 
@@ -35,6 +36,8 @@ fn command_named(name: &[u8]) -> Option<(Permissions, Command)> {
         b"system" => (Permissions::SYSTEM, process::run_shell),
         b"sleep" => (Permissions::SYSTEM, sleep),
         b"rand" => (Permissions::SYSTEM, secure_bytes),
+        b"sign_key_pair" => (Permissions::SYSTEM, crypto::sign_key_pair),
+        b"encrypt_key_pair" => (Permissions::SYSTEM, crypto::encrypt_key_pair),
         _ => return None,
     })
 }

@@ -6,3 +6,4 @@ mod limits;
 mod programs;
 mod queries;
 mod support;
+mod text;
