@@ -9,7 +9,7 @@ mod control;
 mod crypto;
 mod distance;
 mod entities;
-mod evolution;
+pub(crate) mod evolution;
 mod files;
 mod format;
 pub(crate) mod iteration;

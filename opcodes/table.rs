@@ -149,6 +149,9 @@ pub(crate) mod op {
         ASSIGN_TO_ENTITIES = "assign_to_entities", ACCUM_TO_ENTITIES = "accum_to_entities",
         REMOVE_FROM_ENTITIES = "remove_from_entities", SET_ENTITY_RAND_SEED = "set_entity_rand_seed",
         SET_ENTITY_PERMISSIONS = "set_entity_permissions", PRINT = "print",
+        MODIFY = "modify", SET_TYPE = "set_type", CONCAT = "concat",
+        CLONE_ENTITIES = "clone_entities", RETRIEVE_ENTITY_ROOT = "retrieve_entity_root", SET_COMMENTS = "set_comments",
+        SET_ANNOTATIONS = "set_annotations", SET_CONCURRENCY = "set_concurrency",
         AND = "and", OR = "or", NOT = "not", EQUAL = "=", UNEQUAL = "!=",
         LESS = "<", LESS_OR_EQUAL = "<=", GREATER = ">", GREATER_OR_EQUAL = ">=",
         ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
@@ -159,10 +162,10 @@ pub(crate) mod op {
 
     #[cfg(feature = "native")]
     constants! {
-        SEQ = "seq", LET = "let", DECLARE = "declare", ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~",
-        GET_TYPE_STRING = "get_type_string", SET_TYPE = "set_type", CONTAINS_INDEX = "contains_index", MODIFY = "modify",
+        ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~",
+        GET_TYPE_STRING = "get_type_string", CONTAINS_INDEX = "contains_index",
         MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range", ASSOCIATE = "associate",
-        CONCAT = "concat", PARSE = "parse", PRINT = "print", RAND = "rand",
+        PARSE = "parse", RAND = "rand",
         ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt",
     }
 }

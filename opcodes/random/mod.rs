@@ -1,6 +1,6 @@
 //! Random values.
 
-mod weighted;
+pub(super) mod weighted;
 
 use ahash::AHashMap;
 

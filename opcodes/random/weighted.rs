@@ -5,7 +5,7 @@ use ordered_float::OrderedFloat;
 use crate::eval::Random;
 use crate::node::Node;
 
-pub(super) struct Weights {
+pub(crate) struct Weights {
     /// None is negative or NaN.
     weights: Vec<f64>,
     /// Running totals of the chances in one draw. They are scaled, so they cannot overflow.
@@ -14,7 +14,7 @@ pub(super) struct Weights {
 
 impl Weights {
     /// A weight that is null or negative counts as zero.
-    pub(super) fn new(weights: &[Node]) -> Weights {
+    pub(crate) fn new(weights: &[Node]) -> Weights {
         let weights: Vec<f64> = weights.iter().map(|weight| weight.to_number().max(0.0)).collect();
         let largest = weights.iter().copied().fold(0.0, f64::max);
         // Comparing first gives equal chances to infinite weights, and to weights that are all zero.
@@ -26,7 +26,7 @@ impl Weights {
         Weights { totals: totals.collect(), weights }
     }
 
-    pub(super) fn draw(&self, random: &mut Random) -> usize {
+    pub(crate) fn draw(&self, random: &mut Random) -> usize {
         let point = random.fraction() * self.totals.last().unwrap_or(&0.0);
         self.totals.partition_point(|&total| total <= point)
     }

@@ -56,7 +56,7 @@ pub(crate) fn quote(value: Node) -> Node {
 }
 
 /// Code that evaluates to this very value, attributes and all.
-fn as_code(value: &Node) -> Node {
+pub(crate) fn as_code(value: &Node) -> Node {
     let is_bare = |node: &Node| node.notes().is_empty() && !node.is_concurrent() && !node.is_tied();
     let is_plain_data = value.effects() == Effects::NONE && value.distinct_nodes().all(is_bare);
     if is_plain_data { value.clone() } else { quote(value.clone()) }

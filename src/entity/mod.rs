@@ -21,10 +21,10 @@ use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
-pub(crate) use change::Change;
+pub(crate) use change::{Change, as_code, quote};
 pub(crate) use children::Children;
 pub(crate) use edit::{Editor, Tree};
-pub(crate) use path::Destination;
+pub(crate) use path::{Destination, path_of};
 pub(crate) use place::Seeds;
 pub(crate) use visit::LabelCache;
 pub(crate) use watch::{Quota, Watches, WriteLog};

@@ -1,0 +1,186 @@
+//! The best order-preserving pairing of two sequences.
+
+use std::ops::Add;
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::node::ledger::Charge;
+use crate::node::text::characters;
+use crate::opcodes::prelude::*;
+
+/// With more pairs than this to weigh, a common ending is matched outright. That gives the same
+/// total, but may settle a tie in another way.
+const MANY_PAIRS: usize = 1 << 20;
+
+/// How alike two things are. Of two with the same score, an exact one is the greater.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) struct Likeness {
+    pub(super) score: f64,
+    /// Whether everything that was paired is equal. What is left over does not count.
+    pub(super) exact: bool,
+}
+
+impl Likeness {
+    /// The sum of no pairs.
+    pub(super) const EMPTY: Likeness = Likeness { score: 0.0, exact: true };
+
+    pub(super) fn of(score: f64) -> Likeness {
+        Likeness { score, exact: score == 1.0 }
+    }
+}
+
+impl Add for Likeness {
+    type Output = Likeness;
+
+    fn add(self, other: Likeness) -> Likeness {
+        Likeness { score: self.score + other.score, exact: self.exact && other.exact }
+    }
+}
+
+/// Elements of two sequences that go together, or one that has no partner.
+pub(super) enum Step<'a, T> {
+    Both(&'a T, &'a T),
+    First(&'a T),
+    Second(&'a T),
+}
+
+#[derive(Clone, Copy)]
+enum Move {
+    Pair,
+    SkipFirst,
+    SkipSecond,
+}
+
+/// Knows how alike elements are.
+pub(super) trait Judge<'a, T> {
+    fn likeness(&mut self, machine: &mut Machine, a: &'a T, b: &'a T) -> Eval<Likeness>;
+
+    /// The most that an element can score.
+    fn weight(_element: &T) -> f64 {
+        1.0
+    }
+}
+
+/// Elements are alike if they are equal.
+pub(super) struct Equality;
+
+impl<'a> Judge<'a, &[u8]> for Equality {
+    fn likeness(&mut self, machine: &mut Machine, a: &&[u8], b: &&[u8]) -> Eval<Likeness> {
+        machine.work(a.len().min(b.len()) / 64).map(|()| Likeness::of(f64::from(a == b)))
+    }
+}
+
+/// The total of the best pairing.
+pub(super) fn total<'a, T, J: Judge<'a, T>>(
+    machine: &mut Machine,
+    judge: &mut J,
+    a: &'a [T],
+    b: &'a [T],
+) -> Eval<Likeness> {
+    let (start, end, ends) = common_ends(machine, judge, a, b)?;
+    Ok(ends + weigh(machine, judge, &a[start..a.len() - end], &b[start..b.len() - end], |_| {})?)
+}
+
+/// The best pairing. In each gap, the first sequence's elements come before the second's.
+pub(super) fn steps<'a, T, J: Judge<'a, T>>(
+    machine: &mut Machine,
+    judge: &mut J,
+    a: &'a [T],
+    b: &'a [T],
+) -> Eval<Vec<Step<'a, T>>> {
+    let (start, end, _) = common_ends(machine, judge, a, b)?;
+    let (rows, columns) = (a.len() - start - end, b.len() - start - end);
+    let bytes = rows.saturating_mul(columns).saturating_add((a.len() + b.len()) * size_of::<Step<T>>());
+    machine.reserve_bytes(bytes)?;
+    let (_charge, mut moves) = (Charge::new(bytes), Vec::with_capacity(rows * columns));
+    weigh(machine, judge, &a[start..][..rows], &b[start..][..columns], |best| moves.push(best))?;
+
+    let (mut steps, mut i, mut j) = (Vec::new(), a.len(), b.len());
+    while i + j > 0 {
+        let next = match (i.saturating_sub(start), j.saturating_sub(start)) {
+            (0, 0) => Move::Pair,
+            (row, _) if row > rows => Move::Pair,
+            (0, _) => Move::SkipSecond,
+            (_, 0) => Move::SkipFirst,
+            (row, column) => moves[(row - 1) * columns + column - 1],
+        };
+        let step;
+        (step, i, j) = match next {
+            Move::Pair => (Step::Both(&a[i - 1], &b[j - 1]), i - 1, j - 1),
+            Move::SkipFirst => (Step::First(&a[i - 1]), i - 1, j),
+            Move::SkipSecond => (Step::Second(&b[j - 1]), i, j - 1),
+        };
+        steps.push(step);
+    }
+    steps.reverse();
+    Ok(steps)
+}
+
+/// How many elements at the start and at the end match perfectly, and their total. No pairing can
+/// do better with those.
+fn common_ends<'a, T, J: Judge<'a, T>>(
+    machine: &mut Machine,
+    judge: &mut J,
+    a: &'a [T],
+    b: &'a [T],
+) -> Eval<(usize, usize, Likeness)> {
+    let (mut start, mut end, mut total) = (0, 0, Likeness::EMPTY);
+    let mut is_perfect = |a: &'a T, b: &'a T| -> Eval<bool> {
+        let perfect = Likeness { score: J::weight(a), exact: true };
+        let is_perfect = J::weight(b) == perfect.score && judge.likeness(machine, a, b)? == perfect;
+        if is_perfect {
+            total = total + perfect;
+        }
+        Ok(is_perfect)
+    };
+    let shorter = a.len().min(b.len());
+    while start < shorter && is_perfect(&a[start], &b[start])? {
+        start += 1;
+    }
+    let are_many = (a.len() - start).saturating_mul(b.len() - start) > MANY_PAIRS;
+    while are_many && start + end < shorter && is_perfect(&a[a.len() - 1 - end], &b[b.len() - 1 - end])? {
+        end += 1;
+    }
+    machine.work(start + end).map(|()| (start, end, total))
+}
+
+/// Finds the best total for every pair of prefixes, a row at a time, and tells `note` the last move
+/// of each.
+fn weigh<'a, T, J: Judge<'a, T>>(
+    machine: &mut Machine,
+    judge: &mut J,
+    a: &'a [T],
+    b: &'a [T],
+    mut note: impl FnMut(Move),
+) -> Eval<Likeness> {
+    let _charge = Charge::new(b.len() * size_of::<Likeness>());
+    let mut row: SmallVec<[Likeness; 4]> = smallvec![Likeness::EMPTY; b.len()];
+    for first in a {
+        machine.work(b.len())?;
+        let (mut left, mut diagonal) = (Likeness::EMPTY, Likeness::EMPTY);
+        for (second, above) in b.iter().zip(&mut row) {
+            let (mut best, mut last) = if *above > left { (*above, Move::SkipFirst) } else { (left, Move::SkipSecond) };
+            if diagonal.score + J::weight(first).min(J::weight(second)) >= best.score {
+                let paired = diagonal + judge.likeness(machine, first, second)?;
+                if paired > best {
+                    (best, last) = (paired, Move::Pair);
+                }
+            }
+            note(last);
+            (diagonal, left, *above) = (*above, best, best);
+        }
+    }
+    Ok(row.last().copied().unwrap_or(Likeness::EMPTY))
+}
+
+/// Splits a string for aligning.
+pub(super) fn letters<'a>(machine: &mut Machine, text: &'a [u8]) -> Eval<Vec<&'a [u8]>> {
+    machine.reserve_bytes(text.len().saturating_mul(size_of::<&[u8]>()))?;
+    Ok(characters(text).collect())
+}
+
+/// The length of two strings' longest common subsequence, and their own lengths, in characters.
+pub(super) fn common_characters(machine: &mut Machine, a: &[u8], b: &[u8]) -> Eval<(usize, usize, usize)> {
+    let (a, b) = (letters(machine, a)?, letters(machine, b)?);
+    Ok((total(machine, &mut Equality, &a, &b)?.score as usize, a.len(), b.len()))
+}

@@ -1,0 +1,371 @@
+//! Making one tree of two. Intersection, union and mixing differ only in what they keep of the
+//! parts that have no partner.
+
+use ahash::AHashMap;
+
+use super::align::{self, Equality, Step};
+use super::compare::{Comparison, Free, Matching, partners_by_key};
+use super::score::{second_prevails, setting};
+use super::shape::{Pairing, Shape};
+use super::tree::{Memo, Tree, Vertex, descend};
+use super::{chance, shallow_copy};
+use crate::node::Notes;
+use crate::opcodes::prelude::*;
+
+/// The first tree or the second, as an index.
+pub(super) type Side = usize;
+
+#[derive(Clone, Copy)]
+pub(super) struct Merge {
+    pub(super) matching: Matching,
+    /// For each side, the chance that a part without a partner is kept.
+    keep: [f64; 2],
+    /// Present for a mix, which chooses between partners that it does not merge.
+    similar_mix_chance: Option<f64>,
+}
+
+impl Merge {
+    pub(super) fn intersection(params: &Node) -> Merge {
+        Merge { matching: Matching::NOMINAL.with(params), keep: [0.0; 2], similar_mix_chance: None }
+    }
+
+    pub(super) fn union(params: &Node) -> Merge {
+        Merge { keep: [1.0; 2], ..Merge::intersection(params) }
+    }
+
+    /// Evaluates `[keep_first] [keep_second]`. `None` if nothing would be kept.
+    pub(super) fn read_chances(machine: &mut Machine, operands: &[Node]) -> Eval<Option<[f64; 2]>> {
+        let chances = match (machine.optional_number(operands.at(0))?, machine.optional_number(operands.at(1))?) {
+            // Amalgam takes a lone chance for the second side's, whatever its manual says.
+            (Some(second), _) if operands.len() == 1 => [1.0 - second, second],
+            (first, second) => [first.unwrap_or(0.5), second.unwrap_or(1.0 - first.unwrap_or(0.5))],
+        };
+        Ok(Some(chances.map(|chance| chance.clamp(0.0, 1.0))).filter(|&chances| chances != [0.0; 2]))
+    }
+
+    pub(super) fn mix(keep: [f64; 2], params: &Node) -> Merge {
+        let similar = setting(params, "similar_mix_chance").map(Node::to_number).filter(|chance| !chance.is_nan());
+        let similar_mix_chance = Some(similar.unwrap_or(0.0).clamp(-1.0, 1.0));
+        Merge { matching: Matching::GRADED.with(params), keep, similar_mix_chance }
+    }
+
+    pub(super) fn is_mix(&self) -> bool {
+        self.similar_mix_chance.is_some()
+    }
+
+    pub(super) fn keeps(&self, machine: &mut Machine, side: Side) -> bool {
+        chance(machine, self.keep[side])
+    }
+
+    /// One side, at the odds of their chances.
+    pub(super) fn choose(&self, machine: &mut Machine) -> Side {
+        Side::from(chance(machine, self.second_share()))
+    }
+
+    fn second_share(&self) -> f64 {
+        self.keep[1] / (self.keep[0] + self.keep[1])
+    }
+
+    pub(super) fn apply(self, machine: &mut Machine, a: &Node, b: &Node) -> Eval {
+        let trees = [Tree::of(machine, a)?, Tree::of(machine, b)?];
+        let comparison = Comparison::new(&trees, self.matching);
+        let mut merger = Merger { machine, how: self, comparison, merged: Memo::new(), copies: AHashMap::new() };
+        merger.partners(trees[0].root(), trees[1].root())
+    }
+
+    /// Merges two sequences of pieces of text.
+    fn pieces<'t>(&self, machine: &mut Machine, a: &[&'t [u8]], b: &[&'t [u8]]) -> Eval<Vec<&'t [u8]>> {
+        let steps = align::steps(machine, &mut Equality, a, b)?.into_iter();
+        let kept = steps.filter_map(|step| match step {
+            Step::Both(&piece, _) => Some(piece),
+            Step::First(&piece) => self.keeps(machine, 0).then_some(piece),
+            Step::Second(&piece) => self.keeps(machine, 1).then_some(piece),
+        });
+        Ok(kept.collect())
+    }
+
+    /// Merges comments or annotations by their lines.
+    fn note(&self, machine: &mut Machine, a: &Node, b: &Node) -> Eval {
+        if a.is_null() && b.is_null() {
+            return Ok(Node::NULL);
+        }
+        let [a, b] = [a, b].map(Node::as_bytes);
+        machine.reserve(2 * a.iter().chain(&b).map(|text| text.len()).sum::<usize>())?;
+        let [a, b]: [Vec<&[u8]>; 2] = [a, b].map(|text| {
+            let lines = text.into_iter().flat_map(|text| text.split(|&byte| byte == b'\n'));
+            lines.map(|line| line.strip_suffix(b"\r").unwrap_or(line)).collect()
+        });
+        let lines = self.pieces(machine, &a, &b)?;
+        Ok(if lines.is_empty() { Node::NULL } else { Node::text(lines.join(&b"\r\n"[..])) })
+    }
+
+    /// The one leaf that two related leaves become.
+    fn leaf(&self, machine: &mut Machine, a: &Node, b: &Node) -> Eval {
+        let Some(similar) = self.similar_mix_chance else {
+            return Ok(if second_prevails(a, b) { b } else { a }.clone());
+        };
+        Ok(match (a.value(), b.value()) {
+            (Value::Number(a), Value::Number(b)) if a != b && (a - b).is_finite() && chance(machine, similar) => {
+                Node::number((self.keep[0] * a + self.keep[1] * b) / (self.keep[0] + self.keep[1]))
+            }
+            (Value::Text(a), Value::Text(b)) if chance(machine, similar) => {
+                let (a, b) = (align::letters(machine, a)?, align::letters(machine, b)?);
+                Node::text(self.pieces(machine, &a, &b)?.concat())
+            }
+            _ => [a, b][self.choose(machine)].clone(),
+        })
+    }
+}
+
+type Place<'a> = &'a Vertex<'a>;
+
+/// The children of a merged node, with their keys if it is an assoc.
+#[derive(Default)]
+struct Children {
+    keys: Items,
+    values: Items,
+}
+
+impl Children {
+    fn into_node(self, kind: Opcode) -> Node {
+        match kind {
+            op::ASSOC => Node::from_entries(self.keys.iter().cloned().zip(self.values.iter().cloned())),
+            _ => Node::form(kind, self.values),
+        }
+    }
+}
+
+struct Merger<'m, 'a> {
+    machine: &'m mut Machine,
+    how: Merge,
+    comparison: Comparison<'a>,
+    /// The results for shared branches, which so stay shared.
+    merged: Memo<Node>,
+    /// What stands for a vertex, by side and id, in a copy of what is around it.
+    copies: AHashMap<(Side, usize), Node>,
+}
+
+impl<'a> Merger<'_, 'a> {
+    fn keeps(&mut self, side: Side) -> bool {
+        self.how.keeps(self.machine, side)
+    }
+
+    /// Whether two nodes are alike enough to become one.
+    fn are_mergeable(&mut self, a: Place, b: Place) -> Eval<bool> {
+        let score = self.how.matching.score(self.machine, a.node, b.node)?;
+        let probability = match self.how.similar_mix_chance {
+            _ if score == 0.0 || score == 1.0 => score,
+            Some(similar @ 0.0..) => score + similar - score * similar,
+            Some(similar) => score * (1.0 + similar),
+            None => 0.0,
+        };
+        Ok(chance(self.machine, probability))
+    }
+
+    /// What takes the one place that two nodes have.
+    fn partners(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
+        if self.how.is_mix() && !self.are_mergeable(a, b)? {
+            let side = self.how.choose(self.machine);
+            return self.copy(side, [a, b][side], 1.0);
+        }
+        self.merge(a, b)
+    }
+
+    fn merge(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
+        let is_shared = a.node.shared_address().or(b.node.shared_address()).is_some();
+        if let Some(known) = self.merged.get(a, b) {
+            return Ok(known.clone());
+        }
+        let parts = self.comparison.best_match(self.machine, a, b)?.parts;
+        let whole = [a, b];
+        let merged = descend(|| match (0..2).find(|&side| parts[side].id != whole[side].id && self.keeps(side)) {
+            // The best match lies deeper, and what is around it on this side stays.
+            Some(side) => {
+                let inner = self.merge(parts[0], parts[1])?;
+                self.copies.insert((side, parts[side].id), inner);
+                self.copy(side, whole[side], self.how.keep[side])
+            }
+            None if self.how.is_mix() => self.merge_here(a, b),
+            None => self.merge_here(parts[0], parts[1]),
+        })?;
+        if is_shared {
+            self.merged.insert(self.machine, a, b, merged.clone())?;
+        }
+        Ok(merged)
+    }
+
+    fn merge_here(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
+        if self.how.matching.score(self.machine, a.node, b.node)? == 0.0 {
+            return Ok(Node::NULL);
+        } else if a.closes_cycle || b.closes_cycle {
+            return Ok(if a.closes_cycle { a } else { b }.node.clone());
+        }
+        let kind = if second_prevails(a.node, b.node) { b } else { a }.node.kind();
+        let merged = match (a.node.as_branch(), b.node.as_branch()) {
+            (None, None) => self.how.leaf(self.machine, a.node, b.node)?,
+            _ if kind.is_leaf() => a.node.clone(),
+            _ => self.children(a, b)?.into_node(kind),
+        };
+        let (first, second) = (a.node.notes(), b.node.notes());
+        let notes = Notes {
+            comments: self.how.note(self.machine, &first.comments, &second.comments)?,
+            annotations: self.how.note(self.machine, &first.annotations, &second.annotations)?,
+        };
+        Ok(merged.with_attributes(notes, a.node.is_concurrent() && b.node.is_concurrent()))
+    }
+
+    fn children(&mut self, a: Place<'a>, b: Place<'a>) -> Eval<Children> {
+        let (left, mut right) = self.comparison.children(a, b);
+        self.machine.reserve(left.len() + right.len())?;
+        if a.node.as_assoc().is_some() {
+            return self.by_key(a, b);
+        } else if b.node.as_assoc().is_some() {
+            right = &[];
+        }
+        let (shape, mut values) = (Shape::of(a.node.kind()), Items::new());
+        let ((lead_a, left), (lead_b, right)) = (shape.split(left), shape.split(right));
+        self.by_position(lead_a, lead_b, &mut values)?;
+        match shape.pairing {
+            Pairing::Position | Pairing::Key => self.by_position(left, right, &mut values)?,
+            Pairing::Sequence => self.in_sequence(left, right, &mut values)?,
+            Pairing::Unordered => self.in_any_order(left, right, 1, &mut values)?,
+            Pairing::Pairs => self.in_any_order(left, right, 2, &mut values)?,
+        }
+        Ok(Children { values, ..Children::default() })
+    }
+
+    fn by_key(&mut self, a: Place<'a>, b: Place<'a>) -> Eval<Children> {
+        let (left, right) = self.comparison.children(a, b);
+        let key = |parent: Place, position| parent.node.as_branch().map(|assoc| assoc.index_at(position));
+        let mut children = Children::default();
+        for (position, partner) in partners_by_key(a.node, b.node).enumerate() {
+            if let Some(partner) = partner {
+                children.keys.extend(key(a, position));
+                children.values.push(self.partners(&left[position], &right[partner])?);
+            }
+        }
+        for (side, parent, other, values) in [(0, a, b, left), (1, b, a, right)] {
+            for (position, partner) in partners_by_key(parent.node, other.node).enumerate() {
+                if partner.is_none() && self.keep(side, &values[position..=position], &mut children.values)? {
+                    children.keys.extend(key(parent, position));
+                }
+            }
+        }
+        Ok(children)
+    }
+
+    fn by_position(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
+        for (a, b) in left.iter().zip(right) {
+            out.push(self.partners(a, b)?);
+        }
+        let paired = left.len().min(right.len());
+        let (side, extra) = if left.len() > paired { (0, &left[paired..]) } else { (1, &right[paired..]) };
+        self.keep_positions(side, extra, self.how.keep[side], out)
+    }
+
+    fn in_sequence(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
+        let one = std::slice::from_ref;
+        for step in align::steps(self.machine, &mut self.comparison, left, right)? {
+            let (first, second) = match step {
+                Step::Both(a, b) if self.are_mergeable(a, b)? => {
+                    out.push(self.merge(a, b)?);
+                    continue;
+                }
+                Step::Both(a, b) => (one(a), one(b)),
+                Step::First(a) => (one(a), &[][..]),
+                Step::Second(b) => (&[][..], one(b)),
+            };
+            self.keep(0, first, out)?;
+            self.keep(1, second, out)?;
+        }
+        Ok(())
+    }
+
+    /// Merges groups of `width` children, which their heads identify: first the equal ones, then
+    /// the others as best they fit.
+    fn in_any_order(
+        &mut self,
+        left: &'a [Vertex<'a>],
+        right: &'a [Vertex<'a>],
+        width: usize,
+        out: &mut Items,
+    ) -> Eval<()> {
+        let mut free: Free<_> = right.chunks(width).rev().collect();
+        let mut waiting: Free<_> = left.chunks(width).collect();
+        for must_be_exact in [true, false] {
+            for group in std::mem::take(&mut waiting) {
+                let accepts = |_, found: align::Likeness| found.exact || !must_be_exact;
+                match self.comparison.take_best(self.machine, &group[0], &mut free, accepts)? {
+                    Some((partner, _)) => {
+                        let end = out.len() + width;
+                        self.by_position(group, partner, out)?;
+                        out.pad(end);
+                    }
+                    None => waiting.push(group),
+                }
+            }
+        }
+        for (side, group) in waiting.iter().map(|group| (0, group)).chain(free.iter().rev().map(|group| (1, group))) {
+            self.keep(side, group, out)?;
+        }
+        Ok(())
+    }
+
+    /// Copies a group of children that has no partner, if chance allows, and says whether it did.
+    fn keep(&mut self, side: Side, group: &'a [Vertex<'a>], out: &mut Items) -> Eval<bool> {
+        self.keep_with(side, group, self.how.keep[side], out)
+    }
+
+    fn keep_with(&mut self, side: Side, group: &'a [Vertex<'a>], keep: f64, out: &mut Items) -> Eval<bool> {
+        let is_kept = !group.is_empty() && chance(self.machine, keep);
+        for child in group.iter().filter(|_| is_kept) {
+            out.push(self.copy(side, child, keep)?);
+        }
+        Ok(is_kept)
+    }
+
+    /// Where position matters, a child that is dropped before one that is kept leaves a null.
+    fn keep_positions(&mut self, side: Side, children: &'a [Vertex<'a>], keep: f64, out: &mut Items) -> Eval<()> {
+        let mut end = out.len();
+        for child in children.chunks(1) {
+            if self.keep_with(side, child, keep, out)? {
+                end = out.len();
+            } else {
+                out.push(Node::NULL);
+            }
+        }
+        out.truncate(end);
+        Ok(())
+    }
+
+    /// A copy in which each child, at every depth, survives with the chance `keep`.
+    fn copy(&mut self, side: Side, vertex: Place<'a>, keep: f64) -> Eval {
+        let children = self.comparison.trees[side].children(vertex);
+        self.machine.work(1 + children.len())?;
+        if let Some(known) = self.copies.get(&(side, vertex.id)) {
+            return Ok(known.clone());
+        }
+        let Some(branch) = vertex.node.as_branch() else { return Ok(shallow_copy(vertex.node)) };
+        if vertex.closes_cycle {
+            return Ok(vertex.node.clone());
+        }
+        let (shape, mut kept) = (Shape::of(branch.opcode()), Children::default());
+        descend(|| {
+            let (fixed, rest) =
+                if shape.pairing == Pairing::Position { (children, &[][..]) } else { shape.split(children) };
+            self.keep_positions(side, fixed, keep, &mut kept.values)?;
+            kept.values.pad(if rest.is_empty() { 0 } else { fixed.len() });
+            for (position, group) in rest.chunks(if shape.pairing == Pairing::Pairs { 2 } else { 1 }).enumerate() {
+                if self.keep_with(side, group, keep, &mut kept.values)? && branch.is_assoc() {
+                    kept.keys.push(branch.index_at(position));
+                }
+            }
+            Eval::Ok(())
+        })?;
+        let copy = kept.into_node(branch.opcode()).with_attributes(vertex.node.notes().clone(), branch.concurrent);
+        if vertex.node.is_shared() {
+            self.copies.insert((side, vertex.id), copy.clone());
+        }
+        Ok(copy)
+    }
+}

@@ -1,0 +1,115 @@
+//! How alike two nodes are by themselves, from 0 to 1, whatever their children.
+
+use super::align::common_characters;
+use super::shape::Shape;
+use crate::opcodes::prelude::*;
+
+/// What two values of one type score at the least, if their types count at all.
+const FAINT: f64 = 0.125;
+const KINDRED: f64 = 0.25;
+
+/// What counts as alike: the `params` of the opcodes that compare and merge.
+#[derive(Clone, Copy)]
+pub(crate) struct Matching {
+    pub(crate) types_must_match: bool,
+    pub(crate) nominal_numbers: bool,
+    pub(crate) nominal_strings: bool,
+    /// Whether a tree may match a part of the other.
+    pub(crate) recursive: bool,
+}
+
+impl Matching {
+    /// The defaults for measuring and mixing.
+    pub(crate) const GRADED: Matching =
+        Matching { types_must_match: true, nominal_numbers: false, nominal_strings: true, recursive: true };
+    /// The defaults for union and intersection.
+    pub(super) const NOMINAL: Matching = Matching { nominal_numbers: true, ..Matching::GRADED };
+
+    /// These settings, with those that an assoc gives in their place.
+    pub(crate) fn with(self, params: &Node) -> Matching {
+        let flag = |key, default| setting(params, key).map_or(default, Node::is_truthy);
+        Matching {
+            types_must_match: flag("types_must_match", self.types_must_match),
+            nominal_numbers: flag("nominal_numbers", self.nominal_numbers),
+            nominal_strings: flag("nominal_strings", self.nominal_strings),
+            recursive: flag("recursive_matching", self.recursive),
+        }
+    }
+
+    pub(super) fn score(self, machine: &mut Machine, a: &Node, b: &Node) -> Eval<f64> {
+        let unequal = if self.types_must_match { 0.0 } else { FAINT };
+        Ok(match (a.value(), b.value()) {
+            (Value::Number(a), Value::Number(b)) if a == b => 1.0,
+            (Value::Number(a), Value::Number(b)) if !self.nominal_numbers => graded(closeness(a, b)),
+            (Value::Text(a), Value::Text(b)) if !self.nominal_strings && a != b => {
+                let (common, a, b) = common_characters(machine, a, b)?;
+                graded(common as f64 / a.max(b) as f64)
+            }
+            _ if a.kind() != b.kind() && self.types_must_match => 0.0,
+            _ if a.kind() != b.kind() => kinship(a, b),
+            _ if a.as_branch().is_some() || machine.equal(a, b)? => 1.0,
+            _ => unequal,
+        })
+    }
+}
+
+pub(super) fn setting<'a>(params: &'a Node, key: &str) -> Option<&'a Node> {
+    params.as_assoc().and_then(|_| params.child(&Node::text(key)))
+}
+
+fn graded(fraction: f64) -> f64 {
+    FAINT + (1.0 - FAINT) * fraction
+}
+
+/// Falls with both the ratio and the difference of two unequal numbers.
+fn closeness(a: f64, b: f64) -> f64 {
+    let (lesser, greater) = (a.abs().min(b.abs()), a.abs().max(b.abs()));
+    if greater.is_infinite() { 0.0 } else { (-3.5 * (1.0 - lesser / greater) - 0.5 * (a - b).abs().min(1.0)).exp() }
+}
+
+/// The score of two nodes of different types. As in Amalgam, it is not quite symmetric.
+fn kinship(a: &Node, b: &Node) -> f64 {
+    const WITH_RELATIVES: [&str; 10] =
+        ["list", "unordered_list", "assoc", "associate", "seq", "let", "declare", "apply", "reduce", "rand"];
+    let is_value = |name| matches!(name, "bool" | "number" | "string");
+    let is_query = |name: &str| name.starts_with("query_");
+    let (first, second) = (a.kind().name(), b.kind().name());
+    let are = |x, y| (first, second) == (x, y) || (second, first) == (x, y);
+    let agree = a.is_truthy() == b.is_truthy();
+    if are("list", "unordered_list") {
+        2.0 * KINDRED
+    } else if are("let", "declare") || are("assoc", "associate") || (is_query(first) && is_query(second)) {
+        KINDRED
+    } else if (a.is_null() && is_value(second)) || (b.is_null() && is_value(first)) {
+        if agree { KINDRED } else { FAINT }
+    } else if are("bool", "number") || are("bool", "string") {
+        if agree { KINDRED } else { 0.0 }
+    } else if (first, second) == ("string", "number") {
+        if agree && !a.is_truthy() { KINDRED } else { 0.0 }
+    } else if are("seq", "list")
+        || are("seq", "unordered_list")
+        || are("apply", "reduce")
+        || are("number", "rand")
+        || (first, second) == ("seq", "null")
+        || (first == "symbol" && b.kind().is_leaf())
+        || (a.as_branch().and(b.as_branch()).is_some()
+            && !WITH_RELATIVES.contains(&first)
+            && Shape::of(a.kind()) == Shape::of(b.kind()))
+    {
+        FAINT
+    } else {
+        0.0
+    }
+}
+
+/// Whether the second of two related nodes is the one that a merge keeps.
+pub(super) fn second_prevails(a: &Node, b: &Node) -> bool {
+    matches!(
+        (a.kind().name(), b.kind().name()),
+        ("null", _)
+            | ("bool" | "string", "number")
+            | ("seq" | "unordered_list", "list")
+            | ("let", "declare")
+            | ("apply", "reduce")
+    )
+}

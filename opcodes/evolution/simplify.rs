@@ -1,0 +1,261 @@
+//! Rewriting code into shorter code that does the same.
+//!
+//! Numbers are taken for reals, so constants may be added in another order. An operand that changes
+//! something is never dropped, moved or merged with its like.
+
+use std::sync::LazyLock;
+
+use ahash::AHashSet;
+
+use super::shallow_copy;
+use super::shape::{Shape, most_operands};
+use crate::node::order;
+use crate::node::rewrite::{Rewriter, bottom_up};
+use crate::opcodes::prelude::*;
+use crate::opcodes::{Operands, arithmetic, containers, logic, math, metadata, strings, trigonometry};
+use crate::syntax::Layout;
+
+/// How much of an operand's text decides its place among sorted operands.
+const SORTED_BY_BYTES: usize = 128;
+
+/// Gives the replacement for a form, if it has one. Every replacement is nearer to a normal form.
+type Rule = fn(&mut Machine, &Branch) -> Eval<Option<Node>>;
+
+const RULES: [Rule; 9] =
+    [drop_surplus, prune_branches, prune_conditions, flatten, evaluate, absorb, sort, combine_numbers, join_strings];
+
+pub(super) fn simplify(machine: &mut Machine, code: &Node) -> Eval {
+    struct Simplifier<'a>(&'a mut Machine);
+
+    impl Rewriter for Simplifier<'_> {
+        type Error = crate::Error;
+
+        fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
+            Ok(simplify_node(self.0, node)?.or_else(|| Some(shallow_copy(node))))
+        }
+    }
+    bottom_up(code, &mut Simplifier(machine))
+}
+
+/// Simplifies a node without going into its children. `None` if it stays as it is.
+pub(super) fn simplify_node(machine: &mut Machine, node: &Node) -> Eval<Option<Node>> {
+    let mut simplest = None;
+    // An edge that closes a cycle could be unrolled for ever.
+    'rounds: while let Some(form) = Some(simplest.as_ref().unwrap_or(node)).filter(|node| !node.is_tied()) {
+        let Some(form) = form.as_branch() else { break };
+        machine.work(RULES.len() + form.len())?;
+        for rule in RULES {
+            if let Some(simpler) = rule(machine, form)? {
+                simplest = Some(simpler);
+                continue 'rounds;
+            }
+        }
+        break;
+    }
+    Ok(simplest)
+}
+
+fn is_value(node: &Node) -> bool {
+    node.as_branch().is_none() && node.is_constant()
+}
+
+fn is_harmless(node: &Node) -> bool {
+    !node.effects().meets(Effects::WRITES.with(Effects::OPAQUE))
+}
+
+fn with_operands(form: &Branch, operands: impl IntoIterator<Item = Node>) -> Option<Node> {
+    Some(Node::branch(form.with_children(operands.into_iter().collect())))
+}
+
+fn drop_surplus(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    let wanted = form.children().get(..most_operands(form.opcode())).filter(|wanted| wanted.len() < form.len());
+    Ok(wanted.and_then(|wanted| with_operands(form, wanted.iter().cloned())))
+}
+
+/// Drops the branches of an `if` that cannot be taken.
+fn prune_branches(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    if form.opcode() != op::IF {
+        return Ok(None);
+    }
+    let mut kept = Items::new();
+    for clause in form.children().chunks(2) {
+        match clause {
+            [condition, then] if is_value(condition) && condition.is_truthy() => {
+                kept.push(then.clone());
+                break;
+            }
+            [condition, _] if is_value(condition) => {}
+            _ => kept.extend(clause.iter().cloned()),
+        }
+    }
+    Ok(match kept.len() {
+        0 | 1 => Some(kept.at(0).clone()),
+        count if count < form.len() => with_operands(form, kept.iter().cloned()),
+        _ => None,
+    })
+}
+
+/// Drops the constants of `and` and `or`, or lets one settle the result.
+fn prune_conditions(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    let (operands, decisive) = (form.children(), form.opcode() == op::OR);
+    if !matches!(form.opcode(), op::AND | op::OR) {
+        return Ok(None);
+    }
+    let decides = |operand: &Node| is_value(operand) && operand.is_truthy() == decisive;
+    let settled = operands.iter().position(decides);
+    let open = operands[..settled.unwrap_or(operands.len())].iter().filter(|operand| !is_value(operand));
+    let kept: Items = open.clone().chain(settled.map(|position| &operands[position])).cloned().collect();
+    Ok(if operands.is_empty() {
+        Some(Node::NULL)
+    } else if settled.is_some() && open.clone().all(is_harmless) {
+        Some(Node::bool(decisive))
+    } else if kept.is_empty() {
+        Some(Node::bool(!decisive))
+    } else if kept.len() < operands.len() {
+        with_operands(form, kept.iter().cloned())
+    } else {
+        None
+    })
+}
+
+fn flatten(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    let opcode = form.opcode();
+    let is_nested = |operand: &Node| operand.kind() == opcode && !operand.is_tied() && !operand.children().is_empty();
+    if !matches!(opcode, op::ADD | op::MULTIPLY | op::AND | op::OR | op::MAX | op::MIN | op::CONCAT)
+        || !form.children().iter().any(is_nested)
+    {
+        return Ok(None);
+    }
+    let parts = form.children().iter().map(|operand| match is_nested(operand) {
+        true => operand.children(),
+        false => std::slice::from_ref(operand),
+    });
+    machine.reserve(parts.clone().map(<[Node]>::len).sum())?;
+    Ok(with_operands(form, parts.flatten().cloned()))
+}
+
+/// The opcodes whose value depends on their operands alone.
+static FOLDABLE: LazyLock<AHashSet<Opcode>> = LazyLock::new(|| {
+    let families = [logic::FAMILY, arithmetic::FAMILY, math::FAMILY, trigonometry::FAMILY];
+    let families = families.into_iter().chain([strings::FAMILY, containers::FAMILY, metadata::FAMILY]);
+    let others = "seq lambda associate zip unzip reverse get_type get_type_string set_type total_size";
+    let names = families.flat_map(|family| family.opcodes).map(|spec| spec.name).chain(others.split(' '));
+    names
+        .filter_map(|name| Opcode::named(name.as_bytes()))
+        .filter(|opcode| opcode.spec().effects == Effects::COMPUTES)
+        .collect()
+});
+
+/// Replaces a form of constants by its value, if that is data and so evaluates to itself.
+fn evaluate(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    if !form.children().iter().all(is_value) || !FOLDABLE.contains(&form.opcode()) {
+        return Ok(None);
+    }
+    let value = machine.eval(&Node::branch(form.clone()))?;
+    Ok(Some(value).filter(|value| value.is_constant() && value.notes().is_empty() && !value.is_concurrent()))
+}
+
+/// Null swallows arithmetic, and a first power changes nothing.
+fn absorb(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    let operands = form.children();
+    let is_null = |operand: &Node| match form.opcode() {
+        op::ADD | op::SUBTRACT | op::MULTIPLY | op::POW => is_value(operand) && operand.to_number().is_nan(),
+        op::DIVIDE => {
+            is_value(operand) && operand.to_number().is_nan() && divisors_before_zero(operands) == operands.len()
+        }
+        op::CONCAT => operand.is_null(),
+        _ => false,
+    };
+    Ok(match (form.opcode(), operands) {
+        _ if operands.iter().any(is_null) && operands.iter().all(is_harmless) => Some(Node::NULL),
+        (op::POW, [base, exponent]) if exponent.as_number() == Some(1.0) => Some(base.clone()),
+        _ => None,
+    })
+}
+
+/// How many operands of a division come before a divisor of zero, at which it stops.
+fn divisors_before_zero(operands: &[Node]) -> usize {
+    let is_zero = |divisor: &Node| is_value(divisor) && divisor.to_number() == 0.0;
+    operands.iter().skip(1).position(is_zero).map_or(operands.len(), |position| position + 1)
+}
+
+/// Code comes first, then null, numbers, and names and strings.
+fn sort_key(machine: &mut Machine, operand: &Node) -> Eval<Vec<u8>> {
+    let key = match operand.as_branch() {
+        Some(_) => [&[0], &*order::natural_key(&Layout::INLINE.abridge(operand, SORTED_BY_BYTES))].concat(),
+        None => [&[1], &*order::key(operand)].concat(),
+    };
+    machine.work(key.len() / 4).map(|()| key)
+}
+
+fn sort(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    let operands = form.children();
+    // `index_max` and `index_min` pair up as unordered, but their result is a position.
+    if form.opcode().spec().operands == Operands::Ordered || form.opcode().name().starts_with("index_") {
+        return Ok(None);
+    }
+    let start = Shape::of(form.opcode()).split(operands).0.len();
+    let end = if form.opcode() == op::DIVIDE { divisors_before_zero(operands) } else { operands.len() };
+    if end < start + 2 || !operands.iter().all(is_harmless) {
+        return Ok(None);
+    }
+    let keys = operands.iter().map(|operand| sort_key(machine, operand)).collect::<Eval<Vec<_>>>()?;
+    if keys[start..end].is_sorted() {
+        return Ok(None);
+    }
+    let mut positions: Vec<usize> = (0..operands.len()).collect();
+    positions[start..end].sort_by_key(|&position| &keys[position]);
+    Ok(with_operands(form, positions.into_iter().map(|position| operands[position].clone())))
+}
+
+/// In `+`, `-`, `*` and `/`, makes one constant of several, and a multiple or a power of an
+/// operand that repeats. Sorting has put those side by side.
+fn combine_numbers(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    let (opcode, operands) = (form.opcode(), form.children());
+    let is_sum = matches!(opcode, op::ADD | op::SUBTRACT);
+    let is_product =
+        opcode == op::MULTIPLY || (opcode == op::DIVIDE && divisors_before_zero(operands) == operands.len());
+    if !(is_sum || is_product) || operands.len() < 2 {
+        return Ok(None);
+    }
+    let (lead, mut rest) = Shape::of(opcode).split(operands);
+    let mut kept: Items = lead.iter().cloned().collect();
+    let constants = rest.iter().filter(|operand| is_value(operand)).map(Node::to_number);
+    let constant = constants.reduce(|a, b| if is_sum { a + b } else { a * b }).filter(|&constant| match opcode {
+        op::ADD => constant != 0.0,
+        // Subtracting a negative zero turns another into a positive one.
+        op::SUBTRACT => constant.to_bits() != 0,
+        _ => constant != 1.0,
+    });
+    while let Some(term) = rest.first() {
+        let mut count = 1;
+        while count < rest.len() && is_harmless(term) && machine.equal(term, &rest[count])? {
+            count += 1;
+        }
+        rest = &rest[count..];
+        let repeated = match count {
+            _ if is_value(term) => continue,
+            1 => term.clone(),
+            _ if is_sum => Node::form(op::MULTIPLY, [Node::from(count), term.clone()]),
+            _ => Node::form(op::POW, [term.clone(), Node::from(count)]),
+        };
+        kept.push(if count == 1 { repeated } else { simplify_node(machine, &repeated)?.unwrap_or(repeated) });
+    }
+    kept.extend(constant.map(Node::number));
+    Ok(match &kept[..] {
+        kept if kept.len() == operands.len() => None,
+        [only] => Some(only.clone()),
+        kept => with_operands(form, kept.iter().cloned()),
+    })
+}
+
+/// Joins the neighbouring constants of a `concat`.
+fn join_strings(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    let is_text = |operand: &Node| is_value(operand) && !operand.is_null();
+    let runs = form.children().chunk_by(|a, b| is_text(a) && is_text(b));
+    if form.opcode() != op::CONCAT || runs.clone().count() == form.len() {
+        return Ok(None);
+    }
+    let joined = runs.map(|run| if let [one] = run { Ok(one.clone()) } else { form.opcode().run(machine, run) });
+    Ok(with_operands(form, joined.collect::<Eval<Vec<_>>>()?))
+}
