@@ -25,7 +25,7 @@ use std::sync::Arc;
 pub(crate) use budget::Limits;
 pub(crate) use constraints::{Constraints, Outcome};
 pub(crate) use operands::Operand;
-pub(crate) use random::Random;
+pub(crate) use random::{Random, scramble};
 pub(crate) use targets::{Focus, Shows, Target};
 pub(crate) use world::{Output, World};
 

@@ -73,6 +73,15 @@ impl<'a> Probe<'a> {
         })
     }
 
+    /// No row's term is less than this, provided that none is negative.
+    pub(super) fn least_term(&self) -> f64 {
+        match &self.method {
+            Method::Match(_, terms) => terms.same.min(terms.null).min(terms.other),
+            Method::Table(_, terms) => terms.iter().copied().fold(f64::INFINITY, f64::min),
+            _ => 0.0,
+        }
+    }
+
     pub(super) fn is_never_negative(&self) -> bool {
         let Feature { weight, known_null, null_null, .. } = *self.feature;
         let are_fine = |terms: &[f64]| terms.iter().all(|&term| term >= 0.0);

@@ -50,23 +50,39 @@ impl<T: Copy> Match<T> {
     }
 }
 
-/// The term of the gap between the point's number and a row's.
+/// The term of the gap between the point's number and a row's: `slope`·gap − `offset` + noise, raised
+/// to the power `p` and weighed.
 pub(super) struct Gap<'a> {
     tiles: &'a [Tile],
     at: f32,
     cycle: Option<f32>,
-    /// Turns a gap into deviations, if there is one.
-    scale: f32,
-    /// What rounding may have added to a scaled gap.
-    error: f32,
-    /// With a deviation, what to take off the expected gap, and what to multiply it by then.
-    noise: Option<(f32, f32)>,
+    slope: f32,
+    /// Includes all that rounding may have added to the gap.
+    offset: f32,
+    noise: Option<Noise>,
     p: f32,
     /// Anything larger could overflow when it is raised to the power.
     cap: f32,
+    /// With a power of 1 this is already part of the other factors.
     weight: f32,
     /// For rows without a number, if there are any.
     null: Option<f32>,
+}
+
+/// At x deviations apart, noise adds e⁻ˣ(3 + x)/2 deviations to a gap. This stands in for it with
+/// 1.5(1 − x/6)⁴, which is never more, is within 0.06, and agrees to the second derivative at zero.
+#[derive(Clone, Copy)]
+struct Noise {
+    height: f32,
+    fade: f32,
+}
+
+impl Noise {
+    #[inline(always)]
+    fn at(self, gap: f32) -> f32 {
+        let root = most(1.0 - gap * self.fade, 0.0);
+        (root * root) * (root * root * self.height)
+    }
 }
 
 impl<'a> Gap<'a> {
@@ -75,24 +91,26 @@ impl<'a> Gap<'a> {
 
     pub(super) fn new(feature: &Feature, column: &'a Column, at: f64) -> Gap<'a> {
         let factor = |factor: f64| if factor < SMALLEST { 0.0 } else { factor.min(Coarse::LARGEST) as f32 };
-        let (coarse, counts, p) = (column.coarse(), column.counts(), feature.norm.p);
+        let (coarse, counts, p, deviation) = (column.coarse(), column.counts(), feature.norm.p, feature.deviation);
         let at = coarse.convert(at);
         let cycle = if let Kind::Number { cycle: Some(cycle) } = feature.kind { Some(factor(cycle)) } else { None };
-        let (scale, noise) = match (feature.deviation, feature.scale) {
-            (0.0, Scale::StrictSurprisal) => (f64::INFINITY, None),
-            (0.0, _) => (1.0, None),
-            (deviation, Scale::Distance) => (1.0 / deviation, Some((0.0, factor(deviation)))),
+        let (slope, offset) = match (deviation, feature.scale) {
+            (0.0, Scale::StrictSurprisal) => (Coarse::LARGEST, 0.0),
+            (0.0, _) | (_, Scale::Distance) => (1.0, 0.0),
             // The excess over 1.5 covers the rounding in a difference of nearly equal numbers.
-            (deviation, _) => (1.0 / deviation, Some((1.500_004, 1.0))),
+            _ => (1.0 / deviation, 1.500_004),
         };
+        let early_weight = if p == 1.0 { feature.weight } else { 1.0 };
+        let (slope, offset) = (slope * early_weight, offset * early_weight);
         let error = (f64::from(at.abs()) + cycle.map_or(0.0, f64::from)) * ROUNDING + SMALLEST;
+        let noise = Noise { height: factor(1.5 * slope * deviation), fade: (1.0 / (6.0 * deviation)) as f32 };
         Gap {
             tiles: &coarse.tiles,
             at,
             cycle,
-            scale: factor(scale),
-            error: (error * f64::from(factor(scale))) as f32,
-            noise,
+            slope: factor(slope),
+            offset: (offset + error * slope) as f32,
+            noise: Some(noise).filter(|_| deviation > 1.0 / Coarse::LARGEST),
             p: p as f32,
             cap: if p > 1.0 { Coarse::LARGEST.powf(1.0 / p) } else { Coarse::LARGEST } as f32,
             weight: factor(feature.weight),
@@ -102,69 +120,42 @@ impl<'a> Gap<'a> {
 
     /// This and the next two methods each settle one choice, so that every combination is a loop of its own.
     #[inline(always)]
+    #[rustfmt::skip]
     fn add_to(&self, totals: &mut Tile, tile: usize) {
         let (values, cap, weight) = (&self.tiles[tile], self.cap, self.weight);
         match self.p {
-            1.0 => self.add_raised(
-                totals,
-                values,
-                #[inline(always)]
-                |term| term * weight,
-            ),
-            2.0 => self.add_raised(
-                totals,
-                values,
-                #[inline(always)]
-                |term| least(term, cap) * least(term, cap) * weight,
-            ),
-            0.5 => self.add_raised(
-                totals,
-                values,
-                #[inline(always)]
-                |term| least(term, cap).sqrt() * weight,
-            ),
-            p => self.add_raised(
-                totals,
-                values,
-                #[inline(always)]
-                |term| power_below(least(term, cap), p) * weight,
-            ),
+            1.0 => self.add_raised(totals, values, #[inline(always)] |term| term),
+            2.0 => self.add_raised(totals, values, #[inline(always)] |term| least(term, cap).powi(2) * weight),
+            0.5 => self.add_raised(totals, values, #[inline(always)] |term| least(term, cap).sqrt() * weight),
+            p => self.add_raised(totals, values, #[inline(always)] |term| power_below(least(term, cap), p) * weight),
         }
     }
 
     #[inline(always)]
+    #[rustfmt::skip]
     fn add_raised(&self, totals: &mut Tile, values: &Tile, raise: impl Fn(f32) -> f32) {
-        let Some((offset, factor)) = self.noise else { return self.add_terms(totals, values, raise) };
-        self.add_terms(
-            totals,
-            values,
-            #[inline(always)]
-            |apart| raise(most(apart + noise_below(apart) - offset, 0.0) * factor),
-        );
+        let Gap { slope, offset, .. } = *self;
+        match self.noise {
+            None => self.add_terms(totals, values, #[inline(always)] |gap| raise(most(gap * slope - offset, 0.0))),
+            Some(noise) => self.add_terms(totals, values, #[inline(always)] |gap| {
+                raise(most(gap * slope - offset + noise.at(gap), 0.0))
+            }),
+        }
     }
 
     #[inline(always)]
+    #[rustfmt::skip]
     fn add_terms(&self, totals: &mut Tile, values: &Tile, term: impl Fn(f32) -> f32) {
-        let Gap { at, scale, error, .. } = *self;
+        let at = self.at;
         if self.cycle.is_none() && self.null.is_none() {
-            return add_each(
-                totals,
-                values,
-                #[inline(always)]
-                |value| term(most((value - at).abs() * scale - error, 0.0)),
-            );
+            return add_each(totals, values, #[inline(always)] |value| term((value - at).abs()));
         }
         let (cycle, null) = (self.cycle.unwrap_or(f32::INFINITY), self.null.unwrap_or(0.0));
-        add_each(
-            totals,
-            values,
-            #[inline(always)]
-            |value| {
-                let gap = (value - at).abs();
-                let term = term(most(least(gap, cycle - gap) * scale - error, 0.0));
-                if value.is_nan() { null } else { term }
-            },
-        );
+        add_each(totals, values, #[inline(always)] |value| {
+            let gap = (value - at).abs();
+            let term = term(least(gap, most(cycle - gap, 0.0)));
+            if value.is_nan() { null } else { term }
+        });
     }
 }
 
@@ -185,13 +176,6 @@ fn least(a: f32, b: f32) -> f32 {
 #[inline(always)]
 fn most(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
-}
-
-/// At most e⁻ˣ(3 + x)/2, and within 0.06 of it. The two agree to the second derivative at zero.
-#[inline(always)]
-fn noise_below(x: f32) -> f32 {
-    let root = most(1.0 - x * (1.0 / 6.0), 0.0);
-    1.5 * ((root * root) * (root * root))
 }
 
 /// At most xᵖ, and close to it: both series have positive terms, and are cut short.
@@ -223,15 +207,17 @@ pub(super) fn limit_for(total: f64, norm: Norm, count: usize) -> f32 {
     if limit.is_nan() { f32::INFINITY } else { limit as f32 }
 }
 
-/// A row and its bound, ordered by the bound.
+/// A row and its bound, ordered by the bound, whose bits are in order because it is never negative.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Survivor(u64);
 
 impl Survivor {
+    #[inline]
     pub(super) fn row(self) -> usize {
         self.0 as u32 as usize
     }
 
+    #[inline]
     pub(super) fn is_within(self, limit: f32) -> bool {
         f32::from_bits((self.0 >> 32) as u32) <= limit
     }
@@ -269,14 +255,13 @@ pub(super) fn scan(
     words.len()
 }
 
-/// Bounds are never negative, so their bits are in the same order as they are.
 #[inline(always)]
 fn is_any_within(totals: &Tile, limit: f32) -> bool {
-    let mut smallest = u32::MAX;
-    for total in totals {
-        smallest = smallest.min(total.to_bits());
+    let mut any = false;
+    for &total in totals {
+        any |= total <= limit;
     }
-    smallest <= limit.to_bits()
+    any
 }
 
 #[inline(always)]

@@ -18,7 +18,7 @@ use self::axis::Probe;
 use self::bounds::{Bound, Survivor};
 use super::run::each;
 use crate::columns::{Rows, TILE};
-use crate::eval::Random;
+use crate::eval::scramble;
 use crate::node::order::{number_of_rank, number_rank};
 use crate::opcodes::prelude::*;
 
@@ -80,6 +80,8 @@ struct Search<'a> {
     best: BinaryHeap<Ranked>,
     /// A row whose bound is above this is out of reach.
     limit: f32,
+    /// The rank of a distance that no row is below.
+    floor: Option<u64>,
 }
 
 impl Space<'_> {
@@ -161,8 +163,10 @@ impl<'a> Search<'a> {
         bounds.extend(probes.iter().filter(|_| is_bounded).filter_map(Probe::bound));
         bounds.sort_unstable_by(|a, b| b.promise.total_cmp(&a.promise));
         let own_row = if let Point::Entity(row) = point { Some(row) } else { None };
-        let mut search =
-            Search { space, probes, bounds, reach, own_row, is_bounded, best: BinaryHeap::new(), limit: 0.0 };
+        let floor = (is_bounded && space.radii.is_none())
+            .then(|| number_rank(space.norm.root(probes.iter().map(Probe::least_term).sum())));
+        let best = BinaryHeap::with_capacity(reach.count.min(TILE));
+        let mut search = Search { space, probes, bounds, reach, own_row, is_bounded, best, limit: 0.0, floor };
         search.set_limit(reach.distance);
         Ok(search)
     }
@@ -177,6 +181,10 @@ impl<'a> Search<'a> {
     /// Measures the survivors that may still be within reach, and empties the list.
     fn measure(&mut self, machine: &mut Machine, survivors: &mut Vec<Survivor>) -> Eval<()> {
         machine.work(survivors.len())?;
+        if let Some(worst) = self.worst().filter(|worst| Some(worst.distance) <= self.floor) {
+            // Nothing is nearer than the neighbours so far, so only a better lot can win.
+            survivors.retain(|survivor| self.lot(survivor.row()) <= worst.lot);
+        }
         if self.reach.count < survivors.len() {
             survivors.select_nth_unstable(self.reach.count);
         }
@@ -188,8 +196,18 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
+    /// The neighbour to beat, once there are enough.
+    fn worst(&self) -> Option<Ranked> {
+        self.best.peek().copied().filter(|_| self.best.len() == self.reach.count)
+    }
+
+    #[inline]
+    fn lot(&self, row: usize) -> u32 {
+        scramble(self.space.ties ^ (self.own_row.unwrap_or(0) as u64) << 32 ^ row as u64) as u32
+    }
+
     fn consider(&mut self, machine: &mut Machine, row: usize) -> Eval<()> {
-        let Space { norm, radii, ties, .. } = *self.space;
+        let Space { norm, radii, .. } = *self.space;
         machine.work(self.probes.len())?;
         let mut total = norm.identity();
         for probe in &mut self.probes {
@@ -201,8 +219,7 @@ impl<'a> Search<'a> {
         }
         // A distance that is undefined ranks last, whatever the sign of its NaN.
         let distance = if distance.is_nan() { f64::NAN } else { distance };
-        let lot = Random::numbered(ties.wrapping_add(self.own_row.unwrap_or(0) as u64), row).bits() as u32;
-        let ranked = Ranked { distance: number_rank(distance), lot, row: row as u32 };
+        let ranked = Ranked { distance: number_rank(distance), lot: self.lot(row), row: row as u32 };
         if self.best.len() < self.reach.count {
             self.best.push(ranked);
         } else if let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) {
@@ -210,7 +227,7 @@ impl<'a> Search<'a> {
         } else {
             return Ok(());
         }
-        if let Some(worst) = self.best.peek().filter(|_| self.best.len() == self.reach.count) {
+        if let Some(worst) = self.worst() {
             self.set_limit(number_of_rank(worst.distance));
         }
         Ok(())
