@@ -1,7 +1,7 @@
 //! One feature of a distance: how two of its values differ, and the term that adds to the total.
 
 use super::{DataType, Nominal, Norm, Parameters, Scale};
-use crate::node::text::characters;
+use crate::opcodes::evolution::compare::{Matching, Overlap, string_edit_distance};
 use crate::opcodes::prelude::*;
 
 /// The expected distance between two draws from one Laplace distribution, in deviations.
@@ -10,12 +10,9 @@ const SELF_DISTANCE: f64 = 1.5;
 const OUT_OF_NOISE: f64 = 40.0;
 
 pub(crate) enum Kind<'a> {
-    Number {
-        cycle: Option<f64>,
-    },
+    Number { cycle: Option<f64> },
     Text,
-    /// Holds the attributes, which have the options of the edit distance.
-    Code(&'a Node),
+    Code(Matching),
     Nominal(Nominal<'a>),
 }
 
@@ -59,7 +56,7 @@ impl<'a> Feature<'a> {
         let kind = match (difference_type, data_type) {
             (Some(b"nominal"), _) => Kind::Nominal(Nominal::new(data_type.unwrap_or(DataType::Text), count, table)),
             (_, Some(DataType::Text)) => Kind::Text,
-            (_, Some(DataType::Code)) => Kind::Code(attributes),
+            (_, Some(DataType::Code)) => Kind::Code(Matching::GRADED.with(attributes)),
             _ => Kind::Number { cycle },
         };
         Feature {
@@ -128,10 +125,8 @@ impl<'a> Feature<'a> {
             (Kind::Number { .. }, Value::Number(a), Value::Number(b)) => (a - b).abs(),
             (Kind::Number { .. }, Value::Text(_), Value::Text(_))
             | (Kind::Number { .. }, Value::Bool(_), Value::Bool(_)) => f64::from(!machine.equal(a, b)?),
-            (Kind::Text, Value::Text(a), Value::Text(b)) => {
-                edits(machine, &characters(a).collect::<Vec<_>>(), &characters(b).collect::<Vec<_>>())?
-            }
-            (Kind::Code(_), ..) => edits(machine, a.as_steps(), b.as_steps())?,
+            (Kind::Text, Value::Text(a), Value::Text(b)) => string_edit_distance(machine, a, b)? as f64,
+            (&Kind::Code(matching), ..) => Overlap::of(machine, a, b, matching)?.edit_distance(),
             _ => f64::NAN,
         };
         Ok(self.term_of_difference(difference))
@@ -164,18 +159,4 @@ impl<'a> Feature<'a> {
         let surprisal = expected / deviation - SELF_DISTANCE;
         self.weigh(if surprisal <= SELF_DISTANCE * f64::EPSILON { 0.0 } else { surprisal })
     }
-}
-
-/// The insertions and deletions that turn one sequence into the other.
-fn edits<T: PartialEq>(machine: &mut Machine, a: &[T], b: &[T]) -> Eval<f64> {
-    let mut common = vec![0; b.len() + 1];
-    for a in a {
-        machine.work(b.len())?;
-        let mut diagonal = 0;
-        for (at, b) in b.iter().enumerate() {
-            let best = if a == b { diagonal + 1 } else { common[at].max(common[at + 1]) };
-            diagonal = std::mem::replace(&mut common[at + 1], best);
-        }
-    }
-    Ok((a.len() + b.len() - 2 * common[b.len()]) as f64)
 }

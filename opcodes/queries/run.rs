@@ -1,5 +1,6 @@
 //! Running a chain of conditions.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -17,7 +18,7 @@ const NOT_EXISTS: Opcode = Opcode::known("query_not_exists");
 /// The answer to the whole query, if this condition settles it.
 pub(super) type Outcome = Eval<Option<Node>>;
 
-pub(super) struct Run<'a> {
+pub(crate) struct Run<'a> {
     pub(super) machine: &'a mut Machine,
     /// The container's id path.
     pub(super) path: &'a Node,
@@ -29,7 +30,7 @@ pub(super) struct Run<'a> {
     computes: bool,
 }
 
-pub(super) struct Condition<'a> {
+pub(crate) struct Condition<'a> {
     pub(super) operands: &'a [Node],
     pub(super) is_concurrent: bool,
     /// The columns that it tests or measures.
@@ -49,7 +50,7 @@ struct Plan<'a> {
     /// The subject's labels, which are followed by the weight's and the radius's.
     subject: Range<usize>,
     sorted: Option<Range<usize>>,
-    ids: Items,
+    ids: Vec<Cow<'a, Node>>,
     named: Vec<usize>,
 }
 
@@ -118,11 +119,11 @@ fn listed(node: &Node) -> &[Node] {
 }
 
 /// The string that names a label or an entity, or null.
-fn name(machine: &mut Machine, node: &Node) -> Eval {
+fn name<'a>(machine: &mut Machine, node: &'a Node) -> Eval<Cow<'a, Node>> {
     if node.as_bytes().is_some() {
-        return Ok(node.unboxed().clone());
+        return Ok(Cow::Borrowed(node.unboxed()));
     }
-    Ok(machine.text_of(node)?.map(Node::text).unwrap_or_default())
+    Ok(Cow::Owned(machine.text_of(node)?.map(Node::text).unwrap_or_default()))
 }
 
 impl<'a> Plan<'a> {
@@ -138,7 +139,9 @@ impl<'a> Plan<'a> {
         let mut add = |nodes: &[Node]| -> Eval<Range<usize>> {
             machine.reserve(nodes.len())?;
             for node in nodes {
-                labels.push(Some(name(machine, node)?).filter(|label| !is_private(label)).unwrap_or_default());
+                labels.push(
+                    Some(name(machine, node)?.into_owned()).filter(|label| !is_private(label)).unwrap_or_default(),
+                );
             }
             Ok(labels.len() - nodes.len()..labels.len())
         };
@@ -155,7 +158,7 @@ impl<'a> Plan<'a> {
             (_, ids) => ids,
         };
         machine.reserve(ids.len())?;
-        let ids = ids.iter().map(|id| name(machine, id)).collect::<Eval<Items>>()?;
+        let ids = ids.iter().map(|id| name(machine, id)).collect::<Eval<_>>()?;
         Ok(Plan { form, query, subject, sorted, ids, named: Vec::new() })
     }
 

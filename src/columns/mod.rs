@@ -45,7 +45,9 @@ impl Snapshot {
         let missing = labels.iter().zip(&columns).filter(|(label, column)| column.is_none() && !label.is_null());
         let missing: AHashMap<Node, Column> = missing.map(|(label, _)| (label.clone(), Column::default())).collect();
         if !missing.is_empty() {
-            machine.reserve(missing.len().saturating_mul(children.len()))?;
+            let cells = missing.len().saturating_mul(children.len());
+            machine.check_memory(cells.saturating_mul(size_of::<Node>()))?;
+            machine.work(cells)?;
             store.build(children, missing);
             columns = store.find(labels);
         }

@@ -5,6 +5,7 @@ use ahash::AHashMap;
 use super::Point;
 use super::bounds::{Bound, Gap, Match, Shape};
 use crate::columns::{Class, Classes, Column};
+use crate::node::ledger::Charge;
 use crate::opcodes::distance::{DataType, Feature, Kind, Nominal};
 use crate::opcodes::prelude::*;
 
@@ -23,6 +24,7 @@ pub(super) struct Probe<'a> {
     column: &'a Column,
     value: &'a Node,
     method: Method<'a>,
+    _charge: Charge,
 }
 
 enum Method<'a> {
@@ -51,7 +53,11 @@ impl<'a> Probe<'a> {
             Kind::Nominal(nominal) => nominal_method(machine, feature, nominal, column, value)?,
             Kind::Text | Kind::Code(_) => Method::Edits(column.classes(machine)?, AHashMap::new()),
         };
-        Ok(Probe { feature, column, value, method })
+        let _charge = Charge::new(match method {
+            Method::Table(classes, _) | Method::Edits(classes, _) => classes.bound() * size_of::<(Class, f64)>(),
+            Method::Numbers | Method::Match(..) => 0,
+        });
+        machine.work(1).map(|()| Probe { feature, column, value, method, _charge })
     }
 
     #[inline]

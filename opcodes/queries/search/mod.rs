@@ -29,13 +29,13 @@ const TILES_AT_ONCE: usize = 512;
 const BATCH_PER_NEIGHBOUR: usize = 8;
 
 #[derive(Clone, Copy)]
-pub(super) struct Neighbour {
+pub(crate) struct Neighbour {
     pub(super) row: usize,
     pub(super) distance: f64,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Point<'a> {
+pub(crate) enum Point<'a> {
     /// One for each label. Those that are missing are null.
     Values(&'a [Node]),
     /// An entity, which is not its own neighbour.
@@ -43,7 +43,7 @@ pub(super) enum Point<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Reach {
+pub(crate) struct Reach {
     count: usize,
     distance: f64,
 }
@@ -86,7 +86,7 @@ struct Search<'a> {
 
 impl Space<'_> {
     /// The candidates within reach, in order of distance and then of row.
-    pub(in super::super) fn search(
+    pub(crate) fn search(
         &self,
         machine: &mut Machine,
         candidates: &Rows,
@@ -97,7 +97,7 @@ impl Space<'_> {
     }
 
     /// The same as [`Space::search`], with a large container shared out among threads.
-    pub(in super::super) fn search_concurrently(
+    pub(crate) fn search_concurrently(
         &self,
         machine: &mut Machine,
         candidates: &Rows,

@@ -1,14 +1,14 @@
 //! The features of a distance query, joined to their columns.
 
-use super::super::{Condition, Run};
 use super::axis::Axis;
 use crate::columns::Column;
 use crate::opcodes::distance::{Feature, Kind, Metric, Norm, Parameters};
 use crate::opcodes::prelude::*;
+use crate::opcodes::queries::{Condition, Run};
 
 const CALLS: [Opcode; 2] = [Opcode::known("call_entity"), Opcode::known("call_on_entity")];
 
-pub(in super::super) struct Space<'a> {
+pub(crate) struct Space<'a> {
     pub(super) norm: Norm,
     /// The features that have any weight.
     pub(super) axes: Vec<Axis<'a>>,
@@ -21,7 +21,7 @@ pub(in super::super) struct Space<'a> {
 
 impl<'a> Space<'a> {
     /// Narrows the run to the entities that have every label.
-    pub(in super::super) fn new(
+    pub(crate) fn new(
         run: &mut Run,
         condition: &Condition<'a>,
         parameters: &Parameters<'a>,
