@@ -25,8 +25,8 @@ pub(super) fn get_digits(machine: &mut Machine, operands: &[Node]) -> Eval {
     let size = machine.number(operands.at(0))?.abs();
     let base = base(machine, operands)?;
     let places = Places::read(machine, size, base, operands.get(2..).unwrap_or_default())?;
-    machine.reserve(places.count)?;
-    Ok(places.units().map(|unit| digit(size, base, unit)).collect())
+    machine.reserve(places.skipped.saturating_add(places.count))?;
+    Ok(places.digits(size).map(|(digit, _)| digit).collect())
 }
 
 pub(super) fn set_digits(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -36,9 +36,9 @@ pub(super) fn set_digits(machine: &mut Machine, operands: &[Node]) -> Eval {
     let digits = digits.operands_of(op::LIST).unwrap_or_default();
     let mut size = x.abs();
     let places = Places::read(machine, size, base, operands.get(3..).unwrap_or_default())?;
-    machine.work(digits.len())?;
-    for (unit, new) in places.units().zip(digits).filter(|(_, new)| !new.is_null()) {
-        size -= digit(x.abs(), base, unit) * unit;
+    machine.reserve(places.skipped.saturating_add(digits.len()))?;
+    for ((old, unit), new) in places.digits(size).zip(digits).filter(|(_, new)| !new.is_null()) {
+        size -= old * unit;
         size += new.to_number() * unit;
     }
     Ok(Node::number(if x < 0.0 { -size } else { size }))
@@ -48,15 +48,15 @@ fn base(machine: &mut Machine, operands: &[Node]) -> Eval<f64> {
     operands.get(1).map_or(Ok(10.0), |base| machine.number(base))
 }
 
-fn digit(size: f64, base: f64, unit: f64) -> f64 {
-    (size / unit % base).floor()
-}
-
 /// A run of digit places, from the most significant down. Place 0 holds the ones.
 struct Places {
     base: f64,
     first: f64,
     count: usize,
+    /// Whether each digit depends on those before it, as in a base that is not whole.
+    is_greedy: bool,
+    /// The places before the first that have to be worked out for that reason.
+    skipped: usize,
 }
 
 impl Places {
@@ -70,12 +70,22 @@ impl Places {
         let last = Some(place(end)).filter(|&last| last < f64::INFINITY).unwrap_or(f64::NEG_INFINITY);
         let has_digits = size.is_finite() && base > 0.0 && first.is_finite();
         let further = (first - last).min(DIGITS_TIMES_BASE / base).floor();
-        Ok(Places { base, first, count: if has_digits { (further + 1.0) as usize } else { 0 } })
+        let count = if has_digits { (further + 1.0) as usize } else { 0 };
+        let is_greedy = count > 0 && base.fract() > 0.0;
+        Ok(Places { base, first, count, is_greedy, skipped: if is_greedy { (leading - first) as usize } else { 0 } })
     }
 
-    /// What a 1 is worth in each place.
-    fn units(&self) -> impl Iterator<Item = f64> {
-        (0..self.count).map(|index| self.base.powf(self.first - index as f64))
+    /// Each place's digit, and what a 1 is worth there.
+    fn digits(&self, mut size: f64) -> impl Iterator<Item = (f64, f64)> {
+        let digit_at = move |index: usize| {
+            let unit = self.base.powf(self.first + (self.skipped as f64 - index as f64));
+            let digit = (size / unit % self.base).floor();
+            if self.is_greedy {
+                size -= digit * unit;
+            }
+            (digit, unit)
+        };
+        (0..self.skipped.saturating_add(self.count)).map(digit_at).skip(self.skipped)
     }
 }
 
