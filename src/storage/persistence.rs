@@ -13,7 +13,6 @@ use super::{EntityFile, Loaded, failure, write_whole};
 use crate::entity::{Change, Entity};
 use crate::eval::{Eval, Machine};
 use crate::node::{Items, Node};
-use crate::opcodes::op;
 
 /// A log is rewritten without its history once it is this many times as long as that would be...
 const MOST_GROWTH: u64 = 4;
@@ -144,9 +143,10 @@ impl Persistence {
     /// Adds one edit's entries as one form, so that it is replayed whole or not at all. Says false if
     /// the file should be written anew instead.
     fn append(&mut self, machine: &mut Machine, entries: Items) -> Eval<bool> {
-        let entry = if let [entry] = &entries[..] { entry.clone() } else { Node::form(op::SEQ, entries) };
-        let mut text = Vec::new();
-        machine.write_entry(&self.file, &entry, &mut text)?;
+        let (opening, closing): (&[u8], &[u8]) = if entries.len() == 1 { (b"", b"") } else { (b"(seq\n", b")\n") };
+        let mut text = opening.to_vec();
+        entries.iter().try_for_each(|entry| machine.write_entry(&self.file, entry, &mut text))?;
+        text.extend(closing);
         self.append_text(text).map_err(|error| failure("store", self.file.path(), error))
     }
 

@@ -1,5 +1,6 @@
 //! The integration tests, as one binary: linking many would take longer than running them.
 
+mod entities;
 mod examples;
 mod files;
 mod limits;

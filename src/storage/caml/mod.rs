@@ -72,7 +72,8 @@ pub(crate) fn read_header(file: &[u8]) -> Result<(Version, &[u8]), &'static str>
 pub(crate) fn read(file: &[u8]) -> Result<Contents, &'static str> {
     const DAMAGED: &str = "its data is damaged";
     let (version, mut rest) = read_header(file)?;
-    let decoder = Decoder::new(&read_weights(&mut rest).ok_or("its table of weights is cut short or damaged")?);
+    let weights = read_weights(&mut rest).ok_or("its table of weights is cut short or damaged")?;
+    let decoder = Decoder::new(&weights);
     let (mut text, mut blocks) = (Vec::new(), 0);
     while let Some((block, after)) = split_length(rest).and_then(|(length, rest)| rest.split_at_checked(length)) {
         let start = text.len();
@@ -88,6 +89,9 @@ pub(crate) fn read(file: &[u8]) -> Result<Contents, &'static str> {
                 return Err("its checksum does not match, so its data is damaged");
             }
             text.truncate(end);
+        } else if blocks == 0 && version == Version::CURRENT && huffman::weigh(&text) != weights {
+            // A damaged table still decodes, to other text, and this release's weights follow from its text.
+            return Err(DAMAGED);
         }
         (rest, blocks) = (after, blocks + 1);
     }

@@ -1,0 +1,34 @@
+//! The options of `amlg` that limit entities and keep logs.
+
+use std::fs;
+
+use crate::support::{amlg, transcript};
+
+fn eval(options: &[&str], code: &str) -> String {
+    transcript(&amlg().arg("eval").args(options).args(["-e", code]).output().unwrap())
+}
+
+#[test]
+fn each_limit_refuses_the_entity_that_would_break_it() {
+    let code = r#"(unparse (create_entities "a" {} ["a" "b"] {} "long" {}))"#;
+    assert_eq!(eval(&["--max-entities", "2"], &format!("(print {code})")), "[\"a\" [\"a\" \"b\"] .null]\n.null\n");
+    assert_eq!(eval(&["--max-entity-depth", "1"], &format!("(print {code})")), "[\"a\" .null \"long\"]\n.null\n");
+    assert_eq!(eval(&["--max-entity-id-len", "3"], &format!("(print {code})")), "[\"a\" [\"a\" \"b\"] .null]\n.null\n");
+}
+
+#[test]
+fn a_quiet_run_logs_its_printing_and_a_script_that_repeats_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let (changes, printed) = (folder.path().join("changes.amlg"), folder.path().join("printed.txt"));
+    let options = ["-q", "-t", changes.to_str().unwrap(), "-l", printed.to_str().unwrap()];
+    let code = r#"(seq (create_entities "a" {}) (assign_to_entities "a" (lambda {f (+ 1 2)})) (print "done") 1)"#;
+    assert_eq!(eval(&options, code), "1\n");
+    assert_eq!(fs::read_to_string(printed).unwrap(), "done");
+    let again = format!(r#"(seq {} (retrieve_from_entity "a" "f"))"#, fs::read_to_string(changes).unwrap());
+    assert_eq!(eval(&[], &again), "done\n(+ 1 2)\n");
+}
+
+#[test]
+fn a_log_that_cannot_be_made_is_an_error() {
+    assert!(eval(&["-t", "no/such/log"], "1").contains("error: cannot write no/such/log"));
+}
