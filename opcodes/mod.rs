@@ -4,12 +4,14 @@ mod spec;
 mod table;
 
 pub(crate) mod arithmetic;
+pub(crate) mod collections;
 pub(crate) mod containers;
 mod control;
 mod crypto;
 mod distance;
 mod entities;
 pub(crate) mod evolution;
+pub(crate) mod fate;
 mod files;
 mod format;
 pub(crate) mod iteration;
@@ -48,6 +50,8 @@ const FAMILIES: &[Family] = &[
     files::FAMILY,
     queries::FAMILY,
     system::FAMILY,
+    collections::FAMILY,
+    fate::FAMILY,
 ];
 
 /// What nearly every handler needs.

@@ -58,6 +58,9 @@ const fn position(table: &[Spec], name: &str) -> usize {
     index
 }
 
+/// Each gives the table's name for another spelling of an opcode. Code prints with the table's name.
+const ALIASES: &[fn(&str) -> Option<String>] = &[super::collections::spellings::respell];
+
 static SPECS: [Spec; COUNT] = TABLE;
 
 impl Opcode {
@@ -73,7 +76,8 @@ impl Opcode {
     pub(crate) fn named(name: &[u8]) -> Option<Opcode> {
         static BY_NAME: LazyLock<AHashMap<&[u8], Opcode>> =
             LazyLock::new(|| Opcode::all().map(|opcode| (opcode.name().as_bytes(), opcode)).collect());
-        BY_NAME.get(name).copied()
+        let alias = || ALIASES.iter().find_map(|respell| respell(str::from_utf8(name).ok()?));
+        BY_NAME.get(name).or_else(|| BY_NAME.get(alias()?.as_bytes())).copied()
     }
 
     /// The opcode that a misspelt name most likely means.

@@ -18,6 +18,10 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum ErrorKind {
     /// The text is not a well-formed program.
     Syntax,
+    /// A Fate program uses an unknown name, or a value of the wrong type.
+    Type,
+    /// A Fate program met a run-time error, or one of its assertions did not hold.
+    Failed,
     /// The budget for steps ran out.
     Steps,
     /// The budget for memory ran out, or one value would be too large.

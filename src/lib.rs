@@ -17,6 +17,7 @@ mod engine;
 mod entity;
 mod error;
 mod eval;
+mod fate;
 mod files;
 mod formats;
 mod kernel;

@@ -15,12 +15,19 @@ pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
     let kept = if !match_on_value.is_null() {
         let wanted = match_on_value.is_truthy();
         branch.children().iter().map(|value| Ok(machine.equal(value, &function)? == wanted)).collect::<Eval<_>>()?
-    } else if let Some(kept) = Kernel::test(machine, &function, &Input::elements(branch))? {
-        kept
     } else {
-        test_each(machine, &function, &collection, branch)?
+        verdicts(machine, &function, &collection)?
     };
     retain(machine, collection, &kept)
+}
+
+/// Whether the function holds for each child.
+pub(crate) fn verdicts(machine: &mut Machine, function: &Node, collection: &Node) -> Eval<Vec<bool>> {
+    let Some(branch) = collection.as_branch() else { return Ok(Vec::new()) };
+    match Kernel::test(machine, function, &Input::elements(branch))? {
+        Some(kept) => Ok(kept),
+        None => test_each(machine, function, collection, branch),
+    }
 }
 
 fn test_each(machine: &mut Machine, function: &Node, collection: &Node, branch: &Branch) -> Eval<Vec<bool>> {

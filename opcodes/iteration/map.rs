@@ -17,7 +17,7 @@ pub(super) fn map(machine: &mut Machine, operands: &[Node]) -> Eval {
     }
 }
 
-fn map_one(machine: &mut Machine, function: &Node, collection: Node) -> Eval {
+pub(crate) fn map_one(machine: &mut Machine, function: &Node, collection: Node) -> Eval {
     let Some(branch) = collection.as_branch() else { return Ok(Node::NULL) };
     let (count, concurrent) = (branch.len(), machine.is_concurrent());
     machine.reserve(count)?;

@@ -9,6 +9,10 @@ mod rewrite;
 mod sort;
 mod weave;
 
+pub(super) use filter::{retain, verdicts};
+pub(super) use map::map_one;
+pub(super) use sort::stable_order;
+
 use super::prelude::*;
 use super::variables::distance_operand;
 

@@ -115,6 +115,13 @@ fn by_comparator(machine: &mut Machine, function: &Node, collection: &Node, part
     })
 }
 
+/// The positions below `count`, sorted by whether the earlier of two stays before the later.
+pub(crate) fn stable_order(count: usize, mut stays_before: impl FnMut(usize, usize) -> Eval<bool>) -> Eval<Vec<usize>> {
+    let mut positions: Vec<usize> = (0..count).collect();
+    merge_sort(&mut positions, &mut Vec::new(), Part { count, is_last: false }, &mut stays_before)?;
+    Ok(positions)
+}
+
 /// Leaves the wanted part, sorted, at the front of `run`, and returns its length. Each merge keeps
 /// only that many, so finding k of n takes about n log k comparisons. Whatever the comparator
 /// answers, every element stays once, which the standard library's sorts do not promise without

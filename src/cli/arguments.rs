@@ -25,6 +25,8 @@ pub struct Arguments {
 pub enum Command {
     /// Run a program, and print its value too
     Eval(Eval),
+    /// Print the Amalgam code that a Fate program becomes
+    Lower(crate::fate::Lower),
 }
 
 #[derive(Args)]

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod entities;
+mod fate;
 mod run;
 
 use std::io::{self, Write};
@@ -54,6 +55,7 @@ fn main() -> ExitCode {
     };
     let outcome = match command {
         Some(Command::Eval(eval)) => run::eval(&options, eval),
+        Some(Command::Lower(lower)) => fate::lower(&options, lower),
         None => run::script(&options, &script),
     };
     match outcome {

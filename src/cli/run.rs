@@ -9,6 +9,7 @@ use std::{env, fs};
 use amlg::{Engine, Node, Source};
 
 use crate::arguments::{Eval, Options};
+use crate::fate::is_fate;
 use crate::{Failure, tell};
 
 const NOTHING: u16 = u16::MAX;
@@ -56,7 +57,7 @@ pub fn eval(options: &Options, Eval { code, mut script }: Eval) -> Result<(), Fa
         None => read(&script[0])?,
     };
     let (engine, value) = &*run(options, &source, &script)?;
-    if source.is_blank() {
+    if source.is_blank() || is_fate(&source) {
         return Ok(());
     }
     if ![NOTHING, b'\n'.into()].contains(&LAST_PRINTED.load(Relaxed)) {
@@ -65,7 +66,7 @@ pub fn eval(options: &Options, Eval { code, mut script }: Eval) -> Result<(), Fa
     Ok(engine.show(value, io::stdout().lock())?)
 }
 
-fn read(path: &OsStr) -> Result<Source, Failure> {
+pub fn read(path: &OsStr) -> Result<Source, Failure> {
     let mut contents = Vec::new();
     let (name, outcome) = match path.to_string_lossy() {
         name if name == "-" => ("<stdin>".into(), io::stdin().read_to_end(&mut contents)),
@@ -83,7 +84,7 @@ fn run(options: &Options, source: &Source, argv: &[OsString]) -> Result<Manually
     options.entities.apply(&mut engine, console)?;
     engine.set("argv", argv.iter().map(|word| text(word)).collect::<Node>());
     engine.set("interpreter", text(env::current_exe().unwrap_or_default().as_os_str()));
-    let value = engine.run(source)?;
+    let value = if is_fate(source) { engine.run_fate(source).map(|()| Node::NULL) } else { engine.run(source) }?;
     options.entities.finish(&mut engine);
     Ok(ManuallyDrop::new((engine, value)))
 }

@@ -110,6 +110,17 @@ impl Kernel {
     /// For a function such as `(+ (previous_result) term)`. The terms are computed in blocks, and
     /// combined one at a time, in order.
     pub(crate) fn reduce(machine: &mut Machine, function: &Node, collection: &Branch) -> Eval<Option<Node>> {
+        Kernel::fold(machine, function, collection, collection.children().first().unwrap_or(Node::null()), 1)
+    }
+
+    /// Like [`Kernel::reduce`], from an initial result and over the elements from position `first` on.
+    pub(crate) fn fold(
+        machine: &mut Machine,
+        function: &Node,
+        collection: &Branch,
+        initial: &Node,
+        first: usize,
+    ) -> Eval<Option<Node>> {
         let is_previous = |operand: &Node| operand.scope_distance(op::PREVIOUS_RESULT) == Some(0);
         let (term, previous_is_first) = match function.as_sequence() {
             Some([previous, term]) if is_previous(previous) => (term, true),
@@ -122,8 +133,9 @@ impl Kernel {
         else {
             return Ok(None);
         };
-        let mut total = collection.children()[0].to_number();
-        let finished = kernel.run(machine, &input, 1, |terms| total = combine.fold(total, terms, previous_is_first))?;
+        let mut total = initial.to_number();
+        let finished =
+            kernel.run(machine, &input, first, |terms| total = combine.fold(total, terms, previous_is_first))?;
         Ok(finished.then(|| Node::number(total)))
     }
 

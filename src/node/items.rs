@@ -75,6 +75,53 @@ impl Items {
         self.edit(1, |slots| slots.push(node));
     }
 
+    pub(crate) fn push_front(&mut self, node: Node) {
+        let len = self.len();
+        match &mut self.0 {
+            Storage::Few { .. } => {
+                self.push(node);
+                self.rotate_right(1);
+            }
+            Storage::Many { start: start @ 1.., slots } => {
+                *start -= 1;
+                slots[*start] = node;
+            }
+            Storage::Many { slots, .. } => {
+                // Less than half of the vector, or the next push at the back would reclaim it.
+                let room = len / 2 + 1;
+                let mut moved = Vec::with_capacity(room + len);
+                moved.resize(room - 1, Node::NULL);
+                moved.push(node);
+                moved.append(slots);
+                *self = Items::many(room - 1, moved);
+            }
+        }
+    }
+
+    /// Adds an item before the one at `position`, by moving those on the nearer side.
+    pub(crate) fn insert(&mut self, position: usize, node: Node) {
+        if position < self.len() / 2 {
+            self.push_front(node);
+            self[..=position].rotate_left(1);
+        } else {
+            self.push(node);
+            self[position..].rotate_right(1);
+        }
+    }
+
+    /// Takes an item out, by moving those on the nearer side.
+    pub(crate) fn remove(&mut self, position: usize) -> Node {
+        let (len, node) = (self.len(), mem::take(&mut self[position]));
+        if position < len / 2 {
+            self[..=position].rotate_right(1);
+            self.remove_front(1);
+        } else {
+            self[position..].rotate_left(1);
+            self.truncate(len - 1);
+        }
+        node
+    }
+
     /// Runs `change` on the vector behind the items, which has room for `more` and may begin with
     /// unused slots.
     fn edit<R>(&mut self, more: usize, change: impl FnOnce(&mut Vec<Node>) -> R) -> R {

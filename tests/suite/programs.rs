@@ -5,7 +5,7 @@ use crate::support::{amlg, assert_snapshot, files_in, root, transcript};
 
 #[test]
 fn programs_match_their_snapshots() {
-    let programs = [files_in("tests", &["amlg"]), files_in("examples", &["amlg"])].concat();
+    let programs = [files_in("tests", &["amlg", "fate"]), files_in("examples", &["amlg", "fate"])].concat();
     assert!(!programs.is_empty());
     for program in &programs {
         let path = program.strip_prefix(root()).unwrap();

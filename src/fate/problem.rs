@@ -1,0 +1,49 @@
+//! Why a Fate program is rejected.
+
+use crate::error::ErrorKind;
+
+pub(super) type Lowered<T = ()> = Result<T, Problem>;
+
+/// A range of bytes in one of the program's files.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Span {
+    pub(super) file: usize,
+    pub(super) start: usize,
+    pub(super) end: usize,
+}
+
+pub(super) struct Problem {
+    pub(super) kind: ErrorKind,
+    pub(super) span: Span,
+    pub(super) message: String,
+    pub(super) hint: String,
+}
+
+impl Problem {
+    pub(super) fn new(kind: ErrorKind, span: Span, message: impl Into<String>) -> Problem {
+        Problem { kind, span, message: message.into(), hint: String::new() }
+    }
+
+    pub(super) fn syntax(span: Span, message: impl Into<String>) -> Problem {
+        Problem::new(ErrorKind::Syntax, span, message)
+    }
+
+    pub(super) fn typing(span: Span, message: impl Into<String>) -> Problem {
+        Problem::new(ErrorKind::Type, span, message)
+    }
+
+    /// Offers the nearest of the names that there are, if it is near enough.
+    pub(super) fn unknown(span: Span, what: &str, name: &str, known: impl Iterator<Item = impl AsRef<str>>) -> Problem {
+        const LONGEST_COMPARED: usize = 64;
+        let near = known.filter(|_| name.len() <= LONGEST_COMPARED).filter_map(|other| {
+            let distance = strsim::osa_distance(name, other.as_ref());
+            (distance * 3 <= name.len()).then(|| (distance, other.as_ref().to_owned()))
+        });
+        let hint = near.min().map(|(_, nearest)| format!("did you mean `{nearest}`?"));
+        Problem::typing(span, format!("unknown {what} `{name}`")).hint(hint.unwrap_or_default())
+    }
+
+    pub(super) fn hint(self, hint: impl Into<String>) -> Problem {
+        Problem { hint: hint.into(), ..self }
+    }
+}
