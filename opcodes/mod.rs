@@ -14,6 +14,7 @@ pub(crate) mod evolution;
 pub(crate) mod fate;
 mod files;
 mod format;
+mod help;
 pub(crate) mod iteration;
 pub(crate) mod logic;
 pub(crate) mod math;
@@ -52,6 +53,7 @@ const FAMILIES: &[Family] = &[
     system::FAMILY,
     collections::FAMILY,
     fate::FAMILY,
+    help::FAMILY,
 ];
 
 /// What nearly every handler needs.

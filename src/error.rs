@@ -89,8 +89,11 @@ impl Error {
                 root.distinct_nodes().any(|node| node.as_branch().is_some() && node.address() == form.address());
             let start =
                 form.as_branch().filter(|_| is_in_root).and_then(|branch| (branch.origin as usize).checked_sub(1));
-            let location =
-                start.map(|start| Location { source: source.clone(), span: start..start + 1, hint: String::new() });
+            let location = start.filter(|&start| start < source.text().len()).map(|start| Location {
+                source: source.clone(),
+                span: start..start + 1,
+                hint: String::new(),
+            });
             if index > 0 {
                 let text = Layout::INLINE.abridge(form, SHOWN_BYTES);
                 let more = if text.len() == SHOWN_BYTES { "…" } else { "" };

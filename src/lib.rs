@@ -27,6 +27,7 @@ mod opcodes;
 mod permissions;
 mod storage;
 mod syntax;
+mod tools;
 
 pub use api::{Order, Place, View};
 pub use diagnostic::Warning;
@@ -36,3 +37,4 @@ pub use error::{Error, ErrorKind, Result};
 pub use node::Node;
 pub use permissions::Permissions;
 pub use syntax::{Position, Source};
+pub use tools::{Cost, Finding, FormReader, Profile};

@@ -134,7 +134,7 @@ impl Query {
 
     const fn measuring(name: &'static str, parameters: &'static str, apply: Apply) -> Query {
         let query = Query { subject: Some(Names::List(1)), radius: Some(11), ..Query::new(name, parameters, apply) };
-        query.requires(3).weighted_at(9).sorted_at(13)
+        Query { spec: query.spec.concurrent(), ..query }.requires(3).weighted_at(9).sorted_at(13)
     }
 
     const fn requires(self, required: usize) -> Query {

@@ -3,22 +3,30 @@
 use std::ffi::OsString;
 
 use amlg::{Compat, Engine, Permissions};
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgAction, Args, Parser, Subcommand, ValueHint};
 
-/// Run Amalgam programs.
+/// Run Amalgam programs. With no file, read and evaluate at a prompt.
 #[derive(Parser)]
-#[command(name = "amlg", version, subcommand_negates_reqs = true, arg_required_else_help = true)]
-#[command(override_usage = "amlg [OPTIONS] FILE [ARG]...\n       amlg [OPTIONS] COMMAND")]
+#[command(name = "amlg", version, disable_version_flag = true, disable_help_subcommand = true)]
+#[command(override_usage = "amlg [OPTIONS] [FILE [ARG]...]\n       amlg [OPTIONS] COMMAND")]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Option<Command>,
 
-    #[command(flatten)]
-    pub options: Options,
+    /// Run the script, then stay at a prompt inside its entity
+    #[arg(long)]
+    pub repl: bool,
+
+    /// Print the version
+    #[arg(short, short_alias = 'V', long, action = ArgAction::Version)]
+    version: (),
 
     /// The script to run, or - for standard input, then the arguments that it sees in `argv`
-    #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
+    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, trailing_var_arg = true)]
     pub script: Vec<OsString>,
+
+    #[command(flatten)]
+    pub options: Options,
 }
 
 #[derive(Subcommand)]
@@ -27,6 +35,17 @@ pub enum Command {
     Eval(Eval),
     /// Print the Amalgam code that a Fate program becomes
     Lower(crate::fate::Lower),
+    /// Look for mistakes, without running anything
+    Check(crate::check::Check),
+    /// Lay out source files
+    Fmt(crate::format::Format),
+    /// Show the manual
+    Help(crate::help::Help),
+    /// Print a script that makes a shell complete this command
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]
@@ -36,18 +55,19 @@ pub struct Eval {
     pub code: Option<OsString>,
 
     /// The program, or - for standard input, then the arguments that it sees in `argv`
-    #[arg(value_name = "FILE", required_unless_present = "code", trailing_var_arg = true)]
+    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, required_unless_present = "code", trailing_var_arg = true)]
     pub script: Vec<OsString>,
 }
 
 #[derive(Args)]
+#[command(next_help_heading = "Running")]
 pub struct Options {
     /// Make random numbers repeatable
     #[arg(short, long, global = true)]
     seed: Option<OsString>,
 
     /// How many threads `||` uses [default: one for each core]
-    #[arg(long, global = true, value_name = "N")]
+    #[arg(long, visible_alias = "numthreads", global = true, value_name = "N")]
     threads: Option<usize>,
 
     /// Follow this release of Amalgam where it departs from the manual
@@ -77,9 +97,16 @@ pub struct Options {
 
     #[command(flatten)]
     pub entities: crate::entities::EntityOptions,
+
+    #[command(flatten)]
+    pub watching: crate::profile::Watching,
 }
 
 impl Options {
+    pub fn compat(&self) -> Compat {
+        if self.compat.is_some() { Compat::V83 } else { Compat::Manual }
+    }
+
     pub fn engine(&self) -> Engine {
         let mut engine = Engine::new();
         engine.set_threads(self.threads.unwrap_or(0)).on_warning(|warning| crate::tell(&warning.report()));
@@ -87,9 +114,7 @@ impl Options {
         if let Some(seed) = &self.seed {
             engine.set_seed(seed.as_encoded_bytes());
         }
-        if self.compat.is_some() {
-            engine.set_compat(Compat::V83);
-        }
+        engine.set_compat(self.compat());
         if let Some(bytes) = self.max_memory {
             engine.set_max_memory(bytes);
         }

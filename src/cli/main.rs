@@ -1,16 +1,24 @@
 //! The `amlg` command, a client of the library like any other.
 
 mod arguments;
+mod check;
 mod entities;
 mod fate;
+mod format;
+mod help;
+mod profile;
+mod repl;
 mod run;
+mod style;
 
+use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use amlg::ErrorKind;
 use arguments::{Arguments, Command};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
+use style::Palette;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -42,11 +50,32 @@ impl From<io::Error> for Failure {
 
 /// Unlike `eprintln!`, this does not panic when standard error is closed.
 fn tell(message: &str) {
-    let _ = writeln!(io::stderr(), "{message}");
+    let _ = writeln!(io::stderr(), "{}", Palette::of(&io::stderr()).report(message));
+}
+
+/// Goes on to the other files after one fails, and then fails too.
+fn for_each_file(paths: &[OsString], mut run: impl FnMut(&OsStr) -> Result<(), Failure>) -> Result<(), Failure> {
+    let mut outcome = Ok(());
+    for path in paths {
+        match run(path) {
+            Ok(()) | Err(Failure::ClosedPipe) => continue,
+            Err(Failure::Report(report)) => tell(&report),
+            Err(Failure::Exit(_)) => {}
+        }
+        outcome = Err(Failure::Exit(1));
+    }
+    outcome
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
+    // The generator panics if it cannot write, so it is not given standard output.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "amlg", &mut script);
+    Ok(io::stdout().write_all(&script)?)
 }
 
 fn main() -> ExitCode {
-    let Arguments { command, options, script } = match Arguments::try_parse() {
+    let Arguments { command, options, script, repl, .. } = match Arguments::try_parse() {
         Ok(arguments) => arguments,
         Err(error) => {
             let _ = error.print();
@@ -56,6 +85,11 @@ fn main() -> ExitCode {
     let outcome = match command {
         Some(Command::Eval(eval)) => run::eval(&options, eval),
         Some(Command::Lower(lower)) => fate::lower(&options, lower),
+        Some(Command::Check(check)) => check::run(&options, check),
+        Some(Command::Fmt(format)) => format::run(format),
+        Some(Command::Help(help)) => help::run(help),
+        Some(Command::Completions { shell }) => completions(shell),
+        None if repl || script.is_empty() => repl::run(&options, &script),
         None => run::script(&options, &script),
     };
     match outcome {

@@ -60,10 +60,14 @@ pub fn eval(options: &Options, Eval { code, mut script }: Eval) -> Result<(), Fa
     if source.is_blank() || is_fate(&source) {
         return Ok(());
     }
-    if ![NOTHING, b'\n'.into()].contains(&LAST_PRINTED.load(Relaxed)) {
-        io::stdout().write_all(b"\n")?;
-    }
+    end_line()?;
     Ok(engine.show(value, io::stdout().lock())?)
+}
+
+/// Ends the line that a script has left unfinished, if it has.
+pub fn end_line() -> io::Result<()> {
+    let is_finished = [NOTHING, b'\n'.into()].contains(&LAST_PRINTED.swap(NOTHING, Relaxed));
+    if is_finished { Ok(()) } else { io::stdout().write_all(b"\n") }
 }
 
 pub fn read(path: &OsStr) -> Result<Source, Failure> {
@@ -78,13 +82,27 @@ pub fn read(path: &OsStr) -> Result<Source, Failure> {
 
 /// The results are never dropped: the process is about to end, and that frees them faster.
 fn run(options: &Options, source: &Source, argv: &[OsString]) -> Result<ManuallyDrop<(Engine, Node)>, Failure> {
+    let mut engine = engine(options, argv)?;
+    let outcome = if is_fate(source) { engine.run_fate(source).map(|()| Node::NULL) } else { engine.run(source) };
+    let value = finish(options, &mut engine, outcome.map_err(Failure::from))?;
+    Ok(ManuallyDrop::new((engine, value)))
+}
+
+/// An engine that is ready for a script with these arguments.
+pub fn engine(options: &Options, argv: &[OsString]) -> Result<Engine, Failure> {
     let text = |word: &OsStr| Node::from(&*word.to_string_lossy());
     let mut engine = options.engine();
     let console = ScriptOutput { writer: BufWriter::new(io::stdout()), is_terminal: io::stdout().is_terminal() };
+    options.watching.apply(&mut engine)?;
     options.entities.apply(&mut engine, console)?;
     engine.set("argv", argv.iter().map(|word| text(word)).collect::<Node>());
     engine.set("interpreter", text(env::current_exe().unwrap_or_default().as_os_str()));
-    let value = if is_fate(source) { engine.run_fate(source).map(|()| Node::NULL) } else { engine.run(source) }?;
-    options.entities.finish(&mut engine);
-    Ok(ManuallyDrop::new((engine, value)))
+    Ok(engine)
+}
+
+/// Closes logs and writes profiles, however the run ended.
+pub fn finish<T>(options: &Options, engine: &mut Engine, outcome: Result<T, Failure>) -> Result<T, Failure> {
+    options.entities.finish(engine);
+    let reported = options.watching.report(engine);
+    outcome.and_then(|value| reported.map(|()| value))
 }

@@ -46,6 +46,7 @@ pub struct Engine {
     variables: Node,
     random: Random,
     pub(crate) limits: Limits,
+    wants_fast_paths: bool,
     captured: Captured,
     /// The script that was run last, with its root, for placing errors in its functions.
     script: Option<(Source, Node)>,
@@ -59,7 +60,7 @@ impl Engine {
         let entity = Entity::new(Node::branch(Branch::empty_assoc())).seeded(Random::from_entropy());
         entity.permissions.set(Permissions::STD_OUT_AND_STD_ERR);
         let (variables, random) = (Node::branch(Branch::empty_assoc()), Random::from_entropy());
-        Engine { world, entity, variables, random, limits, captured, script }
+        Engine { world, entity, variables, random, limits, wants_fast_paths: true, captured, script }
     }
 
     /// Sets a variable.
@@ -101,7 +102,14 @@ impl Engine {
 
     /// Switches the fast paths on or off. Results are the same either way, so this is for testing.
     pub fn set_fast_paths(&mut self, enabled: bool) -> &mut Engine {
-        Arc::make_mut(&mut self.world).fast_paths = enabled;
+        self.wants_fast_paths = enabled;
+        self.update_fast_paths()
+    }
+
+    /// A fast path would hide forms from the tools that watch an evaluation.
+    pub(crate) fn update_fast_paths(&mut self) -> &mut Engine {
+        let world = Arc::make_mut(&mut self.world);
+        world.fast_paths = self.wants_fast_paths && world.profiler.is_none() && world.undefined_reads.is_none();
         self
     }
 
@@ -162,6 +170,11 @@ impl Engine {
     /// that they had by then.
     pub fn eval(&mut self, code: &Node) -> Result<Node> {
         self.evaluate(|machine| machine.run_function(code))
+    }
+
+    /// Reads a source and evaluates it in the entity that the engine has now, as a prompt does.
+    pub fn eval_source(&mut self, source: &Source) -> Result<Node> {
+        self.evaluate(|machine| machine.read_script(source).and_then(|code| machine.run_function(&code)))
     }
 
     /// Runs a machine in the engine's scope, with fresh budgets.

@@ -317,7 +317,7 @@ impl Machine {
         // Filling a list takes a step for each element, so this grant cannot fill one that is too long.
         let room = left.memory / size_of::<Node>() as isize;
         let grant = if left.steps < NEAR_LIMIT { STEPS_PER_LATE_GRANT } else { STEPS_PER_GRANT };
-        self.meter.granted = grant.min(left.steps).min(room);
+        self.meter.granted = if self.world.profiler.is_some() { 0 } else { grant.min(left.steps).min(room) };
         self.meter.fuel = self.meter.granted;
         Ok(())
     }

@@ -73,6 +73,7 @@ impl Constraints {
         run: impl FnOnce(&mut Machine) -> Eval,
     ) -> Eval<Outcome> {
         let confinement = Confinement {
+            attribution: machine.confinement.attribution,
             is_constrained: true,
             reads_entities: machine.confinement.reads_entities && self.read_access.unwrap_or(reads_by_default),
             writes_entities: machine.confinement.writes_entities && self.write_access.is_some(),

@@ -126,18 +126,22 @@ impl Machine {
     #[inline(never)]
     fn enter_carefully(&mut self, form: &Node, branch: &Branch) -> Eval {
         let spec = branch.opcode().spec();
+        let run = |machine: &mut Machine| {
+            if branch.concurrent && spec.concurrency == Concurrency::Operands {
+                let operands = machine.evaluate_concurrently(branch.children())?;
+                spec.call(machine, &operands)
+            } else {
+                spec.call(machine, branch.children())
+            }
+        };
         self.in_form(form, |machine| {
             #[cfg(feature = "native")]
             if machine.meter.has_spent_a_grant() {
                 native::sample(machine);
             }
-            machine.within_limits(|machine| {
-                if branch.concurrent && spec.concurrency == Concurrency::Operands {
-                    let operands = machine.evaluate_concurrently(branch.children())?;
-                    spec.call(machine, &operands)
-                } else {
-                    spec.call(machine, branch.children())
-                }
+            machine.within_limits(|machine| match machine.world.profiler.clone() {
+                Some(profiler) => profiler.time(machine, form, &run),
+                None => run(machine),
             })
         })
     }

@@ -10,6 +10,7 @@ use super::{Machine, Random};
 use crate::entity::{Entity, Watches};
 use crate::node::{Name, Node};
 use crate::permissions::Permissions;
+use crate::tools::Attribution;
 
 /// More spare stacks than this are left over from a deep recursion, and not worth keeping.
 const MOST_SPARE_SCOPES: usize = 16;
@@ -27,6 +28,7 @@ pub(crate) struct Confinement {
     /// Present if the innermost constrained call is to return its warnings.
     pub(crate) undefined_symbols: Option<Arc<UndefinedSymbols>>,
     pub(crate) watches: Watches,
+    pub(crate) attribution: Attribution,
     /// Whether the code is under `||`, however many calls away.
     pub(crate) is_in_task: bool,
 }
@@ -42,6 +44,7 @@ impl Default for Confinement {
             writes_entities: true,
             undefined_symbols: None,
             watches: Watches::default(),
+            attribution: Attribution::default(),
             is_in_task: false,
         }
     }
@@ -96,6 +99,8 @@ impl Machine {
     pub(super) fn undefined(&self, name: Name) -> Node {
         if let Some(symbols) = &self.confinement.undefined_symbols {
             *symbols.lock().entry(name).or_default() += 1;
+        } else if let Some(reads) = &self.world.undefined_reads {
+            reads.report(self, name);
         }
         Node::NULL
     }

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use crate::diagnostic::Warning;
 use crate::engine::{Canceller, HostFunctions};
 use crate::entity::{Quota, Tree, WriteLog};
+use crate::tools::{Profiler, UndefinedReads};
 
 #[derive(Clone)]
 pub(crate) struct World {
@@ -23,6 +24,8 @@ pub(crate) struct World {
     pub(crate) tree: Tree,
     pub(crate) entity_quota: Quota,
     pub(crate) write_log: Option<Arc<WriteLog>>,
+    pub(crate) profiler: Option<Arc<Profiler>>,
+    pub(crate) undefined_reads: Option<Arc<UndefinedReads>>,
     pub(crate) on_warning: Arc<dyn Fn(&Warning) + Send + Sync>,
 }
 
@@ -39,6 +42,8 @@ impl Default for World {
             tree: Tree::default(),
             entity_quota: Quota::UNLIMITED,
             write_log: None,
+            profiler: None,
+            undefined_reads: None,
             on_warning,
         }
     }

@@ -70,7 +70,7 @@ impl Linker for Modules<'_> {
 impl Machine {
     /// Parses text that comes from no file, and so can include none.
     pub(crate) fn parse(&mut self, text: &[u8], transactional: bool) -> Eval<Parsed> {
-        self.parse_in(text, Options { transactional, has_origins: false }, None)
+        self.parse_in(text, Options { transactional, first_origin: None }, None)
     }
 
     fn parse_in(&mut self, text: &[u8], options: Options, includers: Option<&Includers>) -> Eval<Parsed> {
@@ -87,10 +87,16 @@ impl Machine {
     /// Parses the script that the host runs. Modules are found from the source's name.
     pub(crate) fn read_script(&mut self, source: &Source) -> Eval {
         let includers = Includers::new(Path::new(source.name()), None);
+        let options = Options { first_origin: self.first_origin(source).or(Some(0)), ..Options::default() };
         let mut modules = Modules { machine: self, includers: Some(&includers), outcome: Ok(()) };
-        let parsed = syntax::parse_linked(source.text(), Options::default(), &mut modules);
+        let parsed = syntax::parse_linked(source.text(), options, &mut modules);
         modules.outcome?;
         self.accept(parsed, source, false).map_err(|fault| Error::from_diagnostic(ErrorKind::Syntax, fault))
+    }
+
+    /// Only warnings of undefined symbols need to know places in more than one source.
+    fn first_origin(&self, source: &Source) -> Option<usize> {
+        self.world.undefined_reads.as_ref().map(|reads| reads.first_origin(source))
     }
 
     /// Broken code is an error in a module, which is part of a script, and elsewhere a warning.
@@ -102,7 +108,7 @@ impl Machine {
     ) -> Eval<Option<Node>> {
         let (includers, parameters) = (Includers::new(&file.path, parent), file.parameters);
         includers.check_for_cycle()?;
-        let options = Options { transactional: parameters.transactional, has_origins: false };
+        let options = Options { transactional: parameters.transactional, first_origin: self.first_origin(source) };
         let parsed = self.parse_in(source.text(), options, parameters.load_external_files.then_some(&includers))?;
         match self.accept(parsed, source, parameters.transactional) {
             Ok(root) => Ok(Some(root)),

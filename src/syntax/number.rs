@@ -29,7 +29,7 @@ pub(super) fn starts_constant(byte: u8) -> bool {
 }
 
 /// `None` if the word is malformed or out of range.
-pub(super) fn read_number(word: &[u8]) -> Option<f64> {
+pub(crate) fn read_number(word: &[u8]) -> Option<f64> {
     if word.len() <= 15 && word.iter().all(u8::is_ascii_digit) {
         return Some(word.iter().fold(0, |number, digit| number * 10 + i64::from(digit - b'0')) as f64);
     }

@@ -24,19 +24,24 @@ pub(crate) struct Parsed {
 pub(crate) struct Options {
     /// Stops at the first problem, and keeps only the root's children that were complete by then.
     pub(crate) transactional: bool,
-    /// Whether forms remember where they were. Errors take that to be a place in the main script.
-    pub(crate) has_origins: bool,
+    /// Forms remember where they were, counted from this. Errors take the main script to start at 0.
+    pub(crate) first_origin: Option<usize>,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { transactional: false, has_origins: true }
+        Options { transactional: false, first_origin: Some(0) }
     }
 }
 
 /// Reads no other file, and has no budget.
 pub(crate) fn parse(text: &[u8]) -> Parsed {
     parse_linked(text, Options::default(), &mut Unlinked)
+}
+
+/// What is wrong with a text.
+pub(crate) fn problems(text: &[u8]) -> Vec<Problem> {
+    parse(text).problems
 }
 
 pub(crate) fn parse_linked<'a>(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Parsed {
@@ -64,7 +69,7 @@ struct OpenForm {
 struct Parser<'a> {
     tokens: Tokens<'a>,
     transactional: bool,
-    has_origins: bool,
+    first_origin: Option<usize>,
     linker: &'a mut dyn Linker,
     open: Vec<OpenForm>,
     children: Vec<Node>,
@@ -75,11 +80,11 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(text: &'a [u8], Options { transactional, has_origins }: Options, linker: &'a mut dyn Linker) -> Parser<'a> {
+    fn new(text: &'a [u8], Options { transactional, first_origin }: Options, linker: &'a mut dyn Linker) -> Parser<'a> {
         Parser {
             tokens: Tokens::new(text),
             transactional,
-            has_origins,
+            first_origin,
             linker,
             open: Vec::new(),
             children: Vec::new(),
@@ -241,8 +246,8 @@ impl<'a> Parser<'a> {
             }
         };
         self.children.truncate(form.first_child);
-        if self.has_origins {
-            branch.origin = u32::try_from(form.start + 1).unwrap_or(0);
+        if let Some(first) = self.first_origin {
+            branch.origin = u32::try_from(first + form.start + 1).unwrap_or(0);
         }
         self.push(Node::branch(branch), form.prefix);
     }

@@ -1,9 +1,12 @@
 //! Source text, however it was saved, and positions in it.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::encoding::Encoding;
 use super::token::Tokens;
+use crate::error::{Error, ErrorKind, Result};
+use crate::files::disk::write_atomically;
 use crate::node::text::character_count;
 
 /// The text of a program, with the name by which messages refer to it. Cloning is cheap.
@@ -28,14 +31,26 @@ impl Source {
         Tokens::new(self.text()).all(|(token, _)| token.is_note())
     }
 
+    /// The text as its file had it: in that encoding, with its byte order mark and its commonest line end.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.0.2.write(self.text())
+    }
+
+    /// Writes [`Source::to_bytes`] to a file. If that fails or is cut short, the old file is left whole.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        write_atomically(path, &self.to_bytes()).map_err(|error| {
+            Error::new(ErrorKind::Io(error.kind()), format!("cannot write {}: {error}", path.display()))
+        })
+    }
+
     pub(crate) fn text(&self) -> &[u8] {
         &self.0.1
     }
 
-    /// New text, saved as this source was: in its encoding, with its byte order mark and its
-    /// commonest line end.
-    pub(crate) fn encode(&self, text: &[u8]) -> Vec<u8> {
-        self.0.2.write(text)
+    /// Other text, with LF line ends, under the same name and saved in the same way.
+    pub(crate) fn with_text(&self, text: Vec<u8>) -> Source {
+        Source(Arc::new((self.0.0.clone(), text, self.0.2)))
     }
 }
 

@@ -1,10 +1,16 @@
 //! The integration tests, as one binary: linking many would take longer than running them.
 
+mod check;
+mod command_line;
 mod entities;
 mod examples;
 mod files;
+mod formatter;
 mod limits;
+mod manual;
 mod programs;
 mod queries;
+mod repl;
 mod support;
 mod text;
+mod watching;

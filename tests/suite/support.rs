@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Command, Output, Stdio};
 use std::sync::{Arc, Mutex, Once};
 
 pub fn root() -> &'static Path {
@@ -41,6 +41,63 @@ pub fn amlg() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_amlg"));
     command.current_dir(root());
     command
+}
+
+/// Runs a command with this on its standard input.
+pub fn fed(command: &mut Command, input: impl AsRef<[u8]>) -> Output {
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref().to_vec());
+    // The command may end without reading.
+    std::thread::spawn(move || stdin.write_all(&input));
+    child.wait_with_output().unwrap()
+}
+
+/// Commands run in a new directory, with a record of what each showed.
+pub struct Shell {
+    directory: tempfile::TempDir,
+    record: String,
+}
+
+impl Shell {
+    pub fn with_files(files: &[(&str, &str)]) -> Shell {
+        let shell = Shell { directory: tempfile::tempdir().unwrap(), record: String::new() };
+        files.iter().for_each(|(name, contents)| std::fs::write(shell.path(name), contents).unwrap());
+        shell
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    pub fn run(&mut self, arguments: &[&str]) -> String {
+        self.pipe("", arguments)
+    }
+
+    pub fn pipe(&mut self, input: &str, arguments: &[&str]) -> String {
+        let shown = transcript(&fed(amlg().current_dir(self.directory.path()).args(arguments), input));
+        let input = if input.is_empty() { String::new() } else { format!(" <<END\n{}\nEND", input.trim_end()) };
+        self.record += &format!("$ {}{input}\n{shown}\n", [&["amlg"], arguments].concat().join(" "));
+        shown
+    }
+
+    pub fn assert_snapshot(&self, name: &str) {
+        assert_snapshot(name, &self.record);
+    }
+}
+
+/// The same text as various editors would save it.
+pub fn as_editors_save(text: &str) -> Vec<Vec<u8>> {
+    let (windows, marked) = (text.replace('\n', "\r\n"), format!("\u{FEFF}{text}"));
+    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
+    vec![
+        utf16(&format!("\u{FEFF}{windows}"), u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(text, u16::to_le_bytes),
+        marked.chars().flat_map(|character| u32::from(character).to_le_bytes()).collect(),
+        text.replace('\n', "\r").into(),
+        windows.into(),
+        marked.into(),
+    ]
 }
 
 /// A run's output, errors and exit status as one text.

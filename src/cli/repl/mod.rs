@@ -1,0 +1,133 @@
+//! The read, evaluate and print loop.
+
+mod editor;
+
+use std::ffi::OsString;
+use std::io::{self, BufRead, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use amlg::{Engine, FormReader, Node, Source};
+
+use crate::arguments::Options;
+use crate::run::{self, read};
+use crate::{Failure, tell};
+use editor::Editor;
+
+/// What messages call the input.
+const INPUT: &str = "<input>";
+
+/// Whether Ctrl-C has been pressed since the last prompt.
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// With a script, runs that first, and so starts inside its entity.
+pub fn run(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
+    let script = argv.first().map(|path| read(path)).transpose()?;
+    let mut session = Session { engine: run::engine(options, argv)?, has_failed: false };
+    let is_interactive = io::stdin().is_terminal();
+    if is_interactive {
+        let canceller = session.engine.canceller();
+        let interrupt = move || {
+            IS_INTERRUPTED.store(true, Relaxed);
+            canceller.cancel();
+        };
+        ctrlc::set_handler(interrupt).map_err(io::Error::other)?;
+    }
+    let outcome = session
+        .start(script.as_ref())
+        .and_then(|()| if is_interactive { session.converse() } else { session.follow() });
+    run::finish(options, &mut session.engine, outcome)
+}
+
+struct Session {
+    engine: Engine,
+    has_failed: bool,
+}
+
+impl Session {
+    fn start(&mut self, script: Option<&Source>) -> Result<(), Failure> {
+        match script.map(|script| self.engine.run(script)) {
+            // There is no entity to start in.
+            Some(Err(error)) if error.kind() == amlg::ErrorKind::Syntax => Err(error.into()),
+            Some(Err(error)) => self.survive(error.into()),
+            _ => Ok(run::end_line()?),
+        }
+    }
+
+    fn converse(&mut self) -> Result<(), Failure> {
+        tell(concat!("amlg ", env!("CARGO_PKG_VERSION"), ". Tab completes, (help) lists topics, and Ctrl-D leaves."));
+        let mut editor = Editor::new(&mut self.engine)?;
+        while let Some(input) = editor.read(&self.engine)? {
+            IS_INTERRUPTED.store(false, Relaxed);
+            self.engine.canceller().reset();
+            for form in FormReader::new(INPUT).push_line(input) {
+                if !IS_INTERRUPTED.load(Relaxed) {
+                    self.answer(&form)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads from a pipe or a file. Nobody is watching, so an error shows in the exit status too.
+    fn follow(&mut self) -> Result<(), Failure> {
+        let mut reader = FormReader::new(INPUT);
+        while let Some(line) = next_line()? {
+            let line = line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&line);
+            reader.push_line(line).iter().try_for_each(|form| self.answer(form))?;
+        }
+        reader.finish().iter().try_for_each(|unfinished| self.answer(unfinished))?;
+        if self.has_failed { Err(Failure::Exit(1)) } else { Ok(()) }
+    }
+
+    fn answer(&mut self, form: &Source) -> Result<(), Failure> {
+        let value = self.engine.eval_source(form);
+        run::end_line()?;
+        let outcome = value.map_err(Failure::from).and_then(|value| self.show(form, &value));
+        outcome.or_else(|failure| self.survive(failure))
+    }
+
+    fn show(&self, form: &Source, value: &Node) -> Result<(), Failure> {
+        let code = || str::from_utf8(&form.to_bytes()).ok()?.parse::<Node>().ok();
+        match code().filter(|code| code.opcode() == Some("help")) {
+            // Typed by itself, `help` is for a person to read.
+            Some(code) if code.children().iter().all(|topic| topic.as_str().is_some()) => {
+                crate::help::show(code.get(0).and_then(Node::as_str).unwrap_or_default(), value)
+            }
+            _ => Ok(self.engine.show(value, Interruptible(io::stdout().lock()))?),
+        }
+    }
+
+    /// Goes on after an error, but not after an exit or a closed pipe.
+    fn survive(&mut self, failure: Failure) -> Result<(), Failure> {
+        let Failure::Report(report) = failure else { return Err(failure) };
+        if IS_INTERRUPTED.load(Relaxed) {
+            tell("\ninterrupted");
+        } else {
+            tell(&report);
+        }
+        self.has_failed = true;
+        Ok(())
+    }
+}
+
+/// The lock is let go after each line, because scripts read standard input too.
+fn next_line() -> io::Result<Option<Vec<u8>>> {
+    let mut line = io::stdin().lock().split(b'\n').next().transpose()?;
+    if let Some(line) = &mut line {
+        line.pop_if(|byte| *byte == b'\r');
+    }
+    Ok(line)
+}
+
+/// Lets Ctrl-C stop the showing of a long value.
+struct Interruptible<W>(W);
+
+impl<W: Write> Write for Interruptible<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if IS_INTERRUPTED.load(Relaxed) { Err(io::Error::other("interrupted")) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}

@@ -1,0 +1,156 @@
+//! Which target scope a `current_value` or its kin will read, as far as the text shows.
+
+use super::Findings;
+use crate::opcodes::{Opcode, op};
+use crate::syntax::tree::{Element, Kind, Tree};
+
+/// No search goes further out than this, so that deep nesting takes linear time.
+const FURTHEST: usize = 64;
+
+/// What a piece of code runs inside.
+#[derive(Clone, Copy, PartialEq)]
+enum Context {
+    /// The top level of a program.
+    Nothing,
+    /// Code that is held as a value, and may be run from anywhere.
+    Unknown,
+    /// An index into `Scopes::scopes`.
+    Scope(usize),
+}
+
+struct Scope {
+    opcode: Opcode,
+    outer: Context,
+}
+
+pub(super) struct Scopes {
+    scopes: Vec<Scope>,
+    /// For each element.
+    contexts: Vec<Context>,
+}
+
+fn is_literal(opcode: Opcode) -> bool {
+    opcode.is_literal() || opcode.name() == "associate"
+}
+
+impl Scopes {
+    pub(super) fn of(tree: &Tree) -> Scopes {
+        let mut scopes = Scopes { scopes: Vec::new(), contexts: vec![Context::Unknown; tree.elements().len()] };
+        if let Some(root) =
+            tree.root().filter(|root| !root.is_form_of(&["assoc"]) && root.mark(Kind::Reference).is_none())
+        {
+            scopes.contexts[root.index()] = Context::Nothing;
+        }
+        for form in tree.elements() {
+            if let Some(opcode) = form.opcode().filter(|&opcode| opcode != op::LAMBDA) {
+                scopes.place_operands(form, opcode);
+            }
+        }
+        scopes
+    }
+
+    fn push(&mut self, opcode: Opcode, outer: Context) -> Context {
+        self.scopes.push(Scope { opcode, outer });
+        Context::Scope(self.scopes.len() - 1)
+    }
+
+    fn place_operands(&mut self, form: Element, opcode: Opcode) {
+        let outer = self.contexts[form.index()];
+        let holds_labels = opcode == op::ASSOC && outer == Context::Unknown && may_be_an_entity(form);
+        let is_scope = (is_literal(opcode) && !holds_labels) || opcode.name() == "while";
+        let inner = if is_scope { self.push(opcode, outer) } else { outer };
+        let count = form.operands().count();
+        for (position, operand) in form.operands().enumerate() {
+            let is_key = opcode == op::ASSOC && position.is_multiple_of(2);
+            self.contexts[operand.index()] = if is_key { Context::Unknown } else { inner };
+            if is_function(opcode, position, count)
+                && operand.opcode() == Some(op::LAMBDA)
+                && let Some(body) = operand.operands().next()
+            {
+                let outer = match opcode.name() {
+                    "sort" | "zip" => self.push(opcode, outer),
+                    // There is a scope for each level of the node.
+                    "rewrite" => Context::Unknown,
+                    _ => outer,
+                };
+                self.contexts[body.index()] = self.push(opcode, outer);
+            }
+        }
+    }
+
+    /// The contexts around an element, innermost first.
+    fn around(&self, element: Element) -> impl Iterator<Item = Context> {
+        let outer = |context: &Context| {
+            if let Context::Scope(index) = *context { Some(self.scopes[index].outer) } else { None }
+        };
+        std::iter::successors(Some(self.contexts[element.index()]), outer).take(FURTHEST)
+    }
+
+    fn opcode_of(&self, context: Context) -> Option<Opcode> {
+        if let Context::Scope(index) = context { Some(self.scopes[index].opcode) } else { None }
+    }
+
+    /// The opcode whose scope this form reads.
+    pub(super) fn read_by(&self, reader: Element) -> Option<Opcode> {
+        self.opcode_of(self.around(reader).nth(distance(reader)?)?)
+    }
+
+    pub(super) fn check(&self, reader: Element, findings: &mut Findings) {
+        let Some(opcode @ (op::CURRENT_VALUE | op::CURRENT_INDEX | op::PREVIOUS_RESULT)) = reader.opcode() else {
+            return;
+        };
+        let (Some(distance), name) = (distance(reader), opcode.name()) else { return };
+        let Some(read) = self.read_by(reader) else {
+            if self.around(reader).take(distance.saturating_add(1)).any(|context| context == Context::Nothing) {
+                let fix =
+                    if distance == 0 { "put the function inside `(lambda …)`" } else { "use a smaller distance" };
+                findings.add(
+                    "no-scope",
+                    reader.span(),
+                    format!("`{name}` has no loop to read here, so it is null"),
+                    fix,
+                );
+            }
+            return;
+        };
+        if !is_literal(read) {
+            return;
+        }
+        let further = self.around(reader).enumerate().skip(distance);
+        let Some((meant, context)) = { further }.find(|&(_, context)| !self.opcode_of(context).is_some_and(is_literal))
+        else {
+            return;
+        };
+        let literal =
+            if read == op::ASSOC || read == op::LIST { read.name().into() } else { format!("`{}`", read.name()) };
+        let fix = match self.opcode_of(context) {
+            Some(found) => format!("for the `{}`, write `({name} {meant})`", found.name()),
+            // A literal does have an index, and with no loop in sight that must be the one meant.
+            None if opcode == op::CURRENT_INDEX => return,
+            None if context == Context::Unknown => {
+                format!("for the loop that runs this code, write `({name} {meant})`")
+            }
+            None => "move it into the function of a loop".into(),
+        };
+        let message = format!("`{name}` reads the scope of the {literal} around it, not a loop's");
+        findings.add("literal-scope", reader.span(), message, fix);
+    }
+}
+
+/// `None` if it is computed.
+fn distance(reader: Element) -> Option<usize> {
+    let distance = reader.operands().next().map_or(Some(0.0), Element::number)?;
+    (distance >= 0.0).then_some(distance as usize)
+}
+
+fn is_function(opcode: Opcode, position: usize, count: usize) -> bool {
+    match opcode.spec().function_from {
+        Some(least) => position == 0 && count >= least,
+        None => opcode.name() == "modify" && position > 0 && position.is_multiple_of(2),
+    }
+}
+
+/// An entity's root is never evaluated as a whole, so it is not a scope.
+fn may_be_an_entity(assoc: Element) -> bool {
+    assoc.parent().is_none_or(|parent| parent.opcode() == Some(op::LAMBDA) || parent.mark(Kind::Reference).is_some())
+}
