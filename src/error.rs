@@ -40,6 +40,8 @@ pub enum ErrorKind {
     Undefined,
     /// A node does not fit the Rust type that is wanted, or the reverse.
     Conversion,
+    /// A pattern or a rule is not well formed.
+    Rule,
 }
 
 /// An error, with its position if that is known.
@@ -76,6 +78,12 @@ impl Error {
 
     pub(crate) fn caused_by(mut self, cause: Box<dyn std::error::Error + Send + Sync>) -> Error {
         self.0.cause = Some(cause.into());
+        self
+    }
+
+    /// Says where an error without a position arose.
+    pub(crate) fn within(mut self, place: &str) -> Error {
+        self.0.diagnostic.message.insert_str(0, &format!("{place}: "));
         self
     }
 

@@ -9,6 +9,25 @@
 //! assert_eq!(Engine::new().eval(&code)?.to_string(), "[3 4]");
 //! # Ok::<(), amlg::Error>(())
 //! ```
+//!
+//! Transform it with [`Rule`]s, or with a closure:
+//!
+//! ```
+//! use amlg::{Node, Rule};
+//!
+//! let code: Node = "(+ (* x 1) 2)".parse()?;
+//! let tidy = code.apply_rules(&[Rule::new("(* ?a 1)", "?a")?])?;
+//! let doubled = tidy.rewrite(|node| node.as_number().map(|n| Node::from(n * 2.0)));
+//! assert_eq!(doubled.to_string(), "(+ x 4)");
+//! # Ok::<(), amlg::Error>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | build and inspect trees | [`Node`], [`View`] |
+//! | convert Rust values | [`to_node`], [`from_node`] |
+//! | search and rewrite | [`Node::rewrite`], [`Pattern`], [`Rule`], [`RuleSet`] |
+//! | run code safely | [`Engine`], [`Permissions`], [`Canceller`] |
 
 mod api;
 mod columns;
@@ -25,16 +44,23 @@ mod node;
 #[path = "../opcodes/mod.rs"]
 mod opcodes;
 mod permissions;
+mod rules;
 mod storage;
 mod syntax;
 mod tools;
 
-pub use api::{Order, Place, View};
+pub use api::{Order, Place, View, from_node, to_node};
 pub use diagnostic::Warning;
 pub use engine::{Canceller, Compat, Engine};
 pub use entity::api::{Entity, Storage};
 pub use error::{Error, ErrorKind, Result};
 pub use node::Node;
 pub use permissions::Permissions;
+pub use rules::{Match, Pattern, Rule, RuleSet};
 pub use syntax::{Position, Source};
 pub use tools::{Cost, Finding, FormReader, Profile};
+
+/// Runs the Rust in the guides as tests.
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../docs/embedding.md"), include_str!("../docs/rewriting.md"))]
+struct Guides;

@@ -6,7 +6,9 @@ mod build;
 mod convert;
 mod order;
 mod rewrite;
+mod serde;
 mod view;
 
 pub use rewrite::{Order, Place};
+pub use serde::{from_node, to_node};
 pub use view::View;

@@ -39,6 +39,8 @@ pub enum Command {
     Check(crate::check::Check),
     /// Lay out source files
     Fmt(crate::format::Format),
+    /// Search source files for a pattern, or replace its matches
+    Rewrite(crate::rewrite::Rewrite),
     /// Show the manual
     Help(crate::help::Help),
     /// Print a script that makes a shell complete this command

@@ -8,6 +8,7 @@ mod format;
 mod help;
 mod profile;
 mod repl;
+mod rewrite;
 mod run;
 mod style;
 
@@ -87,6 +88,7 @@ fn main() -> ExitCode {
         Some(Command::Lower(lower)) => fate::lower(&options, lower),
         Some(Command::Check(check)) => check::run(&options, check),
         Some(Command::Fmt(format)) => format::run(format),
+        Some(Command::Rewrite(rewrite)) => rewrite::run(rewrite),
         Some(Command::Help(help)) => help::run(help),
         Some(Command::Completions { shell }) => completions(shell),
         None if repl || script.is_empty() => repl::run(&options, &script),

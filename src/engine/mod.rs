@@ -4,6 +4,7 @@ mod cancel;
 mod capture;
 mod functions;
 
+use std::fmt;
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -222,6 +223,13 @@ impl Engine {
             if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
         outcome.and_then(|()| writer.write_all(&text)).and_then(|()| writer.flush())
+    }
+}
+
+impl fmt::Debug for Engine {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut engine = formatter.debug_struct("Engine");
+        engine.field("variables", &self.variables).field("permissions", &self.permissions()).finish_non_exhaustive()
     }
 }
 

@@ -20,7 +20,7 @@ pub(super) fn default_limit() -> usize {
 }
 
 /// What is available, if the process holds over four fifths of it.
-pub(super) fn nearly_exhausted() -> Option<usize> {
+pub(crate) fn nearly_exhausted() -> Option<usize> {
     (resident()? > *AVAILABLE / 5 * 4).then(|| *AVAILABLE)
 }
 

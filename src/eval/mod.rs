@@ -8,7 +8,7 @@ mod constraints;
 mod costs;
 mod fork;
 mod hot;
-mod memory;
+pub(crate) mod memory;
 #[cfg(feature = "native")]
 pub(crate) mod native;
 mod operands;

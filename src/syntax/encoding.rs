@@ -4,7 +4,7 @@
 pub(super) struct Encoding {
     units: Units,
     has_byte_order_mark: bool,
-    line_end: &'static str,
+    pub(super) line_end: &'static str,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -50,6 +50,11 @@ pub(crate) fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
 }
 
 impl Encoding {
+    /// Whether reading and then writing is sure to give these very bytes again.
+    pub(super) fn round_trips(bytes: &[u8]) -> bool {
+        matches!(Units::of(bytes).0, Units::Bytes) && memchr::memchr(b'\r', bytes).is_none()
+    }
+
     /// Gives the text as UTF-8 with LF line ends, and how it was saved.
     pub(super) fn read(bytes: Vec<u8>) -> (Vec<u8>, Encoding) {
         let (units, mark_length) = Units::of(&bytes);
@@ -59,9 +64,14 @@ impl Encoding {
     }
 
     pub(super) fn write(self, text: &[u8]) -> Vec<u8> {
-        let mark = if self.has_byte_order_mark { "\u{FEFF}" } else { "" };
         let lines: Vec<&[u8]> = text.split(|&byte| byte == b'\n').collect();
-        let text = [mark.as_bytes(), &lines.join(self.line_end.as_bytes())].concat();
+        self.write_verbatim(&lines.join(self.line_end.as_bytes()))
+    }
+
+    /// Leaves the line ends as they are.
+    pub(super) fn write_verbatim(self, text: &[u8]) -> Vec<u8> {
+        let mark = if self.has_byte_order_mark { "\u{FEFF}" } else { "" };
+        let text = [mark.as_bytes(), text].concat();
         match self.units {
             Units::Bytes => text,
             Units::Utf16 { is_big_endian } => {

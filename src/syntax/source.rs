@@ -11,19 +11,30 @@ use crate::node::text::character_count;
 
 /// The text of a program, with the name by which messages refer to it. Cloning is cheap.
 #[derive(Clone, Debug)]
-pub struct Source(Arc<(String, Vec<u8>, Encoding)>);
+pub struct Source(Arc<Contents>);
+
+#[derive(Debug)]
+struct Contents {
+    name: String,
+    text: Vec<u8>,
+    encoding: Encoding,
+    /// The file's bytes, if the text might not give them back.
+    original: Option<Vec<u8>>,
+}
 
 impl Source {
     /// Takes the contents of a file. A byte order mark is dropped, UTF-16 is decoded, and CRLF and
     /// CR line ends become LF. Any other bytes are kept, whether or not they are UTF-8.
     pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Source {
-        let (text, encoding) = Encoding::read(contents.into());
-        Source(Arc::new((name.into(), text, encoding)))
+        let contents = contents.into();
+        let original = (!Encoding::round_trips(&contents)).then(|| contents.clone());
+        let (text, encoding) = Encoding::read(contents);
+        Source(Arc::new(Contents { name: name.into(), text, encoding, original }))
     }
 
     /// The name given to [`Source::new`].
     pub fn name(&self) -> &str {
-        &self.0.0
+        &self.0.name
     }
 
     /// Whether there is nothing here but white space and comments.
@@ -31,9 +42,9 @@ impl Source {
         Tokens::new(self.text()).all(|(token, _)| token.is_note())
     }
 
-    /// The text as its file had it: in that encoding, with its byte order mark and its commonest line end.
+    /// The contents as a file holds them: in their own encoding, with their byte order mark and line ends.
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.0.2.write(self.text())
+        self.0.original.clone().unwrap_or_else(|| self.0.encoding.write(self.text()))
     }
 
     /// Writes [`Source::to_bytes`] to a file. If that fails or is cut short, the old file is left whole.
@@ -45,12 +56,25 @@ impl Source {
     }
 
     pub(crate) fn text(&self) -> &[u8] {
-        &self.0.1
+        &self.0.text
     }
 
     /// Other text, with LF line ends, under the same name and saved in the same way.
     pub(crate) fn with_text(&self, text: Vec<u8>) -> Source {
-        Source(Arc::new((self.0.0.clone(), text, self.0.2)))
+        if text == self.text() {
+            return self.clone();
+        }
+        Source(Arc::new(Contents { name: self.name().into(), text, encoding: self.0.encoding, original: None }))
+    }
+
+    /// Other text in this source's encoding, with its line ends left as they are.
+    pub(crate) fn encode_verbatim(&self, text: &[u8]) -> Vec<u8> {
+        self.0.encoding.write_verbatim(text)
+    }
+
+    /// The commonest line end in the file.
+    pub(crate) fn line_end(&self) -> &'static str {
+        self.0.encoding.line_end
     }
 }
 
@@ -67,6 +91,12 @@ impl Position {
         let line_start = memchr::memrchr(b'\n', before).map_or(0, |at| at + 1);
         let line = memchr::memchr_iter(b'\n', before).count() + 1;
         Position { line, column: character_count(&before[line_start..]) + 1 }
+    }
+
+    /// The position that this text, starting here, leads to.
+    pub(crate) fn after(self, text: &[u8]) -> Position {
+        let Position { line, column } = Position::of(text, text.len());
+        Position { line: self.line + line - 1, column: if line == 1 { self.column + column - 1 } else { column } }
     }
 
     /// The line, counted from 1.

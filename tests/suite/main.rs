@@ -1,5 +1,6 @@
 //! The integration tests, as one binary: linking many would take longer than running them.
 
+mod api;
 mod check;
 mod command_line;
 mod entities;

@@ -325,7 +325,12 @@ fn fits_one_line(branch: &Branch) -> bool {
 /// `{:#}` laid out over several. Bytes that are not UTF-8 are replaced.
 impl fmt::Display for Node {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let text = Layout { pretty: formatter.alternate(), attributes: true, ..Layout::INLINE }.to_bytes(self);
+        let layout = Layout { pretty: formatter.alternate(), attributes: true, ..Layout::INLINE };
+        // A precision cuts the text to that many characters, so the rest need not be printed.
+        let text = match formatter.precision() {
+            Some(characters) => layout.abridge(self, (characters + 1) * char::MAX_LEN_UTF8),
+            None => layout.to_bytes(self),
+        };
         formatter.pad(String::from_utf8_lossy(&text).trim_end_matches('\n'))
     }
 }

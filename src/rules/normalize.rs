@@ -1,0 +1,111 @@
+//! Applying rules to nodes until none applies.
+//!
+//! One walk from the leaves up is enough: when it reaches a node, the children have settled, so
+//! after a rule fires only the new part of the replacement needs another look.
+
+use std::mem;
+use std::rc::Rc;
+
+use smallvec::SmallVec;
+
+use super::matcher::Bound;
+use super::session::Session;
+use crate::error::{Error, Result};
+use crate::node::Node;
+use crate::node::rewrite::Rewriter;
+
+/// A closure may well return the children of what it matched. This many of each are recognised.
+const GRANDCHILDREN_KNOWN: usize = 8;
+
+/// Branches that are known to have settled, because they are below a node that a rule replaced.
+struct Settled {
+    /// Keeps the addresses in use.
+    _replaced: Node,
+    /// Sorted.
+    addresses: SmallVec<[usize; 8]>,
+}
+
+impl Settled {
+    fn below(replaced: &Node, bindings: &[Bound]) -> Settled {
+        let mut addresses = SmallVec::new();
+        let mut add = |nodes: &[Node]| {
+            let below = nodes.iter().filter(|node| node.as_branch().is_some() && !node.is_same(replaced));
+            addresses.extend(below.map(Node::address));
+        };
+        add(replaced.children());
+        for bound in bindings {
+            match bound {
+                Bound::Node(node) => {
+                    add(std::slice::from_ref(node));
+                    add(&node.children()[..node.children().len().min(GRANDCHILDREN_KNOWN)]);
+                }
+                Bound::Run(nodes) => add(nodes),
+                Bound::Rest(assoc, _) => add(assoc.children()),
+                Bound::Nothing | Bound::Opcode(_) | Bound::Key(..) => {}
+            }
+        }
+        addresses.sort_unstable();
+        Settled { _replaced: replaced.clone(), addresses }
+    }
+
+    /// A cycle in a replacement is taken as it is.
+    fn holds(&self, node: &Node) -> bool {
+        node.as_branch().is_some() && (node.is_tied() || self.addresses.binary_search(&node.address()).is_ok())
+    }
+}
+
+/// A new branch, whose child at `position` is out being settled.
+struct Level {
+    node: Node,
+    position: usize,
+    settled: Rc<Settled>,
+}
+
+impl Level {
+    fn exchange(&mut self, child: Node) -> Node {
+        let slot = self.node.branch_mut().map(|branch| &mut branch.children_mut()[self.position]);
+        slot.map(|slot| mem::replace(slot, child)).unwrap_or_default()
+    }
+}
+
+impl Session<'_> {
+    /// Applies one rule to a node whose children have settled.
+    fn step(&mut self, node: &Node) -> Result<Option<(Node, Settled)>> {
+        let Some(firing) = self.fire(node)? else { return Ok(None) };
+        Ok(Some((firing.replacement.with_notes_of(node), Settled::below(node, &firing.bindings))))
+    }
+
+    /// Settles a replacement, with a stack of its own, since rules can nest new forms without end.
+    fn settle(&mut self, mut node: Node, settled: Settled) -> Result<Node> {
+        let mut above: Vec<Level> = Vec::new();
+        let mut settled = Rc::new(settled);
+        // The children of `node` before this position have settled.
+        let mut position = 0;
+        loop {
+            self.spend(1)?;
+            if position > 0 || !settled.holds(&node) {
+                if let Some(skipped) = node.children()[position..].iter().position(|child| !settled.holds(child)) {
+                    let mut level = Level { node, position: position + skipped, settled: settled.clone() };
+                    (node, position) = (level.exchange(Node::NULL), 0);
+                    above.push(level);
+                    continue;
+                }
+                if let Some((replacement, below)) = self.step(&node)? {
+                    (node, position, settled) = (replacement, 0, Rc::new(below));
+                    continue;
+                }
+            }
+            let Some(mut parent) = above.pop() else { return Ok(node) };
+            parent.exchange(node);
+            (node, position, settled) = (parent.node, parent.position + 1, parent.settled);
+        }
+    }
+}
+
+impl Rewriter for Session<'_> {
+    type Error = Error;
+
+    fn replace(&mut self, node: &Node) -> Result<Option<Node>> {
+        self.step(node)?.map(|(replacement, settled)| self.settle(replacement, settled)).transpose()
+    }
+}
