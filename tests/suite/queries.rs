@@ -285,3 +285,31 @@ fn work_inside_a_query_counts_against_the_budget() {
     assert_eq!(run(r#"||(query_entity_distance_contributions 500 ["x"] .null)"#), Err(ErrorKind::Steps));
     assert_eq!(run("(query_sample 1e8)"), Err(ErrorKind::Memory));
 }
+
+#[test]
+fn no_operands_make_a_query_fail() {
+    const QUERIES: &str = "select sample in_entity_list exists not_equals between not_among less_or_equal_to max sum mode \
+        quantile generalized_mean min_difference value_masses within_generalized_distance nearest_generalized_distance \
+        distance_contributions entity_distance_contributions entity_cumulative_nearest_entity_weights entity_convictions \
+        entity_group_kl_divergence entity_clusters";
+    const OPERANDS: &str = r#".null .null .true 0 1 2 -1 0.5 1e300 -.infinity .infinity "" "unit" "wild" "e1" "surprisal"
+        "nominal" [] [0] [-1,.infinity] ["e1","e2"] [[1,"a"],[]] [0.1,0,9,.infinity] {unit,{unit,-1}} [{cycle_range,0}]
+        [{data_type,"code"}] [[[{1,[{1,2},-1]},2],-1,3]]"#;
+    let dice = &mut Dice::new(3);
+    let [queries, operands] = [QUERIES, OPERANDS].map(|words| words.split_whitespace().collect::<Vec<_>>());
+    let mut code = format!("(seq {} [", creation(dice, 9));
+    for _ in 0..1500 {
+        let query = dice.pick(&queries);
+        let mut chosen: Vec<_> = (0..dice.below(16)).map(|_| dice.pick(&operands)).collect();
+        match &mut chosen[..] {
+            // A sample that large is rightly over the memory limit.
+            [count @ ("1e300" | ".infinity"), ..] if query == "sample" => *count = "3",
+            [_, labels, ..] if query.contains("distance") || query.starts_with("entity") => {
+                *labels = dice.pick(&[r#"["grade"]"#, r#"["wild" "colour"]"#]);
+            }
+            _ => {}
+        }
+        code += &format!("(compute_on_contained_entities (query_{query} {}))", chosen.join(" ").replace(',', " "));
+    }
+    assert_eq!(eval(&mut Engine::new(), &(code + "])")).children().len(), 1500);
+}
