@@ -78,7 +78,7 @@ pub(super) fn total<'a, T, J: Judge<'a, T>>(
     b: &'a [T],
 ) -> Eval<Likeness> {
     let (start, end, ends) = common_ends(machine, judge, a, b)?;
-    Ok(ends + weigh(machine, judge, &a[start..a.len() - end], &b[start..b.len() - end], |_| {})?)
+    Ok(ends + weigh(machine, judge, &a[start..a.len() - end], &b[start..b.len() - end], |_, _| {})?)
 }
 
 /// The best pairing. In each gap, the first sequence's elements come before the second's.
@@ -93,7 +93,9 @@ pub(super) fn steps<'a, T, J: Judge<'a, T>>(
     let bytes = rows.saturating_mul(columns).saturating_add((a.len() + b.len()) * size_of::<Step<T>>());
     machine.reserve_bytes(bytes)?;
     let (_charge, mut moves) = (Charge::new(bytes), Vec::with_capacity(rows * columns));
-    weigh(machine, judge, &a[start..][..rows], &b[start..][..columns], |best| moves.push(best))?;
+    // As in Amalgam, nothing pairs until the likeness so far amounts to a whole node.
+    let note = |last, score| moves.push(if start == 0 && score < 1.0 { Move::SkipSecond } else { last });
+    weigh(machine, judge, &a[start..][..rows], &b[start..][..columns], note)?;
 
     let (mut steps, mut i, mut j) = (Vec::new(), a.len(), b.len());
     while i + j > 0 {
@@ -145,13 +147,13 @@ fn common_ends<'a, T, J: Judge<'a, T>>(
 }
 
 /// Finds the best total for every pair of prefixes, a row at a time, and tells `note` the last move
-/// of each.
+/// and the score of each.
 fn weigh<'a, T, J: Judge<'a, T>>(
     machine: &mut Machine,
     judge: &mut J,
     a: &'a [T],
     b: &'a [T],
-    mut note: impl FnMut(Move),
+    mut note: impl FnMut(Move, f64),
 ) -> Eval<Likeness> {
     let _charge = Charge::new(b.len() * size_of::<Likeness>());
     let mut row: SmallVec<[Likeness; 4]> = smallvec![Likeness::EMPTY; b.len()];
@@ -166,7 +168,7 @@ fn weigh<'a, T, J: Judge<'a, T>>(
                     (best, last) = (paired, Move::Pair);
                 }
             }
-            note(last);
+            note(last, best.score);
             (diagonal, left, *above) = (*above, best, best);
         }
     }

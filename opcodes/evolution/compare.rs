@@ -137,8 +137,9 @@ impl<'a> Comparison<'a> {
             }
             Pairing::Unordered => {
                 let mut free: Free<_> = right.chunks(1).rev().collect();
+                let must_be_exact = self.matching.types_must_match;
                 for child in left {
-                    let accepts = |matching: Matching, found: Likeness| found.exact || !matching.types_must_match;
+                    let accepts = |_: &Vertex, found: Likeness| found.exact || !must_be_exact;
                     if let Some((_, likeness)) = self.take_best(machine, child, &mut free, accepts)? {
                         total = total + likeness;
                     }
@@ -166,12 +167,12 @@ impl<'a> Comparison<'a> {
         machine: &mut Machine,
         child: &'a Vertex<'a>,
         free: &mut Free<&'a [Vertex<'a>]>,
-        accepts: impl Fn(Matching, Likeness) -> bool,
+        accepts: impl Fn(&Vertex, Likeness) -> bool,
     ) -> Eval<Option<(&'a [Vertex<'a>], Likeness)>> {
         let mut best: Option<(usize, Likeness)> = None;
         for (position, group) in free.iter().enumerate().rev() {
             let found = self.likeness(machine, child, &group[0])?;
-            if accepts(self.matching, found) && best.is_none_or(|(_, best)| found > best) {
+            if accepts(&group[0], found) && best.is_none_or(|(_, best)| found > best) {
                 best = Some((position, found));
                 if found.exact {
                     break;

@@ -3,7 +3,7 @@
 
 use ahash::AHashMap;
 
-use super::align::{self, Equality, Step};
+use super::align::{self, Equality, Likeness, Step};
 use super::compare::{Comparison, Free, Matching, partners_by_key};
 use super::score::{second_prevails, setting};
 use super::shape::{Pairing, Shape};
@@ -118,6 +118,8 @@ impl Merge {
 }
 
 type Place<'a> = &'a Vertex<'a>;
+/// Siblings that stay or go together.
+type Group<'a> = &'a [Vertex<'a>];
 
 /// The children of a merged node, with their keys if it is an assoc.
 #[derive(Default)]
@@ -196,7 +198,8 @@ impl<'a> Merger<'_, 'a> {
 
     fn merge_here(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
         if self.how.matching.score(self.machine, a.node, b.node)? == 0.0 {
-            return Ok(Node::NULL);
+            let stands_for_both = self.how.matching.is_graded(a.node) && b.node.as_branch().is_none();
+            return Ok(if stands_for_both { shallow_copy(a.node) } else { Node::NULL });
         } else if a.closes_cycle || b.closes_cycle {
             return Ok(if a.closes_cycle { a } else { b }.node.clone());
         }
@@ -228,8 +231,11 @@ impl<'a> Merger<'_, 'a> {
         match shape.pairing {
             Pairing::Position | Pairing::Key => self.by_position(left, right, &mut values)?,
             Pairing::Sequence => self.in_sequence(left, right, &mut values)?,
-            Pairing::Unordered => self.in_any_order(left, right, 1, &mut values)?,
-            Pairing::Pairs => self.in_any_order(left, right, 2, &mut values)?,
+            Pairing::Unordered => self.unordered(left, right, &mut values)?,
+            Pairing::Pairs => {
+                let pairs: Free<_> = left.chunks(2).collect();
+                self.in_turn(&pairs, right.chunks(2).rev().collect(), 2, &mut values)?;
+            }
         }
         Ok(Children { values, ..Children::default() })
     }
@@ -266,62 +272,66 @@ impl<'a> Merger<'_, 'a> {
     fn in_sequence(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
         let one = std::slice::from_ref;
         for step in align::steps(self.machine, &mut self.comparison, left, right)? {
-            let (first, second) = match step {
-                Step::Both(a, b) if self.are_mergeable(a, b)? => {
-                    out.push(self.merge(a, b)?);
-                    continue;
-                }
-                Step::Both(a, b) => (one(a), one(b)),
-                Step::First(a) => (one(a), &[][..]),
-                Step::Second(b) => (&[][..], one(b)),
-            };
-            self.keep(0, first, out)?;
-            self.keep(1, second, out)?;
+            match step {
+                Step::Both(a, b) if self.are_mergeable(a, b)? => out.push(self.merge(a, b)?),
+                Step::Both(a, b) => _ = (self.keep(1, one(b), out)?, self.keep(0, one(a), out)?),
+                Step::First(a) => _ = self.keep(0, one(a), out)?,
+                Step::Second(b) => _ = self.keep(1, one(b), out)?,
+            }
         }
         Ok(())
     }
 
-    /// Merges groups of `width` children, which their heads identify: first the equal ones, then
-    /// the others as best they fit.
-    fn in_any_order(
-        &mut self,
-        left: &'a [Vertex<'a>],
-        right: &'a [Vertex<'a>],
-        width: usize,
-        out: &mut Items,
-    ) -> Eval<()> {
-        let mut free: Free<_> = right.chunks(width).rev().collect();
-        let mut waiting: Free<_> = left.chunks(width).collect();
-        for must_be_exact in [true, false] {
-            for group in std::mem::take(&mut waiting) {
-                let accepts = |_, found: align::Likeness| found.exact || !must_be_exact;
-                match self.comparison.take_best(self.machine, &group[0], &mut free, accepts)? {
-                    Some((partner, _)) => {
-                        let end = out.len() + width;
-                        self.by_position(group, partner, out)?;
-                        out.pad(end);
-                    }
-                    None => waiting.push(group),
-                }
+    /// Merges the children that are equal, and then the others as best they fit.
+    fn unordered(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
+        let (mut free, mut waiting): (Free<_>, Free<_>) = (right.chunks(1).rev().collect(), Free::new());
+        for child in left.chunks(1) {
+            let perfect = Likeness { score: child[0].size, exact: true };
+            let is_equal = |other: &Vertex, found| found == perfect && other.size == perfect.score;
+            match self.comparison.take_best(self.machine, &child[0], &mut free, is_equal)? {
+                Some((partner, _)) => self.by_position(child, partner, out)?,
+                None => waiting.push(child),
             }
         }
-        for (side, group) in waiting.iter().map(|group| (0, group)).chain(free.iter().rev().map(|group| (1, group))) {
-            self.keep(side, group, out)?;
+        self.in_turn(&waiting, free, 1, out)
+    }
+
+    /// Each group of `width` children takes the free one whose head is most like its own.
+    fn in_turn(&mut self, groups: &[Group<'a>], mut free: Free<Group<'a>>, width: usize, out: &mut Items) -> Eval<()> {
+        let (start, takes_any) = (out.len(), width > 1 || self.how.matching.types_must_match);
+        // A key without a value may only come last.
+        let complete = |out: &mut Items| out.pad(start + (out.len() - start).next_multiple_of(width));
+        for group in groups {
+            complete(out);
+            match self
+                .comparison
+                .take_best(self.machine, &group[0], &mut free, |_, found| takes_any || found.score >= 1.0)?
+            {
+                Some((partner, _)) => self.by_position(group, partner, out)?,
+                None => _ = self.keep(0, group, out)?,
+            }
+        }
+        for group in free.iter().rev() {
+            if self.keeps(1) {
+                complete(out);
+                self.copy_all(1, group, self.how.keep[1], out)?;
+            }
         }
         Ok(())
     }
 
     /// Copies a group of children that has no partner, if chance allows, and says whether it did.
-    fn keep(&mut self, side: Side, group: &'a [Vertex<'a>], out: &mut Items) -> Eval<bool> {
+    fn keep(&mut self, side: Side, group: Group<'a>, out: &mut Items) -> Eval<bool> {
         self.keep_with(side, group, self.how.keep[side], out)
     }
 
-    fn keep_with(&mut self, side: Side, group: &'a [Vertex<'a>], keep: f64, out: &mut Items) -> Eval<bool> {
+    fn keep_with(&mut self, side: Side, group: Group<'a>, keep: f64, out: &mut Items) -> Eval<bool> {
         let is_kept = !group.is_empty() && chance(self.machine, keep);
-        for child in group.iter().filter(|_| is_kept) {
-            out.push(self.copy(side, child, keep)?);
-        }
-        Ok(is_kept)
+        self.copy_all(side, if is_kept { group } else { &[] }, keep, out).map(|()| is_kept)
+    }
+
+    fn copy_all(&mut self, side: Side, group: Group<'a>, keep: f64, out: &mut Items) -> Eval<()> {
+        group.iter().try_for_each(|child| self.copy(side, child, keep).map(|copy| out.push(copy)))
     }
 
     /// Where position matters, a child that is dropped before one that is kept leaves a null.

@@ -36,6 +36,11 @@ impl Matching {
         }
     }
 
+    /// Whether this is a value that others can be more or less like.
+    pub(super) fn is_graded(self, node: &Node) -> bool {
+        (node.kind() == op::NUMBER && !self.nominal_numbers) || (node.kind() == op::STRING && !self.nominal_strings)
+    }
+
     pub(super) fn score(self, machine: &mut Machine, a: &Node, b: &Node) -> Eval<f64> {
         let unequal = if self.types_must_match { 0.0 } else { FAINT };
         Ok(match (a.value(), b.value()) {

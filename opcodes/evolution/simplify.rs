@@ -138,7 +138,7 @@ fn flatten(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
 static FOLDABLE: LazyLock<AHashSet<Opcode>> = LazyLock::new(|| {
     let families = [logic::FAMILY, arithmetic::FAMILY, math::FAMILY, trigonometry::FAMILY];
     let families = families.into_iter().chain([strings::FAMILY, containers::FAMILY, metadata::FAMILY]);
-    let others = "seq lambda associate zip unzip reverse get_type get_type_string set_type total_size";
+    let others = "seq let lambda associate zip unzip reverse get_type get_type_string set_type total_size";
     let names = families.flat_map(|family| family.opcodes).map(|spec| spec.name).chain(others.split(' '));
     names
         .filter_map(|name| Opcode::named(name.as_bytes()))
@@ -168,6 +168,7 @@ fn absorb(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     };
     Ok(match (form.opcode(), operands) {
         _ if operands.iter().any(is_null) && operands.iter().all(is_harmless) => Some(Node::NULL),
+        (op::POW, [base]) => Some(base.clone()),
         (op::POW, [base, exponent]) if exponent.as_number() == Some(1.0) => Some(base.clone()),
         _ => None,
     })
@@ -239,7 +240,8 @@ fn combine_numbers(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
             _ if is_sum => Node::form(op::MULTIPLY, [Node::from(count), term.clone()]),
             _ => Node::form(op::POW, [term.clone(), Node::from(count)]),
         };
-        kept.push(if count == 1 { repeated } else { simplify_node(machine, &repeated)?.unwrap_or(repeated) });
+        let is_nested = count > 1 && term.kind() == op::MULTIPLY;
+        kept.push(if is_nested { simplify_node(machine, &repeated)?.unwrap_or(repeated) } else { repeated });
     }
     kept.extend(constant.map(Node::number));
     Ok(match &kept[..] {
