@@ -198,8 +198,7 @@ impl<'a> Merger<'_, 'a> {
 
     fn merge_here(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
         if self.how.matching.score(self.machine, a.node, b.node)? == 0.0 {
-            let stands_for_both = self.how.matching.is_graded(a.node) && b.node.as_branch().is_none();
-            return Ok(if stands_for_both { shallow_copy(a.node) } else { Node::NULL });
+            return Ok(if self.how.matching.is_graded(a.node) { shallow_copy(a.node) } else { Node::NULL });
         } else if a.closes_cycle || b.closes_cycle {
             return Ok(if a.closes_cycle { a } else { b }.node.clone());
         }

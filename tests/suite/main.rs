@@ -4,6 +4,7 @@ mod api;
 mod check;
 mod command_line;
 mod entities;
+mod evolution;
 mod examples;
 mod files;
 mod formatter;
