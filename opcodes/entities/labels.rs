@@ -4,7 +4,7 @@ use std::slice;
 use std::sync::Arc;
 
 use super::{optional_path, pairs};
-use crate::entity::{Editor, Entity, is_private, visible_label};
+use crate::entity::{Editor, Entity, is_private, label_key, visible_label};
 use crate::opcodes::prelude::*;
 
 pub(super) fn retrieve_root(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -12,7 +12,7 @@ pub(super) fn retrieve_root(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn assign_roots(machine: &mut Machine, operands: &[Node]) -> Eval {
-    each_pair(machine, operands, |editor, entity, code, _| {
+    each_pair(machine, operands, Machine::owned, |editor, entity, code, _| {
         editor.set_root(entity, code);
         true
     })
@@ -22,7 +22,7 @@ pub(super) fn contains(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (path, rest) = optional_path(operands, 1);
     let label = machine.operand(rest.at(0))?;
     machine.inspect_entity(path, |root, is_own| match is_usable(&label, is_own) {
-        true => Node::bool(root.child(&label).is_some()),
+        true => Node::bool(visible_label(root, &label, is_own).is_some()),
         false => Node::NULL,
     })
 }
@@ -52,7 +52,8 @@ pub(super) fn accumulate(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 fn change(machine: &mut Machine, operands: &[Node], apply: fn(&mut Editor, &Arc<Entity>, &Node)) -> Eval {
-    each_pair(machine, operands, |editor, entity, labels, is_own| {
+    // Evaluating a literal drops its comments, which describe the assignment and not the label.
+    each_pair(machine, operands, Machine::eval, |editor, entity, labels, is_own| {
         let Some((assoc, keys)) = labels.as_branch().and_then(|assoc| Some((assoc, assoc.keys()?))) else {
             return false;
         };
@@ -66,9 +67,10 @@ fn change(machine: &mut Machine, operands: &[Node], apply: fn(&mut Editor, &Arc<
 }
 
 pub(super) fn remove(machine: &mut Machine, operands: &[Node]) -> Eval {
-    each_pair(machine, operands, |editor, entity, labels, is_own| {
+    each_pair(machine, operands, Machine::owned, |editor, entity, labels, is_own| {
         let labels = labels.as_sequence().unwrap_or(slice::from_ref(&labels));
-        let usable: Items = labels.iter().filter(|label| is_usable(label, is_own)).cloned().collect();
+        let usable = labels.iter().filter(|label| is_usable(label, is_own));
+        let usable: Items = entity.with_root(|root| usable.map(|label| label_key(root, label).into_owned()).collect());
         editor.remove_labels(entity, &usable) && usable.len() == labels.len()
     })
 }
@@ -82,6 +84,7 @@ pub(super) fn assign_if_equal(machine: &mut Machine, operands: &[Node]) -> Eval 
     };
     let mut work = 0;
     let was_equal = machine.edit(|editor| {
+        let label = entity.with_root(|root| label_key(root, &label));
         let is_equal = entity.label(&label)?.equals(&expected, &mut work);
         if is_equal {
             editor.assign(&entity, &Node::from_entries([(label.into_owned(), value)]));
@@ -96,11 +99,12 @@ pub(super) fn assign_if_equal(machine: &mut Machine, operands: &[Node]) -> Eval 
 fn each_pair(
     machine: &mut Machine,
     operands: &[Node],
+    evaluate: impl Fn(&mut Machine, &Node) -> Eval,
     edit: impl Fn(&mut Editor, &Arc<Entity>, Node, bool) -> bool,
 ) -> Eval {
     let mut all = true;
     for (path, value) in pairs(operands) {
-        let value = machine.owned(value)?;
+        let value = evaluate(machine, value)?;
         let Some(entity) = machine.find_entity(path)? else {
             all = false;
             continue;

@@ -16,6 +16,7 @@ mod place;
 mod visit;
 mod watch;
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
 
@@ -241,8 +242,17 @@ pub(crate) fn is_private(label: &Node) -> bool {
     label_name(label).starts_with(b"!")
 }
 
+/// The key of a root that a label stands for. Amalgam 83 looks up a number by its text, so that is tried too.
+#[inline]
+pub(crate) fn label_key<'a>(root: &Node, label: &'a Node) -> Cow<'a, Node> {
+    match label.as_number().filter(|_| root.child(label).is_none()).and_then(|_| label.leaf_text()) {
+        Some(text) => Cow::Owned(Node::text(text)),
+        None => Cow::Borrowed(label),
+    }
+}
+
 /// A label's value in a root, unless it is private and the reader is another entity.
 #[inline]
 pub(crate) fn visible_label<'a>(root: &'a Node, label: &Node, is_own: bool) -> Option<&'a Node> {
-    root.child(label).filter(|_| is_own || !is_private(label))
+    root.child(&label_key(root, label)).filter(|_| is_own || !is_private(label))
 }
