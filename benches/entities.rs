@@ -1,6 +1,7 @@
 //! Times `entities.amlg` as a whole process, for 100,000 entities and for a million.
 //!
-//! Set `AMALGAM` to another interpreter's command to run that too. Peak memory is known only on Linux.
+//! Set `AMALGAM` to another interpreter's command to run that too. On Linux the time is processor
+//! time. Elsewhere it is elapsed time, and memory is not known.
 
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -21,12 +22,13 @@ fn run(interpreter: &str, count: usize) -> Run {
     let start = Instant::now();
     let mut child =
         command.arg(folder.path().join("store.caml")).stdout(Stdio::piped()).spawn().expect("an interpreter");
-    let mut peak_kibibytes = f64::NAN;
+    let (mut peak_kibibytes, mut busy) = (f64::NAN, None);
     while child.try_wait().expect("a status").is_none() {
         peak_kibibytes = peak_of(child.id()).unwrap_or(peak_kibibytes);
+        busy = processor_seconds_of(child.id()).or(busy);
         thread::sleep(Duration::from_millis(2));
     }
-    let seconds = start.elapsed().as_secs_f64();
+    let seconds = busy.unwrap_or(start.elapsed().as_secs_f64());
     let output = child.wait_with_output().expect("the output");
     assert!(output.status.success(), "{interpreter} failed");
     Run { seconds, peak_mebibytes: peak_kibibytes / 1024.0, output: output.stdout }
@@ -35,6 +37,13 @@ fn run(interpreter: &str, count: usize) -> Run {
 fn peak_of(process: u32) -> Option<f64> {
     let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
     status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()
+}
+
+/// User and system time are the twelfth and thirteenth fields after the name, in hundredths of a second.
+fn processor_seconds_of(process: u32) -> Option<f64> {
+    let stat = fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
+    let ticks = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2);
+    ticks.map(|ticks| Some(ticks.parse::<f64>().ok()? / 100.0)).sum()
 }
 
 fn fastest(name: &str, interpreter: &str, count: usize) -> Run {

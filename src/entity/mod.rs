@@ -35,7 +35,7 @@ use crate::node::{Branch, Node, ledger};
 use crate::permissions::{PermissionCell, Permissions};
 
 /// What an entity is charged beside its root: itself, its counts and its place in its container.
-const CHARGED_BYTES: usize = size_of::<Entity>() + 8 * size_of::<usize>();
+const CHARGED_BYTES: usize = size_of::<Entity>() + size_of::<[usize; 8]>();
 
 pub(crate) struct Entity {
     state: RwLock<State>,

@@ -13,12 +13,19 @@ const CACHED_LABELS: usize = 64;
 /// Labels that a concurrent task has read lately, so that tasks do not all queue at one lock word.
 /// It holds no more than was asked for, because a value held here cannot be changed in place.
 #[derive(Default)]
-pub(crate) struct LabelCache(RefCell<(u64, Vec<(Name, Option<Node>)>)>);
+pub(crate) struct LabelCache(RefCell<Known>);
+
+#[derive(Default)]
+struct Known {
+    /// The entity's version when the slots were last emptied.
+    version: u64,
+    slots: Vec<(Name, Option<Node>)>,
+}
 
 impl LabelCache {
     /// The entity must be the same at every call.
     pub(crate) fn label(&self, entity: &Entity, name: Name) -> Option<Node> {
-        let (known_version, slots) = &mut *self.0.borrow_mut();
+        let Known { version: known_version, slots } = &mut *self.0.borrow_mut();
         let version = entity.version.load(Acquire);
         if slots.is_empty() || version != *known_version {
             *known_version = version;
@@ -35,7 +42,7 @@ impl LabelCache {
 
 impl Machine {
     pub(super) fn forget_labels(&mut self) {
-        self.label_cache.0.get_mut().1.clear();
+        self.label_cache.0.get_mut().slots.clear();
     }
 
     /// Runs code as an entity, which cannot be destroyed or moved meanwhile.
