@@ -62,11 +62,7 @@ fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
     let names = machine.operand(operands.at(0))?;
     machine.reserve(names.children().len())?;
     machine.pay_for_keys(names_in(&names))?;
-    let read = |key: &Node| match Name::existing(key) {
-        _ if key.is_null() => Node::NULL,
-        Some(name) => machine.lookup(name).unwrap_or_default(),
-        None => machine.label(key).unwrap_or_default(),
-    };
+    let read = |key: &Node| variable_named(machine, key).unwrap_or_default();
     Ok(match names.as_branch() {
         Some(branch) => Node::branch(branch.with_values(names_in(&names).iter().map(read).collect())),
         None => read(&names),
@@ -76,8 +72,12 @@ fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
 fn exists(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(key) = operands.first() else { return Ok(Node::NULL) };
     let key = machine.operand(key)?;
-    let value = Name::existing(&key).and_then(|name| machine.variable(name)).or_else(|| machine.label(&key));
-    Ok(Node::bool(!key.is_null() && value.is_some()))
+    Ok(Node::bool(variable_named(machine, &key).is_some()))
+}
+
+/// Unlike a symbol, a name does not go on to the entity's labels.
+fn variable_named(machine: &Machine, key: &Node) -> Option<Node> {
+    machine.variable(Name::existing(key).filter(|_| !key.is_null())?)
 }
 
 fn unassign(machine: &mut Machine, operands: &[Node]) -> Eval {
