@@ -1,5 +1,9 @@
 use amlg::{Node, Pattern, Rule, RuleSet, Source};
 
+use super::node;
+
+const SEEDS: u64 = 500;
+
 pub fn edited(rules: &RuleSet, text: &str) -> String {
     String::from_utf8(rules.edit(&Source::new("test", text)).unwrap().to_bytes()).unwrap()
 }
@@ -73,4 +77,92 @@ fn a_search_gives_lines_and_columns() {
     let found = Pattern::new("(+ ?_...)").unwrap().find_in_source(&source).unwrap();
     let places: Vec<_> = found.iter().map(|(position, _)| (position.line(), position.column())).collect();
     assert_eq!(places, [(1, 6), (1, 11), (3, 3)]);
+}
+
+/// Writes small programs, with every kind of space and comment between their tokens.
+struct Scribbler {
+    random: u64,
+    text: String,
+    comments: usize,
+}
+
+impl Scribbler {
+    fn below(&mut self, count: usize) -> usize {
+        self.random = self.random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (self.random >> 33) as usize % count
+    }
+
+    fn gap(&mut self) {
+        let gap = match self.below(8) {
+            0 => {
+                self.comments += 1;
+                format!(" ;c{}.\n", self.comments)
+            }
+            choice => ["\n\t", "  ", "\r\n", " "][choice.min(4) - 1].into(),
+        };
+        self.text += &gap;
+    }
+
+    fn term(&mut self, depth: usize) {
+        let choice = self.below(if depth == 0 { 4 } else { 10 });
+        let (open, close) = [
+            ("0", ""),
+            ("1", ""),
+            ("x", ""),
+            ("\"s\"", ""),
+            ("[", "]"),
+            ("{", "}"),
+            ("(-", ")"),
+            ("||(-", ")"),
+            ("(abs", ")"),
+            ("(f", ")"),
+        ][choice];
+        self.text += open;
+        if close.is_empty() {
+            return;
+        }
+        for key in ["a", "\"b\"", "c"].into_iter().take(self.below(4)) {
+            self.gap();
+            if open == "{" {
+                self.text += key;
+                self.gap();
+            }
+            self.term(depth - 1);
+        }
+        if self.below(3) == 0 {
+            self.gap();
+        }
+        self.text += close;
+    }
+}
+
+#[test]
+fn editing_text_agrees_with_rewriting_nodes_and_loses_no_comment() {
+    let rules = [
+        ("(- ?a... 0 ?b...)", "(- ?a... ?b...)"),
+        ("(abs ?a)", "?a"),
+        ("(- ?a ?b)", "(max ?b ?a ?b)"),
+        ("(f ?a...)", "[?a... 1 ?a...]"),
+        ("(apply ?f ?a ?b)", "(seq ; new\n?b ?f\n?a)"),
+        ("{a ?v ?rest...}", "{z [?v] ?rest...}"),
+        ("{?k 1 ?rest...}", "[?k {?rest...}]"),
+        ("{?k ?v}", "{?k ?v other ?k}"),
+        ("[?a... [?b...] ?c...]", "[?a... ?b... ?c...]"),
+        ("(?op x ?a...)", "(?op ?a...)"),
+        ("[?_ ?_ ?_]", "y"),
+    ];
+    let rules = rules.map(|(pattern, replacement)| Rule::new(pattern, replacement).unwrap());
+    let bare = |node: Node| node.rewrite(|node| Some(node.with_comments(""))).to_string();
+    let mut changed = 0;
+    for seed in 0..SEEDS {
+        let mut scribbler = Scribbler { random: seed, text: "[".into(), comments: 0 };
+        scribbler.term(4);
+        let chosen: RuleSet = (0..4).map(|_| rules[scribbler.below(rules.len())].clone()).collect();
+        let text = scribbler.text + "]";
+        let result = edited(&chosen, &text);
+        assert_eq!(bare(node(&result)), bare(chosen.apply(&node(&text)).unwrap()), "{chosen:?}\n{text}\n{result}");
+        assert!((1..=scribbler.comments).all(|number| result.contains(&format!(";c{number}."))), "{text}\n{result}");
+        changed += u64::from(result != text);
+    }
+    assert!(changed > SEEDS / 4);
 }
