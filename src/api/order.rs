@@ -12,6 +12,7 @@ use crate::node::{Node, Value, deep};
 /// Null comes first, then bools, numbers, strings, symbols, and the other nodes by the name of their
 /// opcode. Strings compare by their bytes and children from first to last, an assoc's in the order of
 /// its keys. As with `==`, attributes do not count, nor does the order of operands that commute.
+/// Of two nodes with one opcode, one that leads to a cycle comes after one that does not.
 impl Ord for Node {
     fn cmp(&self, other: &Node) -> Ordering {
         compare_heads(self, other).then_with(|| {

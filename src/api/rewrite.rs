@@ -19,7 +19,7 @@ pub enum Order {
 }
 
 /// Where a rewrite is in the tree. For a shared node, this is where it was met first.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Place {
     /// From the root down, each ancestor with the position that leads on from it.
     ancestors: Vec<(Node, usize)>,
@@ -103,7 +103,7 @@ impl Node {
         order: Order,
         replace: impl FnMut(&Node, &Place) -> Result<Option<Node>, E>,
     ) -> Result<Node, E> {
-        bottom_up(self, &mut WithPlace { order, place: Place::default(), replace })
+        bottom_up(self, &mut WithPlace { order, place: Place { ancestors: Vec::new() }, replace })
     }
 }
 

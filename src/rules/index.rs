@@ -1,7 +1,7 @@
 //! A decision tree that narrows a set of rules to the few that could match a node.
 //!
-//! The first test is on the node's head. Rules that share one are split by the head of some child or
-//! grandchild, or by a key: whichever tells most of them apart.
+//! The first test is on the node's head. Rules that share one are split by the head of some node
+//! below it, or by a key: whichever tells most of them apart.
 
 use ahash::{AHashMap, AHashSet};
 use indexmap::IndexMap;

@@ -1,4 +1,6 @@
 use amlg::{Node, Pattern, Rule, RuleSet, Source};
+use rand_pcg::Pcg32;
+use rand_pcg::rand_core::Rng;
 
 use super::node;
 
@@ -81,15 +83,14 @@ fn a_search_gives_lines_and_columns() {
 
 /// Writes small programs, with every kind of space and comment between their tokens.
 struct Scribbler {
-    random: u64,
+    random: Pcg32,
     text: String,
     comments: usize,
 }
 
 impl Scribbler {
     fn below(&mut self, count: usize) -> usize {
-        self.random = self.random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-        (self.random >> 33) as usize % count
+        self.random.next_u32() as usize % count
     }
 
     fn gap(&mut self) {
@@ -155,7 +156,7 @@ fn editing_text_agrees_with_rewriting_nodes_and_loses_no_comment() {
     let bare = |node: Node| node.rewrite(|node| Some(node.with_comments(""))).to_string();
     let mut changed = 0;
     for seed in 0..SEEDS {
-        let mut scribbler = Scribbler { random: seed, text: "[".into(), comments: 0 };
+        let mut scribbler = Scribbler { random: Pcg32::new(seed, 0), text: "[".into(), comments: 0 };
         scribbler.term(4);
         let chosen: RuleSet = (0..4).map(|_| rules[scribbler.below(rules.len())].clone()).collect();
         let text = scribbler.text + "]";
