@@ -118,8 +118,8 @@ fn listed(node: &Node) -> &[Node] {
     node.operands_of(op::LIST).unwrap_or(std::slice::from_ref(node))
 }
 
-/// The string that names a label or an entity, or null.
-fn name<'a>(machine: &mut Machine, node: &'a Node) -> Eval<Cow<'a, Node>> {
+/// The string that names an entity, or null.
+fn id_of<'a>(machine: &mut Machine, node: &'a Node) -> Eval<Cow<'a, Node>> {
     if node.as_bytes().is_some() {
         return Ok(Cow::Borrowed(node.unboxed()));
     }
@@ -139,9 +139,9 @@ impl<'a> Plan<'a> {
         let mut add = |nodes: &[Node]| -> Eval<Range<usize>> {
             machine.reserve(nodes.len())?;
             for node in nodes {
-                labels.push(
-                    Some(name(machine, node)?.into_owned()).filter(|label| !is_private(label)).unwrap_or_default(),
-                );
+                let label = node.to_key();
+                machine.work(label.as_branch().map_or(0, |_| label.distinct_nodes().count()))?;
+                labels.push(if is_private(&label) { Node::NULL } else { label });
             }
             Ok(labels.len() - nodes.len()..labels.len())
         };
@@ -158,7 +158,7 @@ impl<'a> Plan<'a> {
             (_, ids) => ids,
         };
         machine.reserve(ids.len())?;
-        let ids = ids.iter().map(|id| name(machine, id)).collect::<Eval<_>>()?;
+        let ids = ids.iter().map(|id| id_of(machine, id)).collect::<Eval<_>>()?;
         Ok(Plan { form, query, subject, sorted, ids, named: Vec::new() })
     }
 
