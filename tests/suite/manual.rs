@@ -9,7 +9,6 @@ fn help(topic: &Node) -> Node {
 }
 
 #[test]
-#[ignore = "some families have no manual page yet"]
 fn every_opcode_has_a_description_and_an_example() {
     let opcodes = help(&"opcodes".into());
     let is_undocumented = |name: &&Node| {
