@@ -10,7 +10,7 @@ use clap::Args;
 
 use crate::Failure;
 
-const ROWS_ON_A_TERMINAL: usize = 20;
+const DEFAULT_ROWS: usize = 20;
 
 #[derive(Args)]
 #[command(next_help_heading = "Finding faults and slow code")]
@@ -53,7 +53,7 @@ impl Watching {
 
     pub fn report(&self, engine: &Engine) -> Result<(), Failure> {
         let profile = engine.profile();
-        let rows = self.p_count.unwrap_or(if self.p_file.is_some() { usize::MAX } else { ROWS_ON_A_TERMINAL });
+        let rows = self.p_count.unwrap_or(if self.p_file.is_some() { usize::MAX } else { DEFAULT_ROWS });
         let whole = profile.opcodes.iter().map(|cost| cost.own_time).sum();
         let tables = [(self.p_opcodes, "opcode", &profile.opcodes), (self.p_labels, "label", &profile.labels)];
         let tables = tables.iter().filter(|table| table.0).map(|(_, title, costs)| table(title, costs, rows, whole));

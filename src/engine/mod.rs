@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use crate::diagnostic::{Diagnostic, Warning};
+use crate::diagnostic::Warning;
 use crate::entity::Entity;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Limits, Machine, Output, Random, World};
@@ -243,8 +243,7 @@ impl Default for Engine {
 fn read(source: &Source, lenient: bool, on_warning: &dyn Fn(&Warning)) -> Result<Node> {
     let Parsed { root, problems } = syntax::parse(source.text());
     for problem in problems {
-        let (message, hint) = problem.describe();
-        let diagnostic = Diagnostic::new(message).at(source, problem.span.clone(), hint);
+        let diagnostic = problem.diagnose(source);
         if problem.is_error() && !lenient {
             return Err(Error::from_diagnostic(ErrorKind::Syntax, diagnostic));
         }

@@ -123,8 +123,7 @@ impl Machine {
     /// Warns of the problems that the code can live with, up to the first that it cannot.
     fn accept(&self, Parsed { root, problems }: Parsed, source: &Source, lenient: bool) -> Result<Node, Diagnostic> {
         for problem in problems {
-            let (message, hint) = problem.describe();
-            let diagnostic = Diagnostic::new(message).at(source, problem.span.clone(), hint);
+            let diagnostic = problem.diagnose(source);
             if problem.is_error() && !lenient && !self.world.compat_83 {
                 return Err(diagnostic);
             }

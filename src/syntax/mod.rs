@@ -2,6 +2,7 @@
 
 mod encoding;
 mod entries;
+mod indentation;
 mod number;
 mod parse;
 mod print;
@@ -15,7 +16,7 @@ pub(crate) mod tree;
 pub(crate) use encoding::{decode, with_unix_line_ends};
 pub(crate) use entries::{Ending, Entries, find_entries};
 pub(crate) use number::{read_number, write_number};
-pub(crate) use parse::{Options, Parsed, parse, parse_linked, problems};
+pub(crate) use parse::{Options, Parsed, parse, parse_linked};
 pub(crate) use print::{Layout, Sorting};
 pub(crate) use problem::{Fault, Problem};
 pub(crate) use references::Linker;

@@ -39,11 +39,6 @@ pub(crate) fn parse(text: &[u8]) -> Parsed {
     parse_linked(text, Options::default(), &mut Unlinked)
 }
 
-/// What is wrong with a text.
-pub(crate) fn problems(text: &[u8]) -> Vec<Problem> {
-    parse(text).problems
-}
-
 pub(crate) fn parse_linked<'a>(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Parsed {
     Parser::new(text, options, linker).run()
 }

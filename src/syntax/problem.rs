@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use super::indentation::form_left_open;
+use super::{Position, Source};
+use crate::diagnostic::Diagnostic;
 use crate::opcodes::Opcode;
 
 #[derive(Clone, Debug)]
@@ -47,6 +50,25 @@ impl Problem {
         !matches!(self.fault, Fault::UnknownOpcode(_) | Fault::MalformedNumber(_))
     }
 
+    /// The problem as a message that points into the source that was parsed.
+    pub(crate) fn diagnose(&self, source: &Source) -> Diagnostic {
+        let (message, hint) = self.describe_in(source.text());
+        Diagnostic::new(message).at(source, self.span.clone(), hint)
+    }
+
+    /// Like [`Problem::describe`], and also says where a missing bracket seems to belong.
+    pub(crate) fn describe_in(&self, text: &[u8]) -> (String, String) {
+        let (message, hint) = self.describe();
+        let suspect = match self.fault {
+            Fault::Unclosed { .. } => form_left_open(text).filter(|&start| start != self.span.start),
+            Fault::Mismatched { .. } => form_left_open(&text[..self.span.end]),
+            _ => None,
+        };
+        let Some(start) = suspect else { return (message, hint) };
+        let (bracket, line) = (char::from(text[start]), Position::of(text, start).line());
+        (message, format!("by the indentation, the `{bracket}` on line {line} was left open"))
+    }
+
     /// The message for a person, and a hint to put under the caret.
     pub(crate) fn describe(&self) -> (String, String) {
         let closer = |opener: u8| char::from(closer_of(opener));
@@ -82,7 +104,7 @@ impl Problem {
             Fault::NothingToClose => ("1 extra closing parenthesis".into(), self.span.end),
             _ => return None,
         };
-        let position = super::Position::of(text, offset);
+        let position = Position::of(text, offset);
         Some(format!("Warning: {message} at line {}, column {}", position.line(), position.column()))
     }
 }

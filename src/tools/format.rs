@@ -4,7 +4,6 @@
 //! is stable because a second pass finds those breaks there already, and every other form at the
 //! column where it fitted before.
 
-use crate::diagnostic::Diagnostic;
 use crate::error::{Error, ErrorKind, Result};
 use crate::node::text::character_count;
 use crate::opcodes::op;
@@ -30,10 +29,8 @@ impl Source {
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn format(&self) -> Result<Source> {
-        if let Some(problem) = syntax::problems(self.text()).into_iter().find(|problem| problem.is_error()) {
-            let (message, hint) = problem.describe();
-            let diagnostic = Diagnostic::new(message).at(self, problem.span, hint);
-            return Err(Error::from_diagnostic(ErrorKind::Syntax, diagnostic));
+        if let Some(problem) = syntax::parse(self.text()).problems.iter().find(|problem| problem.is_error()) {
+            return Err(Error::from_diagnostic(ErrorKind::Syntax, problem.diagnose(self)));
         }
         Ok(self.with_text(Formatter::run(&Tree::new(self.text()), self.text())))
     }

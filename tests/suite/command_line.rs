@@ -34,6 +34,8 @@ fn bad_code_is_reported_with_its_place() {
     {
         shell.pipe(code, &["eval", "-"]);
     }
+    shell.pipe("(seq\n  (if a\n    (print (+ 1 2)\n; aside\n    (print 3)\n  )\n)", &["eval", "-"]);
+    shell.pipe("{\n\ta (+ 1\n\t\t2\n\tb 3\n}", &["eval", "-"]);
     shell.pipe("(+ 1 2", &["eval", "--compat", "83", "-"]);
     shell.run(&["long.amlg"]);
     shell.assert_snapshot("command_line__bad_code");

@@ -82,7 +82,7 @@ impl Source {
     /// ```
     pub fn check(&self, compat: Compat) -> Vec<Finding> {
         let mut findings = Findings { source: self, list: Vec::new() };
-        let (tree, problems) = (Tree::new(self.text()), syntax::problems(self.text()));
+        let (tree, problems) = (Tree::new(self.text()), syntax::parse(self.text()).problems);
         spelling::report_problems(&problems, &mut findings);
         // With a bracket out of place, operands belong to the wrong forms.
         if !problems.iter().any(|problem| problem.is_error()) {

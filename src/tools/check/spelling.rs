@@ -29,7 +29,7 @@ pub(super) fn report_problems(problems: &[Problem], findings: &mut Findings) {
     // Later errors mostly follow from the first.
     let first_error = problems.iter().find(|problem| problem.is_error());
     for problem in first_error.into_iter().chain(problems.iter().filter(|problem| !problem.is_error())) {
-        let ((message, fix), span) = (problem.describe(), problem.span.clone());
+        let ((message, fix), span) = (problem.describe_in(findings.source.text()), problem.span.clone());
         let (rule, word) = match &problem.fault {
             Fault::UnknownOpcode(word) => ("unknown-opcode", word.as_str()),
             Fault::MalformedNumber(word) => ("malformed-number", word.as_str()),
