@@ -88,7 +88,7 @@ fn families(palette: Palette) -> amlg::Result<String> {
 }
 
 fn entry(name: &str, entry: &Node, palette: Palette) -> String {
-    let is_leaf = Node::from_opcode(name, [Node::default(); 0]).is_err();
+    let is_leaf = Node::from_opcode(name, Vec::<Node>::new()).is_err();
     let usage =
         if is_leaf { name.into() } else { format!("({})", [name, text(entry, "parameters")].join(" ").trim_end()) };
     let mut page = format!("{}\n\n{}\n\n", palette.bold(&usage), text(entry, "description"));
