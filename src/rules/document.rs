@@ -42,7 +42,7 @@ pub(super) struct Document<'t> {
 impl<'t> Document<'t> {
     /// Fails on a syntax error.
     pub(super) fn read(source: &'t Source) -> Result<Document<'t>> {
-        check_syntax(source).map(|()| Document::new(source.text()))
+        source.check_syntax().map(|()| Document::new(source.text()))
     }
 
     pub(super) fn new(text: &'t [u8]) -> Document<'t> {
@@ -131,13 +131,6 @@ impl<'t> Document<'t> {
 
 fn slot(node: &Node) -> usize {
     ptr::from_ref(node).addr()
-}
-
-pub(super) fn check_syntax(source: &Source) -> Result<()> {
-    let problems = syntax::parse(source.text()).problems;
-    let Some(problem) = problems.iter().find(|problem| problem.is_error()) else { return Ok(()) };
-    let (message, hint) = problem.describe();
-    Err(Error::from_diagnostic(ErrorKind::Syntax, Diagnostic::new(message).at(source, problem.span.clone(), hint)))
 }
 
 /// A part of a rule as it was written: a pattern, a replacement or a guard.

@@ -1,6 +1,6 @@
 //! Applying rules to source text.
 
-use super::document::{Document, check_syntax};
+use super::document::Document;
 use super::session::Session;
 use super::set::RuleSet;
 use super::splice::{Edit, splice};
@@ -35,7 +35,7 @@ impl RuleSet {
     }
 
     fn edit_in_passes(&self, source: &Source, repeats: bool) -> Result<Source> {
-        check_syntax(source)?;
+        source.check_syntax()?;
         let (name, contents) = (source.name(), source.to_bytes());
         // Unlike the source's own text, this has its line ends as they were.
         let mut text = syntax::decode(contents.clone());

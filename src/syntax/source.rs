@@ -55,6 +55,13 @@ impl Source {
         })
     }
 
+    /// Fails with the first problem that would stop this source from running.
+    pub(crate) fn check_syntax(&self) -> Result<()> {
+        let problems = super::parse(self.text()).problems;
+        let Some(problem) = problems.iter().find(|problem| problem.is_error()) else { return Ok(()) };
+        Err(Error::from_diagnostic(ErrorKind::Syntax, problem.diagnose(self)))
+    }
+
     pub(crate) fn text(&self) -> &[u8] {
         &self.0.text
     }

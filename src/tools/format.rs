@@ -4,11 +4,11 @@
 //! is stable because a second pass finds those breaks there already, and every other form at the
 //! column where it fitted before.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::node::text::character_count;
 use crate::opcodes::op;
+use crate::syntax::Source;
 use crate::syntax::tree::{Element, Kind, Tree};
-use crate::syntax::{self, Source};
 
 const WIDTH: usize = 120;
 const TAB_WIDTH: usize = 4;
@@ -29,9 +29,7 @@ impl Source {
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn format(&self) -> Result<Source> {
-        if let Some(problem) = syntax::parse(self.text()).problems.iter().find(|problem| problem.is_error()) {
-            return Err(Error::from_diagnostic(ErrorKind::Syntax, problem.diagnose(self)));
-        }
+        self.check_syntax()?;
         Ok(self.with_text(Formatter::run(&Tree::new(self.text()), self.text())))
     }
 }
