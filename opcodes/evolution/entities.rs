@@ -101,7 +101,9 @@ fn common_nodes(machine: &mut Machine, a: &Entity, b: &Entity, matching: Matchin
 }
 
 /// The contained entities whose ids are on both sides, and each side's others.
-fn pair_by_id(machine: &mut Machine, a: &Entity, b: &Entity) -> Eval<(Vec<[Member; 2]>, [Vec<Member>; 2])> {
+type Pairing = (Vec<[Member; 2]>, [Vec<Member>; 2]);
+
+fn pair_by_id(machine: &mut Machine, a: &Entity, b: &Entity) -> Eval<Pairing> {
     let (mut pairs, mut left, mut right) = (Vec::new(), Vec::new(), b.contents());
     for (id, child) in a.contents() {
         match b.child(&id) {

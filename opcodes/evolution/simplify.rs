@@ -180,11 +180,14 @@ fn divisors_before_zero(operands: &[Node]) -> usize {
     operands.iter().skip(1).position(is_zero).map_or(operands.len(), |position| position + 1)
 }
 
-/// Code comes first, then null, numbers, and names and strings.
+/// Like [`order::key`], but a branch's costs little however large it is.
 fn sort_key(machine: &mut Machine, operand: &Node) -> Eval<Vec<u8>> {
     let key = match operand.as_branch() {
-        Some(_) => [&[0], &*order::natural_key(&Layout::INLINE.abridge(operand, SORTED_BY_BYTES))].concat(),
-        None => [&[1], &*order::key(operand)].concat(),
+        Some(branch) => {
+            let class = &order::key(&Node::form(branch.opcode(), []))[..1];
+            [class, &order::natural_key(&Layout::INLINE.abridge(operand, SORTED_BY_BYTES))].concat()
+        }
+        None => order::key(operand).to_vec(),
     };
     machine.work(key.len() / 4).map(|()| key)
 }
