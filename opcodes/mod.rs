@@ -58,7 +58,7 @@ const FAMILIES: &[Family] = &[
 
 /// What nearly every handler needs.
 mod prelude {
-    pub(super) use super::spec::unary_math;
+    pub(super) use super::spec::{strict, unary_math};
     pub(super) use super::{Family, Opcode, Spec, op};
     pub(super) use crate::eval::{Eval, Focus, Machine, Operand, Shows, Target};
     pub(super) use crate::node::{Branch, Effects, Items, Node, Value};

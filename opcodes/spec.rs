@@ -7,6 +7,10 @@ use crate::permissions::Permissions;
 /// Gets its operands unevaluated, and as many as the code has, whatever the parameters say.
 pub(crate) type Handler = fn(&mut Machine, &[Node]) -> Eval;
 
+/// Gets the values of one or more operands. It may take the first, to change it in place, but only
+/// once it is past anything that can fail.
+pub(crate) type OnValues = fn(&mut Machine, &mut Node, &[Node]) -> Eval;
+
 pub(crate) struct Family {
     /// A title, then a ``## `name` `` section for each opcode.
     pub(crate) manual: &'static str,
@@ -30,6 +34,8 @@ pub(crate) struct Spec {
     /// With this many operands or more, the first is a function that the opcode runs.
     pub(crate) function_from: Option<usize>,
     pub(crate) math: Option<Math>,
+    /// The opcode's meaning once its operands are evaluated, which native code calls directly.
+    pub(crate) on_values: Option<OnValues>,
 }
 
 /// What `||` does on an opcode.
@@ -72,6 +78,7 @@ impl Spec {
             effects: Effects::ANY,
             function_from: None,
             math: None,
+            on_values: None,
         }
     }
 
@@ -119,6 +126,10 @@ impl Spec {
         Spec { operands: Operands::FirstThenUnordered, ..self }
     }
 
+    pub(crate) const fn on_values(self, on_values: OnValues) -> Spec {
+        Spec { on_values: Some(on_values), ..self }
+    }
+
     pub(crate) const fn math(self, math: Math) -> Spec {
         Spec { math: Some(math), ..self }
     }
@@ -133,6 +144,15 @@ impl Spec {
         self.operands == Operands::Unordered
     }
 }
+
+/// Declares a pure opcode that evaluates all its operands, and is null without any.
+macro_rules! strict {
+    ($name:literal, $parameters:literal, $on_values:expr) => {
+        Spec::pure($name, $parameters, |machine, operands| machine.on_values(operands, $on_values))
+            .on_values($on_values)
+    };
+}
+pub(super) use strict;
 
 /// Declares an opcode that is a function of one number. With parameters and a handler too, the
 /// function is its meaning when it has just one operand.

@@ -2,12 +2,12 @@
 
 use std::sync::LazyLock;
 
-use ahash::AHashMap;
+use hashbrown::HashTable;
 
 use super::FAMILIES;
 use super::spec::Spec;
 use crate::eval::{Eval, Machine};
-use crate::node::Node;
+use crate::node::{Node, packed};
 
 /// An opcode's place in the table. It is never stored, so families may come in any order.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -63,6 +63,13 @@ const ALIASES: &[fn(&str) -> Option<String>] = &[super::collections::spellings::
 
 static SPECS: [Spec; COUNT] = TABLE;
 
+/// Names of one length up to eight never collide, so the short ones need no comparing.
+#[inline]
+fn name_hash(name: &[u8]) -> u64 {
+    let mixed = packed(&name[name.len().saturating_sub(8)..]).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    mixed ^ mixed >> 32
+}
+
 impl Opcode {
     /// For constants: a name that is not in the table fails the build.
     pub(crate) const fn known(name: &str) -> Opcode {
@@ -74,10 +81,25 @@ impl Opcode {
     }
 
     pub(crate) fn named(name: &[u8]) -> Option<Opcode> {
-        static BY_NAME: LazyLock<AHashMap<&[u8], Opcode>> =
-            LazyLock::new(|| Opcode::all().map(|opcode| (opcode.name().as_bytes(), opcode)).collect());
         let alias = || ALIASES.iter().find_map(|respell| respell(str::from_utf8(name).ok()?));
-        BY_NAME.get(name).or_else(|| BY_NAME.get(alias()?.as_bytes())).copied()
+        Opcode::named_exactly(name).or_else(|| Opcode::named_exactly(alias()?.as_bytes()))
+    }
+
+    #[inline]
+    fn named_exactly(name: &[u8]) -> Option<Opcode> {
+        static BY_NAME: LazyLock<HashTable<(u64, Opcode)>> = LazyLock::new(|| {
+            let mut table = HashTable::with_capacity(2 * COUNT);
+            for opcode in Opcode::all() {
+                let hash = name_hash(opcode.name().as_bytes());
+                table.insert_unique(hash, (hash, opcode), |&(hash, _)| hash);
+            }
+            table
+        });
+        let hash = name_hash(name);
+        let is_it = |&(other, opcode): &(u64, Opcode)| {
+            hash == other && opcode.name().len() == name.len() && (name.len() <= 8 || opcode.name().as_bytes() == name)
+        };
+        BY_NAME.find(hash, is_it).map(|&(_, opcode)| opcode)
     }
 
     /// The opcode that a misspelt name most likely means.
@@ -110,8 +132,14 @@ impl Opcode {
     }
 
     #[cfg(feature = "native")]
-    pub(crate) fn index(self) -> usize {
-        self.0.into()
+    pub(crate) const fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// For calling [`Spec::on_values`] directly where the opcode is a constant.
+    #[cfg(feature = "native")]
+    pub(crate) const fn spec_at(index: usize) -> Spec {
+        TABLE[index]
     }
 
     #[inline]
@@ -133,6 +161,7 @@ impl Opcode {
 }
 
 /// The opcodes that code outside their own family has to recognise.
+#[cfg_attr(not(feature = "native"), allow(dead_code))]
 pub(crate) mod op {
     use super::Opcode;
 
@@ -161,15 +190,10 @@ pub(crate) mod op {
         ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
         FIRST = "first", LAST = "last", GET = "get", SIZE = "size", APPEND = "append",
         CURRENT_INDEX = "current_index", CURRENT_VALUE = "current_value", PREVIOUS_RESULT = "previous_result",
-        WHILE = "while",
-    }
-
-    #[cfg(feature = "native")]
-    constants! {
-        ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~",
-        GET_TYPE_STRING = "get_type_string", CONTAINS_INDEX = "contains_index",
-        MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range", ASSOCIATE = "associate",
-        PARSE = "parse", RAND = "rand",
+        WHILE = "while", MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range",
+        ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~", GET_TYPE = "get_type", GET_TYPE_STRING = "get_type_string",
+        CONTAINS_INDEX = "contains_index", VALUES = "values", INDICES = "indices", TAIL = "tail", TRUNC = "trunc",
+        REMOVE = "remove", KEEP = "keep", ASSOCIATE = "associate", PARSE = "parse", RAND = "rand",
         ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt",
     }
 }

@@ -6,32 +6,30 @@ use smallvec::SmallVec;
 
 use crate::opcodes::prelude::*;
 
-pub(super) fn append(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let mut parts = machine.owned_all(operands)?;
-    let Some((first, rest)) = parts.split_first() else { return Ok(Node::NULL) };
+#[inline]
+pub(super) fn append(machine: &mut Machine, first: &mut Node, rest: &[Node]) -> Eval {
     machine.reserve(rest.iter().map(|part| part.children().len()).fold(0, usize::saturating_add))?;
     if is_spliced(first) {
         machine.claim(first)?;
     }
-    Ok(join(parts.iter_mut().map(mem::take)))
+    Ok(join(mem::take(first), rest))
 }
 
 /// Unlike most opcodes, `append` takes code for a single element.
+#[inline]
 fn is_spliced(part: &Node) -> bool {
     matches!(part.kind(), op::LIST | op::ASSOC)
 }
 
 /// One assoc among the parts makes the result an assoc, where list elements take free numeric keys.
-pub(crate) fn join(parts: impl Iterator<Item = Node>) -> Node {
-    let mut parts = parts.peekable();
-    let mut joined = parts.next_if(is_spliced).unwrap_or_else(|| Node::from_items([]));
+pub(crate) fn join(first: Node, rest: &[Node]) -> Node {
+    let mut joined = if is_spliced(&first) { first } else { Node::from_items([first]) };
     let Some(result) = joined.branch_mut() else { return joined };
     let mut free_key = 0_usize;
-    for part in parts {
-        let elements = if is_spliced(&part) { part.children() } else { std::slice::from_ref(&part) };
+    for part in rest {
+        let elements = if is_spliced(part) { part.children() } else { std::slice::from_ref(part) };
         if let Some(assoc) = part.as_assoc() {
-            result.set_opcode(op::ASSOC);
-            assoc.entries().for_each(|(key, value)| result.insert(key, value.clone()));
+            result.insert_all(assoc);
         } else if let Some(items) = result.items_mut() {
             items.extend(elements.iter().cloned());
         } else {
@@ -46,72 +44,61 @@ pub(crate) fn join(parts: impl Iterator<Item = Node>) -> Node {
     joined
 }
 
-pub(super) fn modify(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let Some((node, changes)) = operands.split_first() else { return Ok(Node::NULL) };
-    let mut node = machine.owned(node)?;
-    let mut evaluated = SmallVec::<[_; 2]>::new();
-    for [path, function] in changes.as_chunks().0 {
-        evaluated.push((machine.operand(path)?, machine.operand(function)?));
-    }
-    let mut left = evaluated.len();
-    if left == 0 {
-        machine.claim(&node)?;
+pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: &[Node]) -> Eval {
+    let changes = changes.as_chunks().0;
+    if changes.is_empty() {
+        machine.claim(node)?;
         node.branch_mut();
     }
-    for (path, function) in evaluated {
-        left -= 1;
+    for (made, [path, function]) in changes.iter().enumerate() {
         let steps = path.as_steps();
         machine.reserve_keys(steps)?;
         machine.reserve(node.padding_to_reach(steps).saturating_add(steps.len()))?;
         let value = if function.is_constant() {
-            function.into_owned()
+            function.clone()
         } else if node.reach(steps).is_some() {
             let focus = Focus::Given { index: Node::NULL, value: node.follow(steps).cloned().unwrap_or_default() };
-            machine.with_target(Target::new(node.clone(), focus, Shows::Subject), |machine| machine.eval(&function))?
+            machine.with_target(Target::new(node.clone(), focus, Shows::Subject), |machine| machine.eval(function))?
         } else {
             continue;
         };
-        if left == 0 {
-            machine.claim(&node)?;
+        if made + 1 == changes.len() {
+            machine.claim(node)?;
         }
         if let Some(place) = node.reach(steps) {
             *place = value;
         }
     }
-    Ok(node)
+    Ok(mem::take(node))
 }
 
-pub(super) fn remove(machine: &mut Machine, operands: &[Node]) -> Eval {
-    with_positions(machine, operands, |machine, mut collection, positions| {
-        machine.work(collection.children().len() / 8)?;
-        machine.claim(&collection)?;
-        if let Some(branch) = collection.branch_mut().filter(|_| !positions.is_empty()) {
-            branch.rearrange(|items| items.remove_all(positions));
-        }
-        Ok(collection)
-    })
+pub(super) fn remove(machine: &mut Machine, collection: &mut Node, rest: &[Node]) -> Eval {
+    let Some(indices) = rest.first() else { return Ok(Node::NULL) };
+    let positions = positions_in(machine, collection, indices)?;
+    machine.work(collection.children().len() / 8)?;
+    machine.claim(collection)?;
+    if let Some(branch) = collection.branch_mut().filter(|_| !positions.is_empty()) {
+        branch.rearrange(|items| items.remove_all(&positions));
+    }
+    Ok(mem::take(collection))
 }
 
-pub(super) fn keep(machine: &mut Machine, operands: &[Node]) -> Eval {
-    with_positions(machine, operands, |_, collection, positions| {
-        Ok(collection
-            .as_branch()
-            .map(|branch| Node::branch(branch.select(positions.iter().copied())))
-            .unwrap_or_default())
-    })
+pub(super) fn keep(machine: &mut Machine, collection: &mut Node, rest: &[Node]) -> Eval {
+    let Some(indices) = rest.first() else { return Ok(Node::NULL) };
+    let positions = positions_in(machine, collection, indices)?;
+    Ok(collection
+        .as_branch()
+        .map_or_else(|| collection.clone(), |branch| Node::branch(branch.select(positions.iter().copied()))))
 }
 
-/// Evaluates a collection and its indices, and hands on their distinct positions, in order.
-/// A leaf is the result as it is.
-fn with_positions(machine: &mut Machine, operands: &[Node], run: fn(&mut Machine, Node, &[usize]) -> Eval) -> Eval {
-    let [collection, indices, ..] = operands else { return Ok(Node::NULL) };
-    let (collection, indices) = (machine.owned(collection)?, machine.operand(indices)?);
-    let Some(branch) = collection.as_branch() else { return Ok(collection) };
+/// The distinct positions that indices lead to, in order.
+#[inline]
+fn positions_in(machine: &mut Machine, collection: &Node, indices: &Node) -> Eval<SmallVec<[usize; 8]>> {
     machine.reserve(indices.as_steps().len())?;
     machine.pay_for_keys(indices.as_steps())?;
-    let mut positions: SmallVec<[usize; 8]> =
-        indices.as_steps().iter().filter_map(|index| branch.locate_strictly(index)).collect();
+    let mut positions = SmallVec::new();
+    positions.extend(indices.as_steps().iter().filter_map(|index| collection.as_branch()?.locate_strictly(index)));
     positions.sort_unstable();
     positions.dedup();
-    run(machine, collection, &positions)
+    Ok(positions)
 }

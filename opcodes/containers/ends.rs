@@ -38,12 +38,12 @@ fn end_of_leaf(leaf: &Node, character: fn(&[u8]) -> Option<&[u8]>) -> Node {
     }
 }
 
-pub(super) fn tail(machine: &mut Machine, operands: &[Node]) -> Eval {
-    shorten(machine, operands, |length, count, _| (length > 0).then(|| length - kept(length, count)..length))
+pub(super) fn tail(machine: &mut Machine, node: &mut Node, rest: &[Node]) -> Eval {
+    shorten(machine, node, rest, |length, count, _| (length > 0).then(|| length - kept(length, count)..length))
 }
 
-pub(super) fn trunc(machine: &mut Machine, operands: &[Node]) -> Eval {
-    shorten(machine, operands, |length, count, is_text| {
+pub(super) fn trunc(machine: &mut Machine, node: &mut Node, rest: &[Node]) -> Eval {
+    shorten(machine, node, rest, |length, count, is_text| {
         Some(0..if is_text && (count == 0.0 || count.is_nan()) { 0 } else { kept(length, count) })
     })
 }
@@ -53,9 +53,13 @@ fn kept(length: usize, count: f64) -> usize {
     if count > 0.0 { length.min(count as usize) } else { length.saturating_sub(-count as usize) }
 }
 
-fn shorten(machine: &mut Machine, operands: &[Node], part: fn(usize, f64, bool) -> Option<Range<usize>>) -> Eval {
-    let mut node = machine.owned(operands.at(0))?;
-    let count = operands.get(1).map_or(Ok(-1.0), |count| machine.number(count))?;
+fn shorten(
+    machine: &mut Machine,
+    node: &mut Node,
+    rest: &[Node],
+    part: impl Fn(usize, f64, bool) -> Option<Range<usize>>,
+) -> Eval {
+    let count = rest.first().map_or(-1.0, Node::to_number);
     let text = match node.value() {
         Value::Number(number) => return Ok(Node::number(if number == 0.0 { 0.0 } else { number - 1.0 })),
         Value::Text(text) if !text.is_empty() => text,
@@ -65,7 +69,7 @@ fn shorten(machine: &mut Machine, operands: &[Node], part: fn(usize, f64, bool) 
             if node.is_shared() && part.len() < branch.len() / 2 {
                 return machine.reserve(part.len()).map(|()| Node::branch(branch.select(part)));
             }
-            machine.claim(&node)?;
+            machine.claim(node)?;
             if let Some(branch) = node.branch_mut() {
                 branch.rearrange(|items| {
                     items.truncate(part.end);
@@ -73,7 +77,7 @@ fn shorten(machine: &mut Machine, operands: &[Node], part: fn(usize, f64, bool) 
                     items.shrink();
                 });
             }
-            return Ok(node);
+            return Ok(std::mem::take(node));
         }
         _ => return Ok(Node::NULL),
     };

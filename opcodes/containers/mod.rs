@@ -13,18 +13,20 @@ pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("first", "node", ends::first),
-        Spec::pure("tail", "node [count]", ends::tail),
+        strict!("tail", "node [count]", ends::tail),
         Spec::pure("last", "node", ends::last),
-        Spec::pure("trunc", "node [count]", ends::trunc),
-        Spec::pure("append", "[collection]...", change::append),
+        strict!("trunc", "node [count]", ends::trunc),
+        strict!("append", "[collection]...", change::append),
         Spec::pure("size", "collection", read::size),
         Spec::pure("get", "node [path]...", read::get),
-        Spec::new("modify", "node [path function]...", change::modify).pushes_target(),
-        Spec::pure("indices", "collection", read::indices),
-        Spec::pure("values", "collection [unique]", read::values),
+        Spec::new("modify", "node [path function]...", |machine, operands| machine.on_values(operands, change::modify))
+            .on_values(change::modify)
+            .pushes_target(),
+        strict!("indices", "collection", read::indices),
+        strict!("values", "collection [unique]", read::values),
         Spec::pure("contains_index", "collection path", read::contains_index),
         Spec::pure("contains_value", "collection value", read::contains_value),
-        Spec::pure("remove", "collection indices", change::remove),
-        Spec::pure("keep", "collection indices", change::keep),
+        strict!("remove", "collection indices", change::remove),
+        strict!("keep", "collection indices", change::keep),
     ],
 };

@@ -55,9 +55,7 @@ pub(super) fn contains_value(machine: &mut Machine, operands: &[Node]) -> Eval {
     Ok(Node::FALSE)
 }
 
-pub(super) fn indices(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let Some(collection) = operands.first() else { return Ok(Node::NULL) };
-    let collection = machine.operand(collection)?;
+pub(super) fn indices(machine: &mut Machine, collection: &mut Node, _: &[Node]) -> Eval {
     machine.reserve(collection.children().len())?;
     Ok(match collection.as_branch().and_then(Branch::keys) {
         Some(keys) => keys.iter().cloned().collect(),
@@ -65,13 +63,15 @@ pub(super) fn indices(machine: &mut Machine, operands: &[Node]) -> Eval {
     })
 }
 
-pub(super) fn values(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let Some(collection) = operands.first() else { return Ok(Node::NULL) };
-    let collection = machine.operand(collection)?;
+#[inline]
+pub(super) fn values(machine: &mut Machine, collection: &mut Node, rest: &[Node]) -> Eval {
     let values = collection.children();
     machine.reserve(values.len())?;
-    let unique = machine.truth(operands.at(1))?;
-    Ok(Node::from_items(if unique { distinct(machine, values)? } else { values.iter().cloned().collect() }))
+    Ok(if rest.at(0).is_truthy() {
+        Node::from_items(distinct(machine, values)?)
+    } else {
+        values.iter().cloned().collect()
+    })
 }
 
 /// The first of each run of equal values, in order.

@@ -2,6 +2,7 @@
 
 use std::ptr;
 
+use crate::kernel;
 use crate::opcodes::prelude::*;
 use crate::opcodes::primitive::evaluate_children;
 
@@ -23,17 +24,26 @@ pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
+    if let Some(result) = kernel::fuse(machine, op::APPLY, operands)? {
+        return Ok(result);
+    }
     let [head, collection, ..] = operands else { return Ok(Node::NULL) };
     let head = machine.operand(head)?;
-    let Some(opcode) = head.named_opcode().filter(|opcode| !opcode.is_leaf()) else {
+    if head.named_opcode().is_none_or(Opcode::is_leaf) {
         return machine.apply_host_function(&head, collection);
-    };
+    }
     let collection = machine.operand(collection)?;
+    apply_to(machine, &head, &collection)
+}
+
+#[inline]
+pub(super) fn apply_to(machine: &mut Machine, head: &Node, collection: &Node) -> Eval {
+    let Some(opcode) = head.named_opcode() else { return Ok(Node::NULL) };
     let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
     let needs_form = opcode.is_literal() || opcode == op::APPLY || head.is_concurrent() || machine.is_concurrent();
     machine.reserve(leading.len() + rest.len())?;
     if leading.is_empty() && !needs_form {
-        return opcode.spec().call(machine, rest);
+        return opcode.run(machine, rest);
     }
     let mut form = match collection.as_assoc() {
         Some(assoc) if opcode == op::ASSOC => assoc.clone(),

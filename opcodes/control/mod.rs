@@ -16,7 +16,8 @@ pub(super) const FAMILY: Family = Family {
         Spec::pure("while", "condition [step]...", repeat).pushes_target(),
         Spec::pure("conclude", "[value]", |machine, operands| exit(machine, op::CONCLUDE, operands)),
         Spec::pure("return", "[value]", |machine, operands| exit(machine, op::RETURN, operands)),
-        Spec::new("apply", "opcode operands", call::apply),
+        Spec::new("apply", "opcode operands", call::apply)
+            .on_values(|machine, head, rest| call::apply_to(machine, head, rest.at(0))),
         Spec::new("opcode_stack", "[distance] [without_operands]", call::opcode_stack),
     ],
 };
@@ -44,8 +45,8 @@ fn repeat(machine: &mut Machine, operands: &[Node]) -> Eval {
     let keeps_previous = operands.iter().any(|operand| operand.effects().meets(Effects::READS_SCOPE));
     machine.with_target(Target::new(Node::NULL, Focus::INDEX, Shows::Nothing), |machine| {
         loop {
-            if let Some(result) = machine.finish_loop()? {
-                return Ok(result);
+            if let Some(outcome) = machine.finish_loop() {
+                return outcome;
             }
             if !machine.truth(condition)? {
                 return Ok(std::mem::take(&mut machine.target_mut().previous));

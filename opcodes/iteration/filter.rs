@@ -1,7 +1,10 @@
-use crate::kernel::{Input, Kernel};
+use crate::kernel::{self, Input, Kernel};
 use crate::opcodes::prelude::*;
 
 pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
+    if let Some(result) = kernel::fuse(machine, op::FILTER, operands)? {
+        return Ok(result);
+    }
     let [function, collection, rest @ ..] = operands else {
         let collection = machine.owned(operands.at(0))?;
         let kept: Vec<bool> = collection.children().iter().map(|value| !value.is_null()).collect();

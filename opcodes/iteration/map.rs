@@ -1,7 +1,10 @@
-use crate::kernel::{Input, Kernel};
+use crate::kernel::{self, Input, Kernel};
 use crate::opcodes::prelude::*;
 
 pub(super) fn map(machine: &mut Machine, operands: &[Node]) -> Eval {
+    if let Some(result) = kernel::fuse(machine, op::MAP, operands)? {
+        return Ok(result);
+    }
     let [function, collections @ ..] = operands else { return Ok(Node::NULL) };
     let function = machine.operand(function)?;
     match collections {

@@ -29,8 +29,8 @@ pub(super) const FAMILY: Family = Family {
         Spec::pure("reduce", "function collection", reduce::reduce).takes_function(2),
         Spec::pure("associate", "[key value]...", pairs::associate).pushes_target().concurrent(),
         Spec::pure("zip", "[function] keys [values]", pairs::zip).takes_function(3),
-        Spec::pure("unzip", "collection indices", pairs::unzip),
-        Spec::pure("reverse", "collection", reverse),
+        strict!("unzip", "collection indices", pairs::unzip),
+        strict!("reverse", "collection", reverse),
         Spec::pure("sort", "[function] collection [k]", sort::sort).takes_function(2),
         Spec::new("current_index", "[distance]", current_index).effects(READS_SCOPE),
         Spec::new("current_value", "[distance]", current_value).effects(READS_SCOPE),
@@ -38,14 +38,13 @@ pub(super) const FAMILY: Family = Family {
     ],
 };
 
-fn reverse(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let mut collection = machine.owned(operands.at(0))?;
+fn reverse(machine: &mut Machine, collection: &mut Node, _: &[Node]) -> Eval {
     machine.work(collection.children().len())?;
-    machine.claim(&collection)?;
+    machine.claim(collection)?;
     let Some(branch) = collection.branch_mut() else { return Ok(Node::NULL) };
     branch.rearrange(|items| items.reverse());
     branch.clear_attributes();
-    Ok(collection)
+    Ok(std::mem::take(collection))
 }
 
 fn current_index(machine: &mut Machine, operands: &[Node]) -> Eval {

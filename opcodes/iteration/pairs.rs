@@ -78,9 +78,8 @@ fn is_plain_sum(function: &Node) -> bool {
     matches!([a, b].map(|operand| operand.scope_distance(op::CURRENT_VALUE)), [Some(0), Some(1)] | [Some(1), Some(0)])
 }
 
-pub(super) fn unzip(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let [collection, indices, ..] = operands else { return Ok(Node::NULL) };
-    let (collection, indices) = (machine.operand(collection)?, machine.operand(indices)?);
+pub(super) fn unzip(machine: &mut Machine, collection: &mut Node, rest: &[Node]) -> Eval {
+    let Some(indices) = rest.first() else { return Ok(Node::NULL) };
     let indices = indices.as_sequence().filter(|_| !collection.is_null()).unwrap_or_default();
     machine.reserve(indices.len())?;
     machine.pay_for_keys(indices)?;

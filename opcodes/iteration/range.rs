@@ -6,8 +6,7 @@ pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
         [function, bounds @ ..] if bounds.len() >= 3 => (Some(machine.operand(function)?), bounds),
         _ => (None, operands),
     };
-    let (low, high) = (machine.number(bounds.at(0))?, machine.number(bounds.at(1))?);
-    let step = bounds.get(2).map_or(Ok(if low <= high { 1.0 } else { -1.0 }), |step| machine.number(step))?;
+    let (low, high, step) = self::bounds(machine, bounds)?;
     let Some(count) = length(low, high, step) else { return Ok(Node::NULL) };
     machine.reserve(count)?;
     let index = |position: usize| Node::number(low + position as i64 as f64 * step);
@@ -21,6 +20,13 @@ pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
         machine.run_body(&function)
     });
     values.map(Node::from_items)
+}
+
+/// Evaluates `low high [step]`.
+pub(crate) fn bounds(machine: &mut Machine, operands: &[Node]) -> Eval<(f64, f64, f64)> {
+    let (low, high) = (machine.number(operands.at(0))?, machine.number(operands.at(1))?);
+    let step = operands.get(2).map_or(Ok(if low <= high { 1.0 } else { -1.0 }), |step| machine.number(step))?;
+    Ok((low, high, step))
 }
 
 /// `None` if any bound is null.

@@ -1,7 +1,10 @@
-use crate::kernel::Kernel;
+use crate::kernel::{self, Kernel};
 use crate::opcodes::prelude::*;
 
 pub(super) fn reduce(machine: &mut Machine, operands: &[Node]) -> Eval {
+    if let Some(result) = kernel::fuse(machine, op::REDUCE, operands)? {
+        return Ok(result);
+    }
     let [function, collection, ..] = operands else { return Ok(Node::NULL) };
     let (function, collection) = (machine.operand(function)?, machine.owned(collection)?);
     let Some(branch) = collection.as_branch().filter(|_| !function.is_null()) else { return Ok(Node::NULL) };

@@ -79,6 +79,7 @@ fn accumulate_variable(machine: &mut Machine, name: Name, value: Node) -> Eval<(
         return Ok(());
     }
     if let Some(pairs @ [_, _, ..]) = value.as_sequence()
+        && pairs.iter().any(Node::is_on_heap)
         && machine.variable(name).is_some_and(|variable| variable.as_assoc().is_some())
     {
         machine.reserve_keys(pairs.iter().step_by(2))?;
@@ -115,9 +116,7 @@ fn extend(total: &mut Branch, value: Node) {
         }
         (Some(items), Some(more)) => items.extend(more.children().iter().cloned()),
         (None, None) => {}
-        (None, Some(more)) if more.is_assoc() => {
-            more.entries().for_each(|(key, value)| total.insert(key, value.clone()))
-        }
+        (None, Some(more)) if more.is_assoc() => total.insert_all(more),
         (None, Some(more)) => {
             more.children().as_chunks().0.iter().for_each(|[key, value]| total.insert(key, value.clone()))
         }

@@ -22,9 +22,9 @@ pub(super) const FAMILY: Family = Family {
         Spec::new("target", "[distance] [path]", target),
         Spec::new("stack", "", stack),
         Spec::new("args", "[distance]", args),
-        Spec::pure("get_type", "node", types::get_type),
+        strict!("get_type", "node", types::get_type),
         Spec::pure("get_type_string", "node", types::get_type_string),
-        Spec::pure("set_type", "node type", types::set_type),
+        strict!("set_type", "node type", types::set_type),
     ],
 };
 

@@ -5,13 +5,15 @@ use crate::opcodes::prelude::*;
 
 impl Node {
     /// The type that a string names. Any other node stands for its own.
+    #[inline]
     pub(crate) fn named_opcode(&self) -> Option<Opcode> {
         self.as_bytes().map_or(Some(self.kind()), Opcode::named)
     }
 }
 
-pub(super) fn get_type(machine: &mut Machine, operands: &[Node]) -> Eval {
-    machine.inspect(operands.at(0), |node| match node.kind() {
+#[inline]
+pub(super) fn get_type(_: &mut Machine, node: &mut Node, _: &[Node]) -> Eval {
+    Ok(match node.kind() {
         op::NULL => Node::NULL,
         op::STRING => Node::text(""),
         op::BOOL => Node::FALSE,
@@ -26,22 +28,21 @@ pub(super) fn get_type_string(machine: &mut Machine, operands: &[Node]) -> Eval 
     machine.inspect(node, |node| Node::text(node.kind().name()))
 }
 
-pub(super) fn set_type(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let [node, kind, ..] = operands else { return Ok(Node::NULL) };
-    let mut node = machine.owned(node)?;
-    let Some(kind) = machine.inspect(kind, Node::named_opcode)? else { return Ok(Node::NULL) };
+#[inline]
+pub(super) fn set_type(machine: &mut Machine, node: &mut Node, rest: &[Node]) -> Eval {
+    let Some(kind) = rest.first().and_then(Node::named_opcode) else { return Ok(Node::NULL) };
     if !kind.is_leaf() {
-        machine.claim(&node)?;
+        machine.claim(node)?;
         if let Some(branch) = node.branch_mut() {
             branch.set_opcode(kind);
-            return Ok(node);
+            return Ok(std::mem::take(node));
         }
     }
     let converted = match kind {
         op::NULL => Node::NULL,
         op::BOOL => Node::bool(node.is_truthy()),
         op::NUMBER => Node::number(node.to_number()),
-        op::STRING | op::SYMBOL => match machine.text_of(&node)?.map(Node::text) {
+        op::STRING | op::SYMBOL => match machine.text_of(node)?.map(Node::text) {
             Some(text) if kind == op::SYMBOL => Node::symbol(Name::of(&text)),
             text => text.unwrap_or_default(),
         },

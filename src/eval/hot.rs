@@ -19,7 +19,7 @@ impl Machine {
     /// Evaluates a called function's code in the scope made for it, and takes the value out of a `return`.
     #[inline(always)]
     pub(crate) fn run_call(&mut self, function: &Node) -> Eval {
-        self.run_natively(function, Role::Function)?.map_or_else(|| self.run_function(function), Ok)
+        self.run_natively(function, Role::Function).unwrap_or_else(|| self.run_function(function))
     }
 
     /// Like [`Machine::run_call`], in a scope that may outlive the code.
@@ -32,27 +32,24 @@ impl Machine {
     /// Evaluates the function that an opcode runs for each element.
     #[inline(always)]
     pub(crate) fn run_body(&mut self, function: &Node) -> Eval {
-        self.run_natively(function, Role::Body)?.map_or_else(|| self.eval(function), Ok)
+        self.run_natively(function, Role::Body).unwrap_or_else(|| self.eval(function))
     }
 
-    /// The result of the innermost form, a `while`, if native code has run the rest of it.
+    /// The outcome of the innermost form, a `while`, if native code has run the rest of it.
     #[inline(always)]
-    pub(crate) fn finish_loop(&mut self) -> Eval<Option<Node>> {
-        self.with_form(|machine, form| match form.operands_of(op::WHILE) {
-            Some(_) => machine.run_natively(form, Role::Loop),
-            None => Ok(None),
-        })
+    pub(crate) fn finish_loop(&mut self) -> Option<Eval> {
+        self.with_form(|machine, form| form.operands_of(op::WHILE).and_then(|_| machine.run_natively(form, Role::Loop)))
     }
 
     #[cfg(feature = "native")]
     #[inline(always)]
-    fn run_natively(&mut self, code: &Node, role: Role) -> Eval<Option<Node>> {
-        if code.is_hot() { super::native::run(self, code, role) } else { Ok(None) }
+    fn run_natively(&mut self, code: &Node, role: Role) -> Option<Eval> {
+        if code.is_hot() { super::native::run(self, code, role) } else { None }
     }
 
     #[cfg(not(feature = "native"))]
     #[inline(always)]
-    fn run_natively(&mut self, _: &Node, _: Role) -> Eval<Option<Node>> {
-        Ok(None)
+    fn run_natively(&mut self, _: &Node, _: Role) -> Option<Eval> {
+        None
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use super::{Eval, Focus, Machine, Shows, Target};
-use crate::node::{Effects, Items, Name, Node, Value};
+use crate::node::{Effects, Items, Name, Node};
 use crate::opcodes::op;
 use crate::syntax::{Layout, write_number};
 
@@ -47,6 +47,30 @@ impl Machine {
             values.push(self.owned(operand)?);
         }
         Ok(values)
+    }
+
+    /// Evaluates every operand, for a handler that wants only their values.
+    #[inline(always)]
+    pub(crate) fn on_values(
+        &mut self,
+        operands: &[Node],
+        run: impl FnOnce(&mut Machine, &mut Node, &[Node]) -> Eval,
+    ) -> Eval {
+        let Some((first, rest)) = operands.split_first() else { return Ok(Node::NULL) };
+        let mut first = self.owned(first)?;
+        let (one, several);
+        let rest = match rest {
+            [] => &[],
+            [second] => {
+                one = self.operand(second)?;
+                std::slice::from_ref(&*one)
+            }
+            _ => {
+                several = self.owned_all(rest)?;
+                &*several
+            }
+        };
+        run(self, &mut first, rest)
     }
 
     /// Borrows the value of code that only names something: a variable, or a current value.
@@ -124,9 +148,10 @@ impl Machine {
     }
 
     /// Evaluates to a string, or to null.
+    #[inline]
     pub(crate) fn string(&mut self, code: &Node) -> Eval {
         let value = self.owned(code)?;
-        if value.as_bytes().is_some() {
+        if value.is_null() || value.as_bytes().is_some() {
             return Ok(value);
         }
         Ok(self.text_of(&value)?.map(Node::text).unwrap_or_default())
@@ -141,12 +166,22 @@ impl Machine {
     }
 
     /// Appends [`Machine::text_of`], and says whether there was any.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn append_text(&mut self, out: &mut Vec<u8>, value: &Node) -> Eval<bool> {
-        if let Value::Number(number) = value.value() {
+        if let Some(number) = value.plain_number() {
             write_number(out, number);
-            return Ok(true);
+        } else if let Some((padded, length)) = value.short_text() {
+            // Copying a whole word and cutting it back is much faster than copying a few bytes.
+            out.extend_from_slice(&padded);
+            out.truncate(out.len() - padded.len() + length);
+        } else {
+            return self.append_other_text(out, value);
         }
+        Ok(true)
+    }
+
+    #[inline(never)]
+    fn append_other_text(&mut self, out: &mut Vec<u8>, value: &Node) -> Eval<bool> {
         let Some(text) = self.text_of(value)? else { return Ok(false) };
         self.append_bytes(out, &text).map(|()| true)
     }

@@ -255,6 +255,10 @@ fn number_of(node: &Node) -> Option<f64> {
 
 fn gather(input: &Input, steps: &[Step], start: usize, out: &mut [f64]) -> Option<()> {
     let (column, steps) = match (input.values, steps) {
+        (Values::Numbers(numbers), []) => {
+            out.copy_from_slice(numbers);
+            return Some(());
+        }
         (Values::None, []) => (&[][..], steps),
         (Values::Elements(elements), _) => (elements, steps),
         (Values::Rows(lists), [step, rest @ ..]) => {

@@ -5,6 +5,7 @@
 
 mod compile;
 mod expression;
+mod pipeline;
 
 use rayon::prelude::*;
 
@@ -15,6 +16,7 @@ use crate::opcodes::op;
 use compile::{Compiler, Kind};
 pub(crate) use expression::Binary;
 use expression::Expression;
+pub(crate) use pipeline::fuse;
 
 /// Below this many elements, compiling costs more than it saves.
 const FEWEST_ELEMENTS: usize = 16;
@@ -36,6 +38,8 @@ pub(crate) struct Input<'a> {
 enum Values<'a> {
     None,
     Elements(&'a [Node]),
+    /// One block, from an earlier stage of a pipeline.
+    Numbers(&'a [f64]),
     /// The value is a list of one element from each of these.
     Rows(&'a [Node]),
 }
@@ -54,6 +58,10 @@ impl<'a> Input<'a> {
         Input { count, values: Values::Rows(lists), indices: Some((0.0, 1.0)) }
     }
 
+    fn block(numbers: &'a [f64], first_index: usize) -> Input<'a> {
+        Input { count: numbers.len(), values: Values::Numbers(numbers), indices: Some((first_index as f64, 1.0)) }
+    }
+
     #[inline(always)]
     fn is_worth_a_kernel(&self, machine: &Machine) -> bool {
         self.count >= FEWEST_ELEMENTS && machine.world.fast_paths
@@ -67,7 +75,40 @@ pub(crate) struct Kernel {
     size: usize,
 }
 
+/// A function such as `(+ (previous_result) term)`. The terms are computed in blocks, and combined
+/// one at a time, in order.
+struct Reduction {
+    operator: Binary,
+    term: Kernel,
+    previous_is_first: bool,
+}
+
+impl Reduction {
+    fn of(machine: &Machine, function: &Node, input: &Input) -> Option<Reduction> {
+        let is_previous = |operand: &Node| operand.scope_distance(op::PREVIOUS_RESULT) == Some(0);
+        let (term, previous_is_first) = match function.as_sequence().filter(|_| !function.is_concurrent())? {
+            [previous, term] if is_previous(previous) => (term, true),
+            [term, previous] if is_previous(previous) => (term, false),
+            _ => return None,
+        };
+        let operator = Binary::fold_of(function.kind())?;
+        Some(Reduction { operator, term: Compiler::of_value(machine, term, input)?, previous_is_first })
+    }
+
+    fn fold(&self, total: f64, terms: &[f64]) -> f64 {
+        self.operator.fold(total, terms, self.previous_is_first)
+    }
+}
+
 impl Kernel {
+    fn index() -> Kernel {
+        Kernel { expression: Expression::Index, kind: Kind::Number, size: 1 }
+    }
+
+    fn element() -> Kernel {
+        Kernel { expression: Expression::Element(Vec::new()), kind: Kind::Number, size: 1 }
+    }
+
     /// Whether the function does some arithmetic, and nothing that would rule a kernel out.
     #[cfg(feature = "native")]
     pub(crate) fn suits(function: &Node) -> bool {
@@ -107,8 +148,7 @@ impl Kernel {
         Ok(finished.then(|| machine.skip_fork()).map(|()| results))
     }
 
-    /// For a function such as `(+ (previous_result) term)`. The terms are computed in blocks, and
-    /// combined one at a time, in order.
+    /// The function's result after it has taken in every element.
     pub(crate) fn reduce(machine: &mut Machine, function: &Node, collection: &Branch) -> Eval<Option<Node>> {
         Kernel::fold(machine, function, collection, collection.children().first().unwrap_or(Node::null()), 1)
     }
@@ -121,21 +161,10 @@ impl Kernel {
         initial: &Node,
         first: usize,
     ) -> Eval<Option<Node>> {
-        let is_previous = |operand: &Node| operand.scope_distance(op::PREVIOUS_RESULT) == Some(0);
-        let (term, previous_is_first) = match function.as_sequence() {
-            Some([previous, term]) if is_previous(previous) => (term, true),
-            Some([term, previous]) if is_previous(previous) => (term, false),
-            _ => return Ok(None),
-        };
         let input = Input::elements(collection);
-        let (Some(combine), Some(kernel)) =
-            (Binary::fold_of(function.kind()), Compiler::of_value(machine, term, &input))
-        else {
-            return Ok(None);
-        };
+        let Some(reduction) = Reduction::of(machine, function, &input) else { return Ok(None) };
         let mut total = initial.to_number();
-        let finished =
-            kernel.run(machine, &input, first, |terms| total = combine.fold(total, terms, previous_is_first))?;
+        let finished = reduction.term.run(machine, &input, first, |terms| total = reduction.fold(total, terms))?;
         Ok(finished.then(|| Node::number(total)))
     }
 

@@ -6,6 +6,8 @@ use std::sync::atomic::AtomicU8;
 use super::{Items, Keys, Node, Notes};
 use crate::opcodes::{Opcode, op};
 
+type FewKeys<'a> = smallvec::SmallVec<[&'a Node; Keys::MOST_SHARED]>;
+
 pub(crate) struct Branch {
     opcode: Opcode,
     pub(crate) concurrent: bool,
@@ -53,11 +55,16 @@ impl Branch {
 
     /// A branch of the same opcode and keys as this one, with other values and no attributes.
     /// An assoc's values are cut or padded to fit its keys.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn with_values(&self, mut values: Items) -> Branch {
-        if let Some(keys) = self.keys.as_ref().filter(|keys| keys.len() != values.len()) {
-            values.truncate(keys.len());
-            values.pad(keys.len());
+        #[cold]
+        fn fitted(mut values: Items, len: usize) -> Items {
+            values.truncate(len);
+            values.pad(len);
+            values
+        }
+        if self.is_assoc() && values.len() != self.len() {
+            values = fitted(values, self.len());
         }
         Branch::from_parts(self.opcode, self.keys.clone(), values)
     }
@@ -74,8 +81,14 @@ impl Branch {
     /// attributes.
     pub(crate) fn select(&self, positions: impl Iterator<Item = usize> + Clone) -> Branch {
         let pick = |nodes: &[Node]| positions.clone().map(|at| nodes[at].clone()).collect();
-        let keys = self.keys().map(|keys| Arc::new(Keys::of_distinct(pick(keys))));
-        let mut branch = Branch::from_parts(self.opcode, keys, pick(&self.items));
+        let items: Items = pick(&self.items);
+        let keys = self.keys().map(|keys| {
+            let few =
+                (items.len() <= Keys::MOST_SHARED).then(|| positions.clone().map(|at| &keys[at]).collect::<FewKeys>());
+            few.and_then(|few| Keys::shared(few.iter().copied()))
+                .unwrap_or_else(|| Arc::new(Keys::of_distinct(pick(keys))))
+        });
+        let mut branch = Branch::from_parts(self.opcode, keys, items);
         branch.copy_attributes(self);
         branch
     }
@@ -151,6 +164,32 @@ impl Branch {
     /// Sets a key's value. Any other branch becomes an assoc first.
     pub(crate) fn insert(&mut self, key: &Node, value: Node) {
         *self.entry(key).0 = value;
+    }
+
+    /// Inserts all of an assoc's entries. Records that grow alike go on sharing their keys.
+    pub(crate) fn insert_all(&mut self, more: &Branch) {
+        self.set_opcode(op::ASSOC);
+        let is_record =
+            |keys: &&mut Arc<Keys>| Arc::strong_count(keys) > 1 && keys.len() + more.len() <= Keys::MOST_SHARED;
+        let Some(keys) = self.keys.as_mut().filter(is_record) else {
+            return more.entries().for_each(|(key, value)| self.insert(key, value.clone()));
+        };
+        let mut all: FewKeys = keys.iter().collect();
+        for (key, value) in more.entries() {
+            match keys.position(key) {
+                Some(position) => self.items[position] = value.clone(),
+                None => {
+                    all.push(key);
+                    self.items.push(value.clone());
+                }
+            }
+        }
+        if all.len() > keys.len() {
+            let grown = Keys::shared(all.iter().copied());
+            let grown = grown.unwrap_or_else(|| Arc::new(Keys::of_distinct(all.iter().copied().cloned().collect())));
+            drop(all);
+            *keys = grown;
+        }
     }
 
     /// A key's value, and whether the key was just added, with null. Any other branch becomes an

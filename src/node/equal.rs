@@ -32,6 +32,13 @@ impl Node {
         self.equals_on_heap(other, work)
     }
 
+    /// Equality where at least one is a leaf.
+    #[cfg(feature = "native")]
+    #[inline(always)]
+    pub(crate) fn equals_leaf(&self, other: &Node) -> bool {
+        leaves_equal(self, other)
+    }
+
     fn equals_on_heap(&self, other: &Node, work: &mut usize) -> bool {
         if self.as_branch().is_none() || other.as_branch().is_none() {
             return leaves_equal(self, other);

@@ -19,7 +19,21 @@ pub(super) fn hash_of(value: impl Hash) -> u64 {
 }
 
 impl Node {
+    #[inline]
     pub(crate) fn content_hash(&self) -> u64 {
+        if self.as_branch().is_none() { self.leaf_hash() } else { self.branch_hash() }
+    }
+
+    #[inline]
+    fn leaf_hash(&self) -> u64 {
+        let leaf = self.unboxed();
+        match leaf.plain_number() {
+            Some(number) => hash_of(OrderedFloat(number)),
+            None => hash_of(leaf.as_long_text().map_or(leaf.bits(), |text| text.hash().into())),
+        }
+    }
+
+    fn branch_hash(&self) -> u64 {
         let mut work = 0;
         let hash = self.hash_within(NODES_HASHED.max(2 * self.children().len()), &mut work);
         ledger::toil(work);
@@ -31,7 +45,6 @@ impl Node {
     fn hash_within(&self, allowance: usize, work: &mut usize) -> u64 {
         *work += 1;
         match self.value() {
-            Value::Number(number) => hash_of(OrderedFloat(number)),
             Value::Branch(branch) if allowance == 0 => hash_of((branch.opcode(), branch.len())),
             Value::Branch(branch) => {
                 let share = allowance * 3 / 4 / branch.len().max(1);
@@ -46,10 +59,7 @@ impl Node {
                 });
                 hash_of((branch.opcode(), children.fold(0, u64::wrapping_add)))
             }
-            _ => {
-                let leaf = self.unboxed();
-                hash_of(leaf.as_long_text().map_or(leaf.bits(), |text| text.hash().into()))
-            }
+            _ => self.leaf_hash(),
         }
     }
 }

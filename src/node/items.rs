@@ -161,7 +161,11 @@ impl Items {
     }
 
     /// Drops the first `count` items, or all of them, without moving the rest.
+    #[inline]
     pub(crate) fn remove_front(&mut self, count: usize) {
+        if count == 0 {
+            return;
+        }
         let count = count.min(self.len());
         self[..count].fill(Node::NULL);
         match &mut self.0 {
@@ -174,8 +178,11 @@ impl Items {
     }
 
     /// Pads with null up to `len`.
+    #[inline]
     pub(crate) fn pad(&mut self, len: usize) {
-        self.extend((self.len()..len).map(|_| Node::NULL));
+        if len > self.len() {
+            self.extend((self.len()..len).map(|_| Node::NULL));
+        }
     }
 
     /// Drops the items at these positions, which are distinct and ascending.
@@ -264,9 +271,15 @@ impl Extend<Node> for Items {
 }
 
 impl FromIterator<Node> for Items {
-    #[inline]
+    #[inline(always)]
     fn from_iter<I: IntoIterator<Item = Node>>(nodes: I) -> Items {
-        let nodes = nodes.into_iter();
+        let mut nodes = nodes.into_iter().fuse();
+        if nodes.size_hint().1.is_some_and(|most| most <= FEW) {
+            // Filled this way, the slots stay in registers until they are stored for good.
+            let mut len = 0;
+            let slots = std::array::from_fn(|_| nodes.next().inspect(|_| len += 1).unwrap_or_default());
+            return Items(Storage::Few { len: Few::of(len), slots });
+        }
         let mut items = Items::with_capacity(nodes.size_hint().0);
         items.extend(nodes);
         items

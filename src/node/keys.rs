@@ -23,20 +23,26 @@ pub(crate) struct Keys {
 }
 
 impl Keys {
+    /// The most keys in a list that [`Keys::shared`] gives.
+    pub(super) const MOST_SHARED: usize = 16;
+
     /// Finds a key, which need not be in the form that [`Node::to_key`] gives.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn position(&self, key: &Node) -> Option<usize> {
-        let key = key.as_key();
-        if !self.table.is_empty() {
-            let list = &*self.list;
-            self.table.find(key_hash(key), |&at| same_key(&list[at as usize], key)).map(|&at| at as usize)
-        } else {
-            let identical = self.list.iter().position(|stored| stored.bits() == key.bits());
-            if identical.is_some() || !key.is_on_heap() {
-                return identical;
-            }
-            self.list.iter().position(|stored| same_key(stored, key))
+        if self.table.is_empty()
+            && let Some(position) = self.list.iter().position(|stored| stored.bits() == key.bits())
+        {
+            return Some(position);
         }
+        self.search(key)
+    }
+
+    fn search(&self, key: &Node) -> Option<usize> {
+        let (key, list) = (key.as_key(), &*self.list);
+        if self.table.is_empty() {
+            return list.iter().position(|stored| same_key(stored, key));
+        }
+        self.table.find(key_hash(key), |&at| same_key(&list[at as usize], key)).map(|&at| at as usize)
     }
 
     /// Adds a key that [`Node::to_key`] gave and that is not here yet.
@@ -88,7 +94,7 @@ impl Keys {
             static RECENT: RefCell<[Option<Arc<Keys>>; SLOTS]> = const { RefCell::new([const { None }; SLOTS]) };
         }
         let keys = keys.map(Node::as_key);
-        if keys.len() > 2 * MOST_SCANNED || keys.clone().any(|key| key.as_branch().is_some()) {
+        if keys.len() > Keys::MOST_SHARED || keys.clone().any(|key| key.as_branch().is_some()) {
             return None;
         }
         let slot = hash_of(keys.clone().fold(0_u64, |mix, key| mix.rotate_left(7) ^ key_bits(key))) as usize % SLOTS;
@@ -121,7 +127,7 @@ impl Deref for Keys {
 }
 
 /// Unlike values, the keys `0` and `-0` differ.
-#[inline]
+#[inline(always)]
 fn same_key(a: &Node, b: &Node) -> bool {
     a.bits() == b.bits()
         || (a.is_on_heap() && b.is_on_heap())
@@ -131,7 +137,7 @@ fn same_key(a: &Node, b: &Node) -> bool {
             }
 }
 
-#[inline]
+#[inline(always)]
 fn key_bits(key: &Node) -> u64 {
     match key.as_long_text() {
         Some(text) => text.hash().into(),

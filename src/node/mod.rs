@@ -28,6 +28,7 @@ pub(crate) use items::Items;
 pub(crate) use keys::Keys;
 pub(crate) use name::Name;
 pub use word::Node;
+pub(crate) use word::packed;
 
 use crate::opcodes::{Opcode, op};
 
@@ -62,7 +63,7 @@ impl Node {
 
     /// A container of this node's opcode and keys, with other values and no attributes. A leaf
     /// gives a list.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn like(&self, values: Items) -> Node {
         match self.as_branch() {
             Some(branch) => Node::branch(branch.with_values(values)),

@@ -96,7 +96,7 @@ impl Node {
     pub(crate) fn text(bytes: impl AsRef<[u8]>) -> Node {
         let bytes = bytes.as_ref();
         if bytes.len() <= SHORT_TEXT_BYTES && bytes.last() != Some(&0) {
-            Node(SHORT_TEXT | bytes.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)))
+            Node(SHORT_TEXT | packed(bytes))
         } else {
             Node::allocate(LONG_TEXT, LongText::new(bytes))
         }
@@ -106,12 +106,12 @@ impl Node {
         Node::allocate(BOXED, boxed)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn branch(branch: Branch) -> Node {
         Node::allocate(BRANCH, branch)
     }
 
-    #[inline]
+    #[inline(always)]
     fn allocate<T: Send + Sync>(tag: u64, value: T) -> Node {
         ledger::charge(size_of::<Counted<T>>());
         let counted = Box::new(Counted { count: AtomicUsize::new(1), value });
@@ -199,13 +199,17 @@ impl Node {
         (self.tag() == LONG_TEXT).then(|| unsafe { &(*self.pointer::<Counted<LongText>>()).value })
     }
 
+    /// A short string's bytes, padded to a word, and its length.
+    #[inline(always)]
+    pub(crate) fn short_text(&self) -> Option<([u8; 8], usize)> {
+        (self.tag() == SHORT_TEXT)
+            .then(|| (self.0.to_le_bytes(), (71 - (self.0 & PAYLOAD).leading_zeros() as usize) / 8))
+    }
+
     /// The string's bytes, unless it carries attributes.
     #[inline(always)]
     pub(super) fn plain_text(&self) -> Option<&[u8]> {
-        if self.tag() != SHORT_TEXT {
-            return self.as_long_text().map(LongText::bytes);
-        }
-        let length = (71 - (self.0 & PAYLOAD).leading_zeros() as usize) / 8;
+        let Some((_, length)) = self.short_text() else { return self.as_long_text().map(LongText::bytes) };
         // SAFETY: the length is at most six, so these are bytes of the borrowed word itself.
         Some(unsafe { slice::from_raw_parts(ptr::from_ref(&self.0).cast(), length) })
     }
@@ -242,11 +246,15 @@ impl Node {
     }
 
     /// The branch, for changing. It is copied first if it is shared.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn branch_mut(&mut self) -> Option<&mut Branch> {
+        #[inline(never)]
+        fn copy_of(branch: &Branch) -> Node {
+            Node::branch(branch.clone())
+        }
         let branch = self.as_branch()?;
         if self.is_shared() {
-            *self = Node::branch(branch.clone());
+            *self = copy_of(branch);
         }
         self.forget_analysis();
         // SAFETY: this is now the only holder of a `Counted<Branch>`, and it is borrowed mutably.
@@ -300,6 +308,19 @@ impl Node {
                 }),
             }
         }
+    }
+}
+
+/// Up to eight bytes as a little-endian word, by overlapping reads instead of a loop.
+#[inline(always)]
+pub(crate) fn packed(bytes: &[u8]) -> u64 {
+    let at = |position: usize| u64::from(bytes[position]) << (8 * position);
+    match (bytes.first_chunk(), bytes.last_chunk()) {
+        (Some(&low), Some(&high)) => {
+            u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (bytes.len() - 4))
+        }
+        _ if bytes.is_empty() => 0,
+        _ => at(0) | at(bytes.len() / 2) | at(bytes.len() - 1),
     }
 }
 

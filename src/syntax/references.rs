@@ -40,7 +40,7 @@ impl References {
             op::TARGET | op::GET => drop(self.0.insert(node.address(), node.clone())),
             op::LOAD => return linker.load(node),
             op::APPEND if !node.children().is_empty() && linker.affords(parts()) => {
-                let joined = opcodes::containers::join(node.children().iter().cloned());
+                let joined = opcodes::containers::join(node.children()[0].clone(), &node.children()[1..]);
                 let is_plain = node.notes().is_empty();
                 return if is_plain { joined } else { joined.with_attributes(node.notes().clone(), false) };
             }

@@ -7,7 +7,7 @@ pub(crate) struct RecentStrings(Vec<Node>);
 
 impl RecentStrings {
     pub(crate) fn for_text(length: usize) -> RecentStrings {
-        RecentStrings(vec![Node::NULL; (length / 256).min(4096)])
+        RecentStrings(vec![Node::NULL; if length < 256 { 0 } else { (length / 2).min(4096) }])
     }
 
     #[inline(always)]

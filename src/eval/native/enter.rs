@@ -3,13 +3,11 @@
 use std::mem::{self, ManuallyDrop};
 use std::sync::atomic::Ordering::Relaxed;
 
-use smallvec::SmallVec;
-
-use super::ir::{External, Interface, Source, Type};
-use super::runtime::{Context, Ending, lent, owned};
+use super::ir::{External, Interface, Source};
+use super::runtime::{Context, lent, owned};
 use super::{Unit, heat};
 use crate::eval::{Eval, Machine};
-use crate::node::Node;
+use crate::node::{Name, Node};
 use crate::permissions::Permissions;
 
 /// How often a unit may give up, or copy more than it computes, before it is retired.
@@ -29,107 +27,92 @@ pub(super) fn outer_value(machine: &Machine, source: Source) -> Node {
 
 /// The place of a value that only this machine can change.
 #[inline(always)]
-fn own_place(machine: &mut Machine, source: Source) -> Option<&mut Node> {
-    match source {
-        Source::Variable(name) => machine.scopes.get_mut(name),
-        Source::Previous(distance) => machine.own_target_at(distance).map(|target| &mut target.previous),
-        Source::Index(_) | Source::Value(_) => None,
+fn own_place<'a>(machine: &'a mut Machine, external: &External) -> Option<&'a mut Node> {
+    if external.name != Name::NONE {
+        return machine.scopes.get_mut(external.name);
     }
+    let Source::Previous(distance) = external.source else { return None };
+    machine.own_target_at(distance).map(|target| &mut target.previous)
 }
 
-/// What a unit starts from. The words are all on loan, from the machine or from `kept`.
-#[derive(Default)]
-struct Inputs {
-    words: SmallVec<[u64; 24]>,
-    kept: Vec<Node>,
-    /// Whether another thread could change one of them.
-    are_shared: bool,
-}
-
-impl Inputs {
-    #[inline(always)]
-    fn gather(&mut self, machine: &mut Machine, interface: &Interface) -> Option<()> {
-        for &External { source, known, is_written, function } in &interface.externals {
-            let bits = match (own_place(machine, source), source) {
-                (Some(value), _) => value.bits(),
-                _ if is_written => return None,
-                (_, Source::Value(distance)) => {
-                    machine.target_at(distance).map_or(Node::NULL.bits(), |target| target.value().bits())
-                }
-                (_, Source::Variable(_)) if known != Type::Any => return None,
-                (_, Source::Variable(name)) => {
-                    self.are_shared = true;
-                    machine.peek_variable(name).map(Node::bits).unwrap_or_else(|| self.keep(machine.read(name)))
-                }
-                _ => self.keep(outer_value(machine, source)),
-            };
-            let has_type = match known {
-                Type::Number => bits <= Node::NULL.bits(),
-                Type::Bool => bits | 1 == Node::TRUE.bits(),
-                Type::Any | Type::Never => true,
-            };
-            if !has_type || function.is_some_and(|function| function != bits) {
-                return None;
-            }
-            self.words.push(bits);
+/// Fills `words` with the externals, on loan from the machine or from `kept`, if they fit the unit.
+/// Says whether another thread could change one of them.
+#[inline(always)]
+fn gather(machine: &mut Machine, interface: &Interface, words: &mut [u64], kept: &mut Vec<Node>) -> Option<bool> {
+    let mut are_shared = false;
+    let mut keep = |node: Node| if node.is_on_heap() { kept.push_mut(node).bits() } else { node.bits() };
+    for (external, word) in interface.externals.iter().zip(words) {
+        *word = if let Some(value) = own_place(machine, external) {
+            value.bits()
+        } else if let Source::Value(distance) = external.source {
+            machine.target_at(distance).map_or(Node::NULL.bits(), |target| target.value().bits())
+        } else if let Source::Index(distance) = external.source {
+            keep(machine.target_at(distance).map(|target| target.index()).unwrap_or_default())
+        } else if !external.is_written && (external.allowed == External::ANYTHING || external.is_function()) {
+            are_shared = true;
+            let borrowed = machine.peek_variable(external.name).map(Node::bits);
+            borrowed.unwrap_or_else(|| keep(outer_value(machine, external.source)))
+        } else {
+            return None;
+        };
+        if *word < external.allowed.0 || *word > external.allowed.1 {
+            return None;
         }
-        let is_allowed = interface.needs == Permissions::NONE || machine.may(interface.needs);
-        let is_as_declared = |&(name, is_declared)| machine.is_declared(name) == is_declared;
-        (is_allowed && interface.declared.iter().all(is_as_declared)).then_some(())
     }
-
-    #[inline]
-    fn keep(&mut self, node: Node) -> u64 {
-        if node.is_on_heap() { self.kept.push_mut(node).bits() } else { node.bits() }
-    }
+    let is_allowed = interface.needs == Permissions::NONE || machine.may(interface.needs);
+    let is_as_declared = |&(name, is_declared)| machine.is_declared(name) == is_declared;
+    (is_allowed && interface.declared.iter().all(is_as_declared)).then_some(are_shared)
 }
 
 pub(super) fn fits(machine: &mut Machine, interface: &Interface) -> bool {
-    Inputs::default().gather(machine, interface).is_some()
+    gather(machine, interface, &mut vec![0; interface.externals.len()], &mut Vec::new()).is_some()
 }
 
 /// `None` if the unit does not fit or gave up. Nothing has changed then.
-#[inline]
-pub(super) fn run(machine: &mut Machine, unit: &Unit, code: &Node) -> Eval<Option<Node>> {
+#[inline(always)]
+pub(super) fn run(machine: &mut Machine, unit: &Unit, code: &Node) -> Option<Eval> {
     let interface = &unit.interface;
-    let mut inputs = Inputs::default();
+    let (mut few, mut many, mut kept) = ([0; 12], Vec::new(), Vec::new());
+    let words = few.get_mut(..interface.externals.len()).unwrap_or_else(|| {
+        many.resize(interface.externals.len(), 0);
+        &mut many
+    });
+    let are_shared = gather(machine, interface, words, &mut kept)?;
     // A new function may have the address of a freed one, so staleness is checked after the guards.
-    if inputs.gather(machine, interface).is_none() || unit.stale.load(Relaxed) {
-        return Ok(None);
+    if unit.stale.load(Relaxed) {
+        return None;
     }
     // The unit owns what it writes: the value itself or, if it may give up, a second hold on it.
     let mut copy_cost = 0;
-    for (external, &bits) in interface.externals.iter().zip(&inputs.words).filter(|(external, _)| external.is_written) {
+    for &index in &interface.written {
         if interface.may_give_up {
-            let held = ManuallyDrop::new(Node::clone(&lent(bits)));
-            copy_cost += held.as_bytes().map_or(held.children().len(), |text| text.len() / size_of::<Node>());
+            copy_cost += ManuallyDrop::new(Node::clone(&lent(words[index]))).content_bytes() / size_of::<Node>();
         } else {
-            mem::forget(own_place(machine, external.source).map(mem::take));
+            mem::forget(own_place(machine, &interface.externals[index]).map(mem::take));
         }
     }
-    let random = interface.may_give_up.then(|| machine.random.clone());
+    let random = machine.random.clone();
 
-    let (result, ending, steps) = Context::run(machine, unit, &mut inputs.words, inputs.are_shared);
+    let (outcome, steps) = Context::run(machine, unit, words, are_shared);
 
-    let gave_up = matches!(ending, Ending::GaveUp);
-    for (external, &bits) in interface.externals.iter().zip(&inputs.words).filter(|(external, _)| external.is_written) {
-        let value = owned(bits);
-        if let Some(place) = own_place(machine, external.source).filter(|_| !gave_up) {
+    for &index in &interface.written {
+        let value = owned(words[index]);
+        if let Some(place) = own_place(machine, &interface.externals[index]).filter(|_| outcome.is_some()) {
             *place = value;
         }
     }
-    if gave_up || copy_cost > 64 + 8 * steps {
-        let strikes = if gave_up { STRIKES_FOR_GIVING_UP } else { 1 };
-        if unit.strikes.fetch_add(strikes, Relaxed) >= MOST_STRIKES {
-            heat::retire(unit, code);
-        }
+    if outcome.is_none() {
+        machine.random = random;
+        strike(unit, code, STRIKES_FOR_GIVING_UP);
+    } else if copy_cost > 64 + 8 * steps {
+        strike(unit, code, 1);
     }
-    match ending {
-        Ending::Finished => Ok(Some(result)),
-        Ending::Failed(error) => Err(error),
-        Ending::GaveUp => {
-            machine.random = random.unwrap_or_else(|| machine.random.clone());
-            Ok(None)
-        }
+    outcome
+}
+
+#[cold]
+fn strike(unit: &Unit, code: &Node, strikes: u32) {
+    if unit.strikes.fetch_add(strikes, Relaxed) >= MOST_STRIKES {
+        heat::retire(unit, code);
     }
 }

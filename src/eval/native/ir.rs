@@ -95,6 +95,8 @@ pub(super) enum Op {
     Build(u64),
     /// `text…`
     Concat,
+    /// `operand…`, at least one, for an opcode that has a meaning on values.
+    Strict(usize),
     /// `operand…, captured variable…, (index, value)…`
     Service(usize),
 }
@@ -161,10 +163,19 @@ pub(super) struct Function {
 /// A value that comes from outside the unit.
 pub(super) struct External {
     pub(super) source: Source,
-    pub(super) known: Type,
+    /// The source's name if it is a variable, for entering without a look at the source.
+    pub(super) name: Name,
     pub(super) is_written: bool,
-    /// The bits of the function that it must hold.
-    pub(super) function: Option<u64>,
+    /// The least and the most that its bits may be: those of a type, or of one function.
+    pub(super) allowed: (u64, u64),
+}
+
+impl External {
+    pub(super) const ANYTHING: (u64, u64) = (0, u64::MAX);
+
+    pub(super) fn is_function(&self) -> bool {
+        self.allowed.0 == self.allowed.1
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -201,6 +212,8 @@ pub(super) enum Passing {
 #[derive(Default)]
 pub(super) struct Interface {
     pub(super) externals: Vec<External>,
+    /// The positions of the externals that the unit writes.
+    pub(super) written: Vec<usize>,
     /// Names that the top scope must have, or must not have.
     pub(super) declared: Vec<(Name, bool)>,
     pub(super) services: Vec<Service>,

@@ -58,34 +58,48 @@ const MOST_CACHED: usize = 32;
 const MISS: u32 = 4;
 const MISSES_TOLERATED: u32 = 32 * MISS;
 
+impl Unit {
+    #[inline(always)]
+    fn is_for(&self, code: &Node, role: Role) -> bool {
+        self.root == code.address() && self.role == role && !self.stale.load(Relaxed)
+    }
+}
+
 /// Runs a hot form as native code. `None` if the evaluator has to.
 #[inline(never)]
-pub(super) fn run(machine: &mut Machine, code: &Node, role: Role) -> Eval<Option<Node>> {
+pub(super) fn run(machine: &mut Machine, code: &Node, role: Role) -> Option<Eval> {
     // Native code counts steps a little differently, and when it starts depends on timing. A script
     // must not be able to see that in what a constrained call returns.
     if !machine.world.fast_paths || machine.confinement.is_constrained {
-        return Ok(None);
+        return None;
     }
-    let is_for_code = |unit: &Unit| unit.root == code.address() && unit.role == role && !unit.stale.load(Relaxed);
-    let mut has_unit = false;
-    for index in 0..machine.native.units.len() {
-        if let Some(unit) = machine.native.units.get(index).filter(|unit| is_for_code(unit)).cloned() {
-            has_unit = true;
-            if let Some(result) = enter::run(machine, &unit, code)? {
-                machine.native.misses = machine.native.misses.saturating_sub(1);
-                return Ok(Some(result));
-            }
+    let mut next = 0;
+    loop {
+        let mut untried = machine.native.units.iter().enumerate().skip(next);
+        let Some((index, unit)) = untried.find(|(_, unit)| unit.is_for(code, role)) else {
+            next = add_unit(machine, code, role, next)?;
+            continue;
+        };
+        if let Some(outcome) = enter::run(machine, &unit.clone(), code) {
+            machine.native.misses = machine.native.misses.saturating_sub(1);
+            return Some(outcome);
         }
+        next = index + 1;
     }
+}
+
+/// Looks for a unit that fits when none of the `tried` cached ones did, and gives its place.
+#[cold]
+fn add_unit(machine: &mut Machine, code: &Node, role: Role, tried: usize) -> Option<usize> {
     machine.native.misses += MISS;
-    if has_unit && machine.native.misses < MISSES_TOLERATED {
-        return Ok(None);
+    if tried > 0 && machine.native.misses < MISSES_TOLERATED {
+        return None;
     }
     machine.native.misses = 0;
-    let Some(unit) = heat::fitting_unit(machine, code, role) else { return Ok(None) };
+    let unit = heat::fitting_unit(machine, code, role)?;
     let cached = &mut machine.native.units;
     cached.retain(|other| !other.stale.load(Relaxed) && !Arc::ptr_eq(other, &unit));
     cached.truncate(MOST_CACHED - 1);
-    cached.insert(0, Rc::new(unit.clone()));
-    enter::run(machine, &unit, code)
+    cached.insert(0, Rc::new(unit));
+    Some(0)
 }

@@ -42,8 +42,14 @@ pub(super) fn settle(mut program: Program) -> Option<Program> {
         }
     }
     for variable in &program.variables {
-        if let Some(external) = variable.external.map(|index| &mut program.interface.externals[index]) {
-            (external.known, external.is_written) = (variable.known, variable.writes > 1);
+        let Some(index) = variable.external else { continue };
+        let external = &mut program.interface.externals[index];
+        external.is_written = variable.writes > 1;
+        program.interface.written.extend(external.is_written.then_some(index));
+        match variable.known {
+            Type::Number => external.allowed = (0, Node::NULL.bits()),
+            Type::Bool => external.allowed = (Node::FALSE.bits(), Node::TRUE.bits()),
+            Type::Any | Type::Never => {}
         }
     }
     program.interface.may_give_up = bodies.iter().any(|body| body.any(&mut |expr| program.may_meet_code(expr)));
@@ -75,7 +81,7 @@ impl Program {
             Op::Jump(_) => Type::Never,
             Op::Call(function) => self.functions[function].result,
             Op::Copy(_) | Op::Each { .. } | Op::Span | Op::Inspect(_) | Op::Reach(_) => Type::Any,
-            Op::Build(_) | Op::Concat | Op::Service(_) => Type::Any,
+            Op::Build(_) | Op::Concat | Op::Strict(_) | Op::Service(_) => Type::Any,
         }
     }
 
@@ -107,7 +113,7 @@ impl Program {
     }
 
     fn may_meet_code(&self, expr: &Expr) -> bool {
-        let Op::Service(service) = expr.op else { return false };
+        let (Op::Service(service) | Op::Strict(service)) = expr.op else { return false };
         let service = &self.interface.services[service];
         let head_may_vary = service.opcode == op::APPLY && service.passing[0] != Passing::Verbatim;
         head_may_vary

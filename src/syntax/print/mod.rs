@@ -284,7 +284,17 @@ impl<'a> Printer<'a> {
 
     fn sort_operands(&mut self, operands: &[Node], fixed: usize) -> Rc<[usize]> {
         ledger::toil(operands.len());
-        let mut text = |node| order::natural_key(&Layout::CANONICAL.abridge_with(node, SORTED_BY_BYTES, self.orders));
+        let mut text = |node: &Node| {
+            if node.is_on_heap() {
+                return order::natural_key(&Layout::CANONICAL.abridge_with(node, SORTED_BY_BYTES, self.orders));
+            }
+            // The end of the output serves as scratch room.
+            let end = self.out.len();
+            leaf::write(self.out, node, SORTED_BY_BYTES);
+            let key = order::natural_key(&self.out[end..]);
+            self.out.truncate(end);
+            key
+        };
         let keys: smallvec::SmallVec<[_; 4]> = operands[fixed..].iter().map(&mut text).collect();
         let mut order: smallvec::SmallVec<[usize; 8]> = (0..operands.len()).collect();
         order[fixed..].sort_by_key(|&at| &keys[at - fixed]);

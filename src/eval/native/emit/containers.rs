@@ -89,6 +89,17 @@ impl Emitter<'_> {
         text
     }
 
+    pub(super) fn strict(&mut self, index: usize, operands: &[Expr]) -> Val {
+        let mut values = self.operands(operands);
+        values[0] = Val::Word(self.owned_word(values[0]), Hold::Owned);
+        let [address, count] = self.lend_all(&values);
+        let arguments = [self.context, self.integer(index as u64), address, count];
+        let result =
+            self.call_for_node(service::strict_call(self.program.interface.services[index].opcode), &arguments);
+        self.release_all(&values[1..]);
+        result
+    }
+
     pub(super) fn service(&mut self, index: usize, operands: &[Expr]) -> Val {
         let values = self.operands(operands);
         let has_operands = !self.program.interface.services[index].passing.is_empty();

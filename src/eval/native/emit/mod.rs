@@ -237,6 +237,7 @@ impl<'a> Emitter<'a> {
             }
             Op::Build(shape) => self.build(shape, operands),
             Op::Concat => self.concat(operands),
+            Op::Strict(service) => self.strict(service, operands),
             Op::Service(service) => self.service(service, operands),
         }
     }

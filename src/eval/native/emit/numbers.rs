@@ -148,8 +148,8 @@ impl Emitter<'_> {
             return Val::Bool(usual);
         };
         Val::Bool(self.unless(is_on_heap, usual, |emitter| {
-            let arguments = [emitter.context, emitter.word(values[0]), emitter.word(values[1])];
-            let truth = emitter.call(values::equal as _, &arguments, I8);
+            let [a, b] = [0, 1].map(|side| emitter.word(values[side]));
+            let truth = emitter.call(values::equal as _, &[emitter.context, a, b], I8);
             emitter.release_all(&values);
             truth
         }))

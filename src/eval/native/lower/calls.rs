@@ -30,7 +30,7 @@ impl Lowering<'_> {
                 if code.is_constant() || code.as_branch().is_none() || code.is_tied() {
                     return None;
                 }
-                external.function = Some(code.bits());
+                external.allowed = (code.bits(), code.bits());
                 self.program.callees.push(code.clone());
                 code
             }

@@ -163,8 +163,8 @@ impl Lowering<'_> {
 
             (op::AND | op::OR, [_, ..]) => self.connective(if opcode == op::AND { Op::And } else { Op::Or }, operands),
             (op::NOT, [operand]) => Some(Expr::new(Op::Not, [self.value(operand)?])),
-            (op::EQUAL, [_, _]) => on_kept(self, Op::Equal),
-            (op::UNEQUAL, [_, _]) => Some(Expr::new(Op::Not, [on_kept(self, Op::Equal)?])),
+            (op::EQUAL, [a, b]) => self.equal(a, b),
+            (op::UNEQUAL, [a, b]) => Some(Expr::new(Op::Not, [self.equal(a, b)?])),
             (op::LESS, [_, _]) => on_kept(self, less(false, false)),
             (op::LESS_OR_EQUAL, [_, _]) => on_kept(self, less(true, false)),
             (op::GREATER, [_, _]) => on_kept(self, less(false, true)),
@@ -220,6 +220,19 @@ impl Lowering<'_> {
             None => {}
         }
         operands.into_iter().reduce(|a, b| Expr::new(Op::Arithmetic(operator), [a, b]))
+    }
+
+    fn equal(&mut self, a: &Node, b: &Node) -> Option<Expr> {
+        // A type's name need not be made just to be compared with one that is written out.
+        for (asked, name) in [(a, b), (b, a)] {
+            if let Some([node]) = asked.operands_of(op::GET_TYPE_STRING)
+                && let Some(kind) =
+                    name.as_bytes().and_then(Opcode::named).filter(|kind| name.as_str() == Some(kind.name()))
+            {
+                return Some(Expr::new(Op::Equal, [self.kind(node)?, Expr::number(kind.index() as f64)]));
+            }
+        }
+        Some(Expr::new(Op::Equal, [self.kept(a)?, self.kept(b)?]))
     }
 
     fn kind(&mut self, code: &Node) -> Option<Expr> {

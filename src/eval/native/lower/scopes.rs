@@ -145,7 +145,8 @@ impl Lowering<'_> {
         let variable = self.variable(known);
         let externals = &mut self.program.interface.externals;
         self.program.variables[variable] = Variable { known, writes: 1, external: Some(externals.len()) };
-        externals.push(External { source, known, is_written: false, function: None });
+        let name = if let Source::Variable(name) = source { name } else { Name::NONE };
+        externals.push(External { source, name, is_written: false, allowed: External::ANYTHING });
         variable
     }
 

@@ -22,6 +22,12 @@ impl Lowering<'_> {
         if !is_closed && !matches!((opcode, operands), (op::RAND | op::MODIFY, _) | (op::APPLY, [_, _])) {
             return None;
         }
+        let runs_function = |position: usize| {
+            opcode == op::MODIFY && position.is_multiple_of(2) && operands[position].quoted().is_some()
+        };
+        if opcode.spec().on_values.is_some() && !operands.is_empty() && !(1..operands.len()).any(runs_function) {
+            return self.strict(code);
+        }
         if operands.len() > Name::RESERVED {
             return None;
         }
@@ -42,6 +48,33 @@ impl Lowering<'_> {
         self.finish_service(code, passing, values, needs)
     }
 
+    fn strict(&mut self, code: &Node) -> Option<Expr> {
+        let (opcode, mut operands) = (code.kind(), code.children().iter().collect::<Vec<_>>());
+        let mut passing = vec![Passing::Value; operands.len()];
+        if opcode == op::MODIFY {
+            passing.iter_mut().skip(2).step_by(2).for_each(|passing| *passing = Passing::Data);
+        } else if opcode == op::APPLY {
+            let head = operands[0].quoted().or(Some(operands[0]).filter(|head| head.is_constant()));
+            if head.is_some_and(|head| !can_apply(head)) {
+                return None;
+            }
+            passing = vec![if head.is_some() { Passing::Verbatim } else { Passing::Data }, Passing::Data];
+            // To any opcode but `assoc`, a collection's values are the same operands as its children.
+            if let Some([collection]) = operands[1].operands_of(op::VALUES)
+                && head.is_some_and(|head| head.named_opcode() != Some(op::ASSOC))
+            {
+                operands[1] = collection;
+            }
+        }
+        let values = operands.into_iter().map(|operand| self.kept(operand)).collect::<Option<_>>()?;
+        let Expr { op: Op::Service(service), operands } =
+            self.finish_service(code, passing, values, Needs::default())?
+        else {
+            return None;
+        };
+        Some(Expr::new(Op::Strict(service), operands))
+    }
+
     fn operand(
         &mut self,
         opcode: Opcode,
@@ -52,22 +85,16 @@ impl Lowering<'_> {
         let operand = &operands[position];
         let is_function = match opcode {
             op::MODIFY => position > 0 && position.is_multiple_of(2),
-            op::APPLY => true,
             _ => position == 0 && opcode.spec().function_from.is_some_and(|count| operands.len() >= count),
         };
         let is_written_out = operand.is_constant() || operand.quoted().is_some();
-        if opcode == op::APPLY && is_written_out {
-            let value = operand.quoted().unwrap_or(operand);
-            let is_safe = if position == 0 { can_apply(value) } else { value.children().iter().all(Node::is_constant) };
-            return Some((Passing::Verbatim, self.constant(operand).filter(|_| is_safe)?));
-        }
         if is_written_out {
             if is_function {
                 add_needs(operand, needs)?;
             }
             return Some((Passing::Verbatim, self.constant(operand)?));
         }
-        let known = (is_function && opcode != op::APPLY && opcode != op::MODIFY).then(|| self.known_function(operand));
+        let known = (is_function && opcode != op::MODIFY).then(|| self.known_function(operand));
         if let Some(function) = known.flatten() {
             add_needs(&function, needs)?;
             return Some((Passing::Value, self.value(operand)?));
@@ -162,7 +189,7 @@ impl Lowering<'_> {
         }
         match value.op {
             Op::Concat => {}
-            Op::Service(service) => self.program.interface.services[service].returns_first = true,
+            Op::Service(service) | Op::Strict(service) => self.program.interface.services[service].returns_first = true,
             _ => return false,
         }
         first.op = Op::Surrender(variable);
@@ -179,10 +206,7 @@ fn parsed_leaf(code: &Node) -> Option<Node> {
 
 fn always_evaluates(opcode: Opcode, count: usize, position: usize) -> bool {
     match opcode {
-        op::APPEND | op::ASSOCIATE => true,
-        op::MODIFY => count % 2 == 1,
-        op::SET_TYPE => count == 2,
-        op::APPLY => position == 0 || count == 2,
+        op::ASSOCIATE | op::MODIFY => true,
         _ => {
             position == 0
                 && count >= opcode.spec().parameters.split(' ').take_while(|name| !name.starts_with('[')).count()

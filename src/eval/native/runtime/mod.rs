@@ -22,7 +22,7 @@ use super::ir::Source;
 use crate::error::Error;
 use crate::eval::{Eval, Machine};
 use crate::node::Node;
-use crate::node::ledger::Charge;
+use crate::node::ledger::Overhead;
 
 pub(super) type Lent = ManuallyDrop<Node>;
 /// Takes its arguments as words, and the depth of nesting at the call.
@@ -51,12 +51,6 @@ pub(super) fn owned(bits: u64) -> Node {
     ManuallyDrop::into_inner(lent(bits))
 }
 
-pub(super) enum Ending {
-    Finished,
-    GaveUp,
-    Failed(Error),
-}
-
 pub(crate) struct Context<'a> {
     /// Generated code counts this down, and calls [`tick`] when it is negative.
     pub(super) fuel: isize,
@@ -71,21 +65,27 @@ pub(crate) struct Context<'a> {
     externals_are_shared: bool,
     has_grown: bool,
     steps: usize,
-    ending: Ending,
-    /// Nodes that are on loan to generated code and have no other holder.
-    kept: Option<AHashSet<Node>>,
-    replaced: Vec<Node>,
+    /// Why the run stopped, unless it gave up.
+    error: Option<Error>,
+    loans: Option<Box<Loans>>,
+}
+
+/// Nodes that are on loan to generated code and have no other holder.
+#[derive(Default)]
+struct Loans {
+    made: AHashSet<Node>,
+    refreshed: Vec<Node>,
 }
 
 impl<'a> Context<'a> {
-    /// Gives the result, how the run ended, and the steps that it took.
-    #[inline]
+    /// Gives the outcome, unless the unit gave up, and the steps that it took.
+    #[inline(always)]
     pub(super) fn run(
         machine: &'a mut Machine,
         unit: &'a Unit,
         externals: &mut [u64],
         externals_are_shared: bool,
-    ) -> (Node, Ending, usize) {
+    ) -> (Option<Eval>, usize) {
         let (depth, externals) = (machine.meter.depth, externals.as_mut_ptr());
         let (stack_floor, deepest) =
             if unit.code.has_calls { (stack_floor(), machine.meter.depth_limit) } else { (0, 0) };
@@ -100,17 +100,16 @@ impl<'a> Context<'a> {
             externals_are_shared,
             has_grown: false,
             steps: 0,
-            ending: Ending::Finished,
-            kept: None,
-            replaced: Vec::new(),
+            error: None,
+            loans: None,
         };
         // SAFETY: the code was generated for this unit, whose externals these are, checked as it expects.
         let result = owned(unsafe { (unit.code.entry)(&raw mut context, externals, depth) });
         context.pay();
-        (result, context.ending, context.steps)
+        (if context.stopped == 0 { Some(Ok(result)) } else { context.error.map(Err) }, context.steps)
     }
 
-    #[inline]
+    #[inline(always)]
     fn pay(&mut self) {
         let spent = (STEPS_PER_TICK - self.fuel) as usize;
         self.attempt(|machine| machine.work(spent));
@@ -119,9 +118,10 @@ impl<'a> Context<'a> {
         }
     }
 
-    fn stop(&mut self, ending: Ending) {
+    #[cold]
+    fn stop(&mut self, error: Option<Error>) {
         if self.stopped == 0 {
-            (self.stopped, self.fuel, self.ending) = (1, NO_FUEL, ending);
+            (self.stopped, self.fuel, self.error) = (1, NO_FUEL, error);
         }
     }
 
@@ -131,7 +131,7 @@ impl<'a> Context<'a> {
         if self.stopped != 0 {
             return None;
         }
-        action(self.machine).map_err(|error| self.stop(Ending::Failed(error))).ok()
+        action(self.machine).map_err(|error| self.stop(Some(error))).ok()
     }
 
     /// Lends out a node that was just made.
@@ -140,7 +140,7 @@ impl<'a> Context<'a> {
         if !node.is_on_heap() {
             return node.bits();
         }
-        let kept = self.kept.get_or_insert_default();
+        let kept = &mut self.loans.get_or_insert_default().made;
         kept.insert(node.clone());
         kept.get(&node).map_or(Node::NULL.bits(), Node::bits)
     }
@@ -149,7 +149,7 @@ impl<'a> Context<'a> {
     fn refresh(&mut self) {
         for (index, external) in self.unit.interface.externals.iter().enumerate() {
             let Source::Variable(name) = external.source else { continue };
-            if external.function.is_some() || self.machine.scopes.get(name).is_some() {
+            if external.is_function() || self.machine.scopes.get(name).is_some() {
                 continue;
             }
             let current = self.machine.read(name);
@@ -157,7 +157,7 @@ impl<'a> Context<'a> {
             let word = unsafe { &mut *self.externals.add(index) };
             if *word != current.bits() {
                 *word = current.bits();
-                self.replaced.extend(current.is_on_heap().then_some(current));
+                self.loans.get_or_insert_default().refreshed.extend(current.is_on_heap().then_some(current));
             }
         }
     }
@@ -199,7 +199,7 @@ pub(super) unsafe extern "C" fn deepen(
         return call(context);
     }
     // A segment is charged once it has been filled.
-    let _charge = Charge::new(if had_grown { STACK_SEGMENT } else { 0 });
+    let _charge = Overhead::new(if had_grown { STACK_SEGMENT } else { 0 });
     if context.attempt(|machine| machine.work(0)).is_none() {
         return failed;
     }

@@ -5,27 +5,67 @@
 
 use std::{mem, slice};
 
-use super::{Context, Ending, Lent, lent, owned};
-use crate::eval::native::ir::{Passing, Service};
+use super::{Context, Lent, lent, owned};
+use crate::eval::native::ir::Passing;
 use crate::eval::{Focus, Machine, Shows, Target};
 use crate::node::{Effects, Name, Node};
-use crate::opcodes::op;
+use crate::opcodes::{Opcode, op};
 
 /// Whether `apply` with this first operand runs no code, given data for its second.
 pub(crate) fn can_apply(head: &Node) -> bool {
     let is_harmless = |effects| effects == Effects::COMPUTES || effects == Effects::NONE;
-    head.named_opcode().is_none_or(|opcode| is_harmless(opcode.spec().effects))
+    head.named_opcode().is_some_and(|opcode| !opcode.is_leaf() && is_harmless(opcode.spec().effects))
         && !head.is_concurrent()
         && head.children().iter().all(Node::is_constant)
 }
 
-fn has_only_data(service: &Service, operands: &[Node]) -> bool {
-    service.passing.iter().zip(operands).enumerate().all(|(position, (&passing, operand))| match passing {
-        Passing::Data if service.opcode != op::APPLY => operand.is_constant(),
+#[inline(always)]
+fn has_only_data(opcode: Opcode, passing: &[Passing], operands: &[Node]) -> bool {
+    passing.iter().zip(operands).enumerate().all(|(position, (&passing, operand))| match passing {
+        Passing::Data if opcode != op::APPLY => operand.is_constant(),
         Passing::Data if position == 0 => can_apply(operand),
         Passing::Data => operand.children().iter().all(Node::is_constant),
         Passing::Verbatim | Passing::Value => true,
     })
+}
+
+/// The function that runs an opcode on values. The commonest have one each, with the opcode inlined.
+pub(crate) fn strict_call(opcode: Opcode) -> *const () {
+    macro_rules! specialised {
+        ($($name:ident)*) => {
+            match opcode {
+                $(op::$name => call_strict::<{ op::$name.index() }> as *const (),)*
+                _ => call_strict::<ANY_OPCODE> as *const (),
+            }
+        };
+    }
+    specialised!(APPEND MODIFY APPLY SET_TYPE GET_TYPE VALUES INDICES TAIL TRUNC REMOVE KEEP)
+}
+
+const ANY_OPCODE: usize = op::IF.index();
+
+/// The first of the words is handed over, and the rest are on loan.
+unsafe extern "C" fn call_strict<const OPCODE: usize>(
+    context: &mut Context,
+    index: usize,
+    words: *const Lent,
+    count: usize,
+) -> Node {
+    let service = &context.unit.interface.services[index];
+    // SAFETY: generated code passes `count` words, at least one.
+    let operands = as_nodes(unsafe { slice::from_raw_parts(words, count) });
+    let mut first = owned(operands[0].bits());
+    if (OPCODE == op::APPLY.index() || OPCODE == op::MODIFY.index())
+        && !has_only_data(service.opcode, &service.passing, operands)
+    {
+        context.stop(None);
+    }
+    let run = const { Opcode::spec_at(OPCODE).on_values }.or_else(|| service.opcode.spec().on_values);
+    let result = run.and_then(|run| {
+        context
+            .attempt(|machine| machine.in_form(&lent(service.form), |machine| run(machine, &mut first, &operands[1..])))
+    });
+    result.or(service.returns_first.then_some(first)).unwrap_or_default()
 }
 
 /// The words are on loan, but for the first if `owns_first`.
@@ -40,8 +80,8 @@ pub(crate) unsafe extern "C" fn call(
     // SAFETY: generated code passes `count` words, and does not read them again.
     let words = unsafe { slice::from_raw_parts_mut(words, count) };
     let mut first = (owns_first != 0).then(|| owned(words[0].bits()));
-    if !has_only_data(service, as_nodes(words)) {
-        context.stop(Ending::GaveUp);
+    if !has_only_data(service.opcode, &service.passing, as_nodes(words)) {
+        context.stop(None);
     }
     let result = context.attempt(|machine| {
         let (operands, surroundings) = words.split_at_mut(service.passing.len());

@@ -30,6 +30,9 @@ pub(crate) extern "C" fn power(base: f64, exponent: f64) -> f64 {
 }
 
 pub(crate) extern "C" fn equal(context: &mut Context, a: Lent, b: Lent) -> bool {
+    if a.as_branch().is_none() || b.as_branch().is_none() {
+        return a.equals_leaf(&b);
+    }
     context.attempt(|machine| machine.equal(&a, &b)).unwrap_or(false)
 }
 
