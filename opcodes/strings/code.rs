@@ -27,5 +27,5 @@ pub(super) fn unparse(machine: &mut Machine, operands: &[Node]) -> Eval {
     };
     let attributes = machine.truth(operands.at(3))?;
     let layout = Layout { pretty, sorting, attributes, as_release: compat };
-    machine.render(&node, layout).map(Node::text)
+    Ok(Node::text_from(&mut machine.render(&node, layout)?))
 }

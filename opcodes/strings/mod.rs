@@ -40,7 +40,7 @@ fn concat(machine: &mut Machine, operands: &[Node]) -> Eval {
             }
         }
         if extended.is_none() {
-            return Ok(Node::text(text));
+            return Ok(Node::text_from(text));
         }
         machine.claim(&first)?;
         first.push_text(text);

@@ -29,18 +29,20 @@ impl Keys {
     /// Finds a key, which need not be in the form that [`Node::to_key`] gives.
     #[inline(always)]
     pub(crate) fn position(&self, key: &Node) -> Option<usize> {
-        if self.table.is_empty()
-            && let Some(position) = self.list.iter().position(|stored| stored.bits() == key.bits())
-        {
-            return Some(position);
-        }
-        self.search(key)
+        self.position_of_same(key).or_else(|| self.search(key))
+    }
+
+    /// Finds this very node among a few keys.
+    #[inline(always)]
+    pub(crate) fn position_of_same(&self, key: &Node) -> Option<usize> {
+        self.table.is_empty().then(|| self.list.iter().position(|stored| stored.bits() == key.bits()))?
     }
 
     fn search(&self, key: &Node) -> Option<usize> {
         let (key, list) = (key.as_key(), &*self.list);
         if self.table.is_empty() {
-            return list.iter().position(|stored| same_key(stored, key));
+            let is_it = |stored: &Node| stored.bits() == key.bits() || (key.is_on_heap() && same_key(stored, key));
+            return list.iter().position(is_it);
         }
         self.table.find(key_hash(key), |&at| same_key(&list[at as usize], key)).map(|&at| at as usize)
     }
@@ -89,30 +91,33 @@ impl Keys {
     /// The key list for a small record, shared with others that this thread made lately.
     /// `None` if the keys are too many, repeat, or include a container.
     pub(super) fn shared<'a>(keys: impl ExactSizeIterator<Item = &'a Node> + Clone) -> Option<Arc<Keys>> {
-        const SLOTS: usize = 64;
+        const SLOTS: usize = 256;
         thread_local! {
             static RECENT: RefCell<[Option<Arc<Keys>>; SLOTS]> = const { RefCell::new([const { None }; SLOTS]) };
         }
-        let keys = keys.map(Node::as_key);
-        if keys.len() > Keys::MOST_SHARED || keys.clone().any(|key| key.as_branch().is_some()) {
+        if keys.len() > Keys::MOST_SHARED {
             return None;
         }
-        let slot = hash_of(keys.clone().fold(0_u64, |mix, key| mix.rotate_left(7) ^ key_bits(key))) as usize % SLOTS;
+        // Comparing bits is enough to find most records, since parsing makes one node of equal strings.
+        let mixed = keys
+            .clone()
+            .fold(0_u64, |mixed, key| (mixed.rotate_left(23) ^ key.bits()).wrapping_mul(0x9E37_79B9_7F4A_7C15));
         RECENT.with_borrow_mut(|recent| {
+            let slot = &mut recent[(mixed >> 32) as usize % SLOTS];
             let fits = |known: &&Arc<Keys>| {
-                known.len() == keys.len() && known.iter().zip(keys.clone()).all(|(a, b)| same_key(a, b))
+                known.len() == keys.len() && known.iter().zip(keys.clone()).all(|(a, b)| a.bits() == b.bits())
             };
-            if let Some(known) = recent[slot].as_ref().filter(fits) {
+            if let Some(known) = slot.as_ref().filter(fits) {
                 return Some(known.clone());
             }
             let mut fresh = Keys::default();
-            for key in keys {
-                if fresh.position(key).is_some() {
+            for key in keys.map(Node::as_key) {
+                if key.as_branch().is_some() || fresh.position(key).is_some() {
                     return None;
                 }
                 fresh.push(key.clone());
             }
-            Some(recent[slot].insert(Arc::new(fresh)).clone())
+            Some(slot.insert(Arc::new(fresh)).clone())
         })
     }
 }

@@ -16,10 +16,11 @@ pub(super) struct LongText {
 }
 
 impl LongText {
-    pub(super) fn new(bytes: &[u8]) -> LongText {
-        let text = LongText { hash: AtomicU32::new(0), name: AtomicU32::new(0), bytes: SmallVec::from_slice(bytes) };
+    #[inline]
+    pub(super) fn new(bytes: SmallVec<[u8; 24]>) -> LongText {
+        let text = LongText { hash: AtomicU32::new(0), name: AtomicU32::new(0), bytes };
         ledger::charge(text.spilled_bytes());
-        ledger::toil(bytes.len() / ledger::BYTES_PER_STEP);
+        ledger::toil(text.bytes.len() / ledger::BYTES_PER_STEP);
         text
     }
 

@@ -98,8 +98,17 @@ impl Node {
         if bytes.len() <= SHORT_TEXT_BYTES && bytes.last() != Some(&0) {
             Node(SHORT_TEXT | packed(bytes))
         } else {
-            Node::allocate(LONG_TEXT, LongText::new(bytes))
+            Node::allocate(LONG_TEXT, LongText::new(smallvec::SmallVec::from_slice(bytes)))
         }
+    }
+
+    /// Takes a large buffer over, to spare copying it. A small one is left as it is.
+    #[inline]
+    pub(crate) fn text_from(buffer: &mut Vec<u8>) -> Node {
+        if buffer.len() < 1 << 16 {
+            return Node::text(buffer);
+        }
+        Node::allocate(LONG_TEXT, LongText::new(mem::take(buffer).into()))
     }
 
     pub(super) fn boxed(boxed: Boxed) -> Node {

@@ -31,7 +31,8 @@ const LIST_FORMS: &str = "[$v $v] | [$n] | (range $i $i) | (range (lambda $v) $i
     | (weave $l $l) | (unzip $l $l) | (indices $v) | (values $v .true) | (tail $l) | (trunc $l $i) | (remove $l $i) \
     | (modify $l $i $v) | (modify $l $i (lambda $n)) | (set_type $l \"+\") | (lambda (* x 2)) | (unordered_list $v $n) \
     | (rewrite (lambda (if (~ 0 (current_value)) $n (current_value))) $l) | (reduce (lambda (append (previous_result) $v)) $l) \
-    | (while (< (current_index) $i) $e (append (previous_result) $n)) | (apply \"append\" $l)";
+    | (while (< (current_index) $i) $e (append (previous_result) $n)) | (apply \"append\" $l) \
+    | (apply (get_type $l) (values $v))";
 const ASSOCS: &str = "{} | {a 1 b 2} | {a [1] 1 {b 2}} | $x";
 const ASSOC_FORMS: &str = "{a $v b $n} | (associate \"a\" $v 2 $n) | (associate $k $v $k $v) | (zip $l $l) | (zip $l $n) \
     | (zip (lambda (+ (current_value 1) (current_value))) $l $l) | (zip (lambda $v) $l $l) | (map (lambda $v) $a) \

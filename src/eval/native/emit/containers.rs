@@ -5,8 +5,8 @@ use cranelift_codegen::ir::types::{F64, I8, I64};
 
 use super::Emitter;
 use super::values::{Hold, Val};
-use crate::eval::native::ir::{Expr, Query, Reach};
-use crate::eval::native::runtime::{containers, service, values};
+use crate::eval::native::ir::{Expr, Op, Query, Reach};
+use crate::eval::native::runtime::{containers, lent, service, values};
 
 impl Emitter<'_> {
     /// A word that is on loan from `whole`, which is done with.
@@ -48,7 +48,9 @@ impl Emitter<'_> {
         let (function, index) = match (reach, values[1]) {
             (Reach::IndexAt, Val::Number(position)) => (containers::index_at as *const (), position),
             (Reach::Child | Reach::Path, Val::Number(index)) => (containers::element as _, index),
-            (Reach::Path, path) => (containers::follow as _, self.word(path)),
+            (Reach::Path, path) if !matches!(operands[1].op, Op::Constant(bits) if lent(bits).as_branch().is_none()) => {
+                (containers::follow as _, self.word(path))
+            }
             (Reach::Contains, path) => (containers::contains as _, self.word(path)),
             (_, index) => (containers::child as _, self.word(index)),
         };

@@ -1,7 +1,7 @@
 //! Opcodes that native code leaves to their handlers, once it has evaluated their operands.
 
 use super::{Exits, Lowering};
-use crate::eval::native::ir::{Expr, Op, Passing, Service, Var};
+use crate::eval::native::ir::{Expr, Op, Passing, Query, Service, Var};
 use crate::eval::native::runtime::can_apply;
 use crate::node::{Effects, Name, Node};
 use crate::opcodes::{Opcode, op};
@@ -59,14 +59,18 @@ impl Lowering<'_> {
                 return None;
             }
             passing = vec![if head.is_some() { Passing::Verbatim } else { Passing::Data }, Passing::Data];
-            // To any opcode but `assoc`, a collection's values are the same operands as its children.
-            if let Some([collection]) = operands[1].operands_of(op::VALUES)
-                && head.is_some_and(|head| head.named_opcode() != Some(op::ASSOC))
-            {
+            if let Some([collection]) = operands[1].operands_of(op::VALUES) {
                 operands[1] = collection;
             }
         }
-        let values = operands.into_iter().map(|operand| self.kept(operand)).collect::<Option<_>>()?;
+        let lower = |(position, operand): (usize, &Node)| match operand.operands_of(op::GET_TYPE) {
+            // A type's name means the same to `apply` as an empty form, and most need no memory.
+            Some([node]) if opcode == op::APPLY && position == 0 => {
+                Some(Expr::new(Op::Inspect(Query::TypeName), [self.kept(node)?]))
+            }
+            _ => self.kept(operand),
+        };
+        let values = operands.into_iter().enumerate().map(lower).collect::<Option<_>>()?;
         let Expr { op: Op::Service(service), operands } =
             self.finish_service(code, passing, values, Needs::default())?
         else {

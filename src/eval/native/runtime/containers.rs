@@ -35,7 +35,18 @@ pub(crate) extern "C" fn last(context: &mut Context, node: Lent) -> u64 {
     }
 }
 
+/// Looks first for the very key in a small assoc, which takes no stack frame.
 pub(crate) extern "C" fn child(node: Lent, index: Lent) -> u64 {
+    if let Some(assoc) = node.as_branch()
+        && let Some(position) = assoc.keys().and_then(|keys| keys.position_of_same(&index))
+    {
+        return bits_or_null(assoc.children().get(position));
+    }
+    any_child(node, index)
+}
+
+#[inline(never)]
+extern "C" fn any_child(node: Lent, index: Lent) -> u64 {
     bits_or_null(node.child(&index))
 }
 

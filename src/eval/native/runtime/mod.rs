@@ -105,8 +105,14 @@ impl<'a> Context<'a> {
         };
         // SAFETY: the code was generated for this unit, whose externals these are, checked as it expects.
         let result = owned(unsafe { (unit.code.entry)(&raw mut context, externals, depth) });
-        context.pay();
-        (if context.stopped == 0 { Some(Ok(result)) } else { context.error.map(Err) }, context.steps)
+        // Many short runs are time that compiling the code around them would save.
+        let spent = if context.stopped == 0 { (STEPS_PER_TICK - context.fuel) as usize } else { 0 };
+        context.machine.count(spent);
+        if context.machine.meter.has_spent_a_grant() {
+            super::sample(context.machine);
+        }
+        context.attempt(|machine| machine.work(0));
+        (if context.stopped == 0 { Some(Ok(result)) } else { context.error.map(Err) }, context.steps + spent)
     }
 
     #[inline(always)]

@@ -11,10 +11,12 @@ use crate::eval::{Focus, Machine, Shows, Target};
 use crate::node::{Effects, Name, Node};
 use crate::opcodes::{Opcode, op};
 
-/// Whether `apply` with this first operand runs no code, given data for its second.
+/// Whether `apply` with this first operand runs no code, given data for its second, and heeds only
+/// that collection's values.
 pub(crate) fn can_apply(head: &Node) -> bool {
     let is_harmless = |effects| effects == Effects::COMPUTES || effects == Effects::NONE;
-    head.named_opcode().is_some_and(|opcode| !opcode.is_leaf() && is_harmless(opcode.spec().effects))
+    head.named_opcode()
+        .is_some_and(|opcode| !opcode.is_leaf() && opcode != op::ASSOC && is_harmless(opcode.spec().effects))
         && !head.is_concurrent()
         && head.children().iter().all(Node::is_constant)
 }
