@@ -117,9 +117,11 @@ impl Lowering {
                     let (label, body) = clause(item, "(label instruction)")?;
                     operands.extend([self.label_test(&subject, label)?, self.branch(body)?]);
                 }
-                if default[0].form().is_some() && Form::of(&default[0]).is_none() && is_label(&default[0], &subject.ty)
+                if let [last] = default
+                    && Form::of(last).is_none()
+                    && last.form().is_some_and(|(label, _)| label.bare_word().is_some() == subject.ty.is_textual())
                 {
-                    return Err(Problem::syntax(default[0].span, "a `switch` ends with a default, not with a clause"));
+                    return Err(Problem::syntax(last.span, "a `switch` ends with a default, not with a clause"));
                 }
                 operands.push(self.branch(default)?);
             }
@@ -128,34 +130,22 @@ impl Lowering {
         Ok(())
     }
 
-    /// The default is the last item, unless it is a run. A run starts at the first word, or at a
-    /// computation before that, which looks just like a clause with a word for its label.
+    /// The default is the last item, unless it is a run. That starts at the first word, or at a
+    /// computation before it.
     fn start_of_default(&mut self, subject: &Type, items: &[Item]) -> usize {
-        let last = items.len() - 1;
-        let mut start = items.iter().position(|item| item.word().is_some()).unwrap_or(last);
-        let mut position = start;
-        while position > 0 && self.is_computation(&items[position], Words::Shown) {
-            position -= 1;
-            let item = &items[position];
-            if item.form().is_none() || Form::of(item).is_none() {
-                break;
-            }
-            let is_words = item
-                .form()
-                .and_then(|(head, _)| head.bare_word())
-                .is_some_and(|head| ["text", "string"].contains(&head));
-            if subject.is_textual() && (is_words || self.value(item, Words::Shown).is_err()) {
-                break;
-            }
-            if starts_run(item) {
-                start = position;
-            }
+        let end = items.iter().position(|item| item.word().is_some()).unwrap_or(items.len() - 1);
+        if !self.is_computation(&items[end], Words::Shown) {
+            return end;
         }
-        start
+        let displayed = items[..end].iter().rev().take_while(|item| self.is_not_a_clause(item, subject)).count();
+        (end - displayed..end).find(|&position| starts_run(&items[position])).unwrap_or(end)
     }
-}
 
-/// Whether a group's first word could be a label for this subject.
-fn is_label(item: &Item, subject: &Type) -> bool {
-    item.form().is_some_and(|(head, _)| head.bare_word().is_some() == subject.is_textual())
+    /// A computation looks just like a clause whose label is a word. If it can be read as either,
+    /// it is a clause only where it would be plain words.
+    fn is_not_a_clause(&mut self, item: &Item, subject: &Type) -> bool {
+        let Some(name) = item.form().and_then(|(head, _)| head.bare_word()) else { return false };
+        Form::named(name).is_some()
+            && (!subject.is_textual() || !matches!(name, "text" | "string") && self.value(item, Words::Shown).is_ok())
+    }
 }

@@ -43,6 +43,18 @@ fn number(item: &Item, word: &Word) -> Lowered<Typed> {
     Ok(number_type(word).of(Node::number(value)))
 }
 
+/// A lambda whose whole body is a word gives that word, which is seldom what was meant.
+fn explain_literal(problem: Problem, item: &Item) -> Problem {
+    match item.form().map(|(head, arguments)| (head.bare_word(), arguments.last().and_then(Item::bare_word))) {
+        Some((Some("lambda"), Some(body))) => problem.hint(literal_hint(body)),
+        _ => problem,
+    }
+}
+
+fn literal_hint(word: &str) -> String {
+    format!("the bare word `{word}` is a string here; write `(var {word})`")
+}
+
 impl Lowering {
     pub(super) fn value(&mut self, item: &Item, words: Words) -> Lowered<Typed> {
         let mut value = match (item.word(), Call::of(item, words)?) {
@@ -82,7 +94,7 @@ impl Lowering {
     /// The code for a value in a position that wants this type.
     pub(super) fn wanted(&mut self, item: &Item, ty: &Type) -> Lowered<Node> {
         let value = self.value(item, Words::wanting(ty))?;
-        ty.check(&value.ty, item.span).map(|()| value.code)
+        ty.check(&value.ty, item.span).map(|()| value.code).map_err(|problem| explain_literal(problem, item))
     }
 
     pub(super) fn all_wanted(&mut self, items: &[Item], ty: &Type) -> Lowered<Vec<Node>> {
@@ -118,7 +130,7 @@ impl Lowering {
     /// Explains a wrong type that comes of a variable's name being read as a string.
     pub(super) fn suggest_var(&self, problem: Problem, item: &Item, words: Words) -> Problem {
         match item.bare_word().filter(|name| words != Words::Variables && self.lookup(name).is_some()) {
-            Some(name) => problem.hint(format!("a bare word is a string here; write `(var {name})`")),
+            Some(name) => problem.hint(literal_hint(name)),
             None => problem,
         }
     }

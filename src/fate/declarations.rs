@@ -16,7 +16,7 @@ use crate::opcodes::collections::spellings::normalised;
 /// Files that each include the next one twice would otherwise never finish.
 const MOST_INCLUDES: usize = 10_000;
 /// The same for structures that each hold two of the one before.
-const MOST_DEFAULT_NODES: usize = 1 << 20;
+const MOST_DEFAULT_NODES: usize = 250_000;
 
 fn is_form(item: &Item, name: &str) -> bool {
     item.form().and_then(|(head, _)| head.bare_word()).is_some_and(|head| normalised(head) == normalised(name))
@@ -88,7 +88,7 @@ impl Lowering {
             (name @ ("list" | "set" | "ptr"), _) => return Err(item.misshapen(&format!("({name} type)"))),
             ("cons", _) => return Err(item.misshapen("(cons type type)")),
             ("lambda", _) => return Err(item.misshapen("(lambda type (type…))")),
-            (name, _) => return Err(unknown(name).hint("expected `list`, `set`, `cons`, `ptr` or `lambda`")),
+            (name, _) => return Err(unknown(name)),
         };
         ty.check_size(item.span).map(|()| ty)
     }
@@ -127,9 +127,13 @@ impl Lowering {
     }
 
     pub(super) fn default_of(&mut self, ty: &Type, span: Span) -> Lowered<Node> {
-        self.default_nodes += 1;
+        self.default_nodes += match ty {
+            Type::Cons(sides) => sides.len(),
+            Type::Structure(name) => self.structures[&**name].len(),
+            _ => 0,
+        };
         if self.default_nodes > MOST_DEFAULT_NODES {
-            let message = format!("the program's default values have more than {MOST_DEFAULT_NODES} parts");
+            let message = format!("the program's default structures and pairs have over {MOST_DEFAULT_NODES} parts");
             return Err(Problem::typing(span, message));
         }
         Ok(match ty {

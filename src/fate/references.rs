@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::code::{Typed, form, symbol};
+use super::code::{Typed, form, opcode, symbol};
 use super::computations::Words;
 use super::forms::{Call, Form};
 use super::lowering::{Lowering, Variable};
@@ -59,6 +59,16 @@ impl Reference {
             Step::Index { code, is_in_set: true } => Node::from_items([code.clone()]),
             Step::Index { code, .. } | Step::Field(code) => code.clone(),
         })
+    }
+}
+
+/// Adding to a set in place skips the check that it is one, which takes linear time.
+fn assignment(name: &Node, value: Node) -> Node {
+    match value.operands_of(opcode!("set:add_element")) {
+        Some([values @ .., set]) if *set == symbol(name) => {
+            form!("set:add_element!"; values.iter().chain([name]).cloned())
+        }
+        _ => form!("assign", name.clone(), value),
     }
 }
 
@@ -178,42 +188,42 @@ impl Lowering {
         }))
     }
 
-    fn touch(&mut self, reference: &Reference) {
-        if let Root::Variable(variable) = &reference.root {
-            self.facts.touched.insert(variable.declaration);
-        }
-    }
-
-    /// A pointer to [`Reference::storage`]. Whether it leads anywhere is checked when it is used.
-    pub(super) fn pointer(&mut self, reference: &Reference) -> Typed {
-        self.touch(reference);
-        Type::Pointer(Rc::new(reference.ty.clone())).of(match &reference.root {
-            Root::Variable(variable) => [variable.name.clone()].into_iter().chain(reference.path()).collect(),
+    /// The code for the place of [`Reference::storage`], whether or not there is anything there.
+    fn location(&mut self, reference: &Reference) -> Node {
+        match &reference.root {
+            Root::Variable(variable) => {
+                self.facts.touched.insert(variable.declaration);
+                [variable.name.clone()].into_iter().chain(reference.path()).collect()
+            }
             Root::Pointer(start) | Root::Value(start) if reference.steps.is_empty() => start.clone(),
             Root::Pointer(start) | Root::Value(start) => {
                 form!("append", start.clone(), Node::from_iter(reference.path()))
             }
-        })
+        }
+    }
+
+    pub(super) fn pointer(&mut self, reference: &Reference) -> Typed {
+        let mut code = self.location(reference);
+        if !reference.is_certain() {
+            code = form!("fate:valid", code, self.files.place(reference.span));
+        }
+        Type::Pointer(Rc::new(reference.ty.clone())).of(code)
     }
 
     /// The operand by which a `!` opcode names the storage.
     pub(super) fn place(&mut self, reference: &Reference) -> Node {
         let pointer = self.pointer(reference).code;
-        match reference.whole_variable() {
-            Some(name) => name.clone(),
-            None if reference.is_certain() => pointer,
-            None => form!("fate:valid", pointer, self.files.place(reference.span)),
-        }
+        reference.whole_variable().cloned().unwrap_or(pointer)
     }
 
     pub(super) fn write(&mut self, reference: &Reference, value: Node) {
-        let pointer = self.pointer(reference).code;
+        let location = self.location(reference);
         let step = match &reference.root {
-            Root::Variable(variable) if reference.steps.is_empty() => form!("assign", variable.name.clone(), value),
+            Root::Variable(variable) if reference.steps.is_empty() => assignment(&variable.name, value),
             Root::Variable(variable) if reference.is_certain() => {
                 form!("assign", variable.name.clone(), Node::from_iter(reference.path()), value)
             }
-            _ => form!("fate:set!", pointer, value, self.files.place(reference.span)),
+            _ => form!("fate:set!", location, value, self.files.place(reference.span)),
         };
         self.emit(step);
     }

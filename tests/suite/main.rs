@@ -2,10 +2,12 @@
 
 mod api;
 mod check;
+mod collections;
 mod command_line;
 mod entities;
 mod evolution;
 mod examples;
+mod fate;
 mod files;
 mod formatter;
 mod generator;
