@@ -24,7 +24,8 @@ fn answer(topic: &str) -> Option<Node> {
     if topic == "opcodes" {
         return Some(opcodes().map(|(_, spec)| spec.name).collect());
     }
-    if let Some((family, spec)) = opcodes().find(|(_, spec)| spec.name == topic) {
+    let name = Opcode::named(topic.as_bytes()).map_or(topic, |opcode| opcode.name());
+    if let Some((family, spec)) = opcodes().find(|(_, spec)| spec.name == name) {
         return Some(entry(Page(family.manual), spec));
     }
     let guide = GUIDES.iter().find(|(name, _)| *name == topic).map(|(_, text)| *text);

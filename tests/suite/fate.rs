@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use amlg::{Engine, ErrorKind, Node, Permissions, Source};
 
-use crate::support::{Captured, amlg, assert_snapshot, files_in, root};
+use crate::support::{Captured, amlg, assert_snapshot, files_in, root, transcript};
 
 const PRELUDE: &str = "(fate_version 1) (declare_structure point (int x)) (global point spot) (global int n) \
     (global string word) (global (list int) row) (global (set int) bag) (global (ptr int) p) (global (lambda int (int)) f)";
@@ -201,4 +201,10 @@ fn large_programs_run_or_are_refused() {
     for program in [aliases, structures] {
         assert_eq!(output_of(&program).unwrap_err().kind(), ErrorKind::Type);
     }
+}
+
+#[test]
+fn the_checker_knows_the_collection_opcodes() {
+    let output = amlg().args(["check", "tests/programs/fate/table.amlg"]).output().unwrap();
+    assert_eq!(transcript(&output), "");
 }

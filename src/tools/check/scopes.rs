@@ -68,7 +68,7 @@ impl Scopes {
                 && let Some(body) = operand.operands().next()
             {
                 let outer = match opcode.name() {
-                    "sort" | "zip" => self.push(opcode, outer),
+                    "sort" | "list:sort" | "list:sort!" | "zip" => self.push(opcode, outer),
                     // There is a scope for each level of the node.
                     "rewrite" => Context::Unknown,
                     _ => outer,
