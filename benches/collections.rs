@@ -1,7 +1,8 @@
 //! Times the collection operations on 100,000 elements and on a million, from both languages.
 //! Linear growth is a ratio near 10.
 
-use std::time::Instant;
+use std::fs;
+use std::time::{Duration, Instant};
 
 use amlg::{Engine, Source};
 
@@ -35,13 +36,20 @@ const WORK: &[(&str, &str, &str)] = &[
     ),
 ];
 
+/// How long this thread has waited for a core in all. Only Linux tells.
+fn waited() -> Duration {
+    let statistics = fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
+    Duration::from_nanos(statistics.split(' ').nth(1).and_then(|field| field.parse().ok()).unwrap_or(0))
+}
+
 /// Each sample covers a million elements, so that other processes disturb both sizes alike.
 fn milliseconds(size: usize, mut run: impl FnMut()) -> f64 {
     let repeats = 1_000_000 / size;
     let sample = |_| {
-        let start = Instant::now();
+        let (start, waited_before) = (Instant::now(), waited());
         (0..repeats).for_each(|_| run());
-        start.elapsed().as_secs_f64() * 1e3 / repeats as f64
+        let waiting = waited() - waited_before;
+        start.elapsed().saturating_sub(waiting).as_secs_f64() * 1e3 / repeats as f64
     };
     (0..SAMPLES).map(sample).fold(f64::INFINITY, f64::min)
 }

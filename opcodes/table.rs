@@ -32,6 +32,7 @@ const HOT: [&str; 32] = [
     "list", "assoc", "let", "declare", "assign", "accum", "seq", "max",
 ];
 
+#[allow(clippy::large_const_arrays, reason = "only read when compiling, and copied once into `SPECS`")]
 const TABLE: [Spec; COUNT] = {
     let mut table = [FAMILIES[0].opcodes[0]; COUNT];
     let (mut filled, mut family) = (0, 0);
