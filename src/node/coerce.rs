@@ -2,8 +2,11 @@
 
 use std::borrow::Cow;
 
-use super::{Node, Value, ledger};
+use super::{Node, Value};
 use crate::syntax::write_number;
+
+/// Room for the exact digits of any number. The bound keeps reading a string as a number to one step.
+const LONGEST_NUMBER: usize = 1100;
 
 impl Node {
     /// False for null, false, zero and the empty string.
@@ -36,10 +39,7 @@ impl Node {
         match self.value() {
             Value::Number(value) => value,
             Value::Bool(value) => f64::from(value),
-            Value::Text(bytes) => {
-                ledger::toil(bytes.len() / ledger::BYTES_PER_STEP);
-                number_in(bytes).unwrap_or(f64::NAN)
-            }
+            Value::Text(bytes) => number_in(bytes).unwrap_or(f64::NAN),
             Value::Null | Value::Symbol(_) | Value::Branch(_) => f64::NAN,
         }
     }
@@ -64,6 +64,9 @@ impl Node {
 }
 
 pub(crate) fn number_in(bytes: &[u8]) -> Option<f64> {
+    if bytes.len() > LONGEST_NUMBER {
+        return None;
+    }
     let text = str::from_utf8(bytes).ok().filter(|text| !text.starts_with('+'))?;
     let value: f64 = text.parse().ok()?;
     let overflowed = value.is_infinite() && bytes.iter().any(u8::is_ascii_digit);

@@ -41,15 +41,16 @@ impl Node {
     }
 
     /// The children share the allowance evenly, so the result depends neither on their order nor
-    /// on which of them are shared.
+    /// on which of them are shared. Where it does not go round, the first few stand for all, if
+    /// they have an order.
     fn hash_within(&self, allowance: usize, work: &mut usize) -> u64 {
         *work += 1;
         match self.value() {
-            Value::Branch(branch) if allowance == 0 => hash_of((branch.opcode(), branch.len())),
             Value::Branch(branch) => {
                 let share = allowance * 3 / 4 / branch.len().max(1);
                 let unordered = branch.opcode().spec().is_unordered();
-                let children = branch.children().iter().enumerate().map(|(position, child)| {
+                let hashed = if allowance < branch.len() && (unordered || branch.is_assoc()) { 0 } else { allowance };
+                let children = branch.children().iter().take(hashed).enumerate().map(|(position, child)| {
                     let place = match branch.keys() {
                         Some(keys) => keys[position].hash_within(0, work),
                         None if unordered => 0,
@@ -57,7 +58,7 @@ impl Node {
                     };
                     hash_of((place, child.hash_within(share, work)))
                 });
-                hash_of((branch.opcode(), children.fold(0, u64::wrapping_add)))
+                hash_of((branch.opcode(), branch.len(), children.fold(0, u64::wrapping_add)))
             }
             _ => self.leaf_hash(),
         }

@@ -47,6 +47,10 @@ fn examples_in(path: &Path) -> Vec<Example> {
     examples
 }
 
+pub fn code_in_manual() -> Vec<String> {
+    files_in("opcodes", &["md"]).iter().flat_map(|file| examples_in(file)).map(|example| example.code).collect()
+}
+
 fn outcome(example: &Example, compat: Compat, fast_paths: bool) -> String {
     let printed = Captured::default();
     let mut engine = Engine::new();

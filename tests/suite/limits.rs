@@ -74,6 +74,7 @@ fn work_inside_an_opcode_is_counted() {
         twin (range 0 99999)
         text (apply "concat" (range (lambda "1111111111111111") 1 50000 1))
         table (zip (range 0 99999))
+        rows (zip (range 0 9999) (range (lambda (target 1 "list")) 0 9999 1))
     }"#;
     let large = Engine::new().eval(&large.parse().unwrap()).unwrap();
     for step in [
@@ -81,7 +82,7 @@ fn work_inside_an_opcode_is_counted() {
         "(< list twin)",
         "(get table [list])",
         "(associate list 1)",
-        "(+ text)",
+        "(get table rows)",
         "(substr text -1)",
         "(let {copy list} (assign \"copy\" 0 1))",
         "(let {copy text} (accum \"copy\" \"a\"))",
@@ -95,6 +96,12 @@ fn work_inside_an_opcode_is_counted() {
             assert_eq!(engine.eval(&code).err().map(|error| error.kind()), Some(ErrorKind::Steps), "{step}");
         }
     }
+}
+
+#[test]
+fn a_very_long_string_is_not_a_number() {
+    let code = r#"(map (lambda (+ (apply "concat" (range (lambda "0") 1 (current_value) 1)))) [1100 1101])"#;
+    assert_eq!(Engine::new().eval(&code.parse().unwrap()).unwrap().to_string(), "[0 .null]");
 }
 
 #[test]

@@ -13,6 +13,7 @@ mod formatter;
 mod generator;
 mod limits;
 mod manual;
+mod mutants;
 mod programs;
 mod properties;
 mod queries;
