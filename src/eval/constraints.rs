@@ -102,6 +102,8 @@ fn violation(kind: ErrorKind) -> Option<&'static str> {
         ErrorKind::Steps => Some("Execution step limit exceeded"),
         ErrorKind::Memory => Some("Node allocation limit exceeded"),
         ErrorKind::Depth => Some("Execution depth exceeded"),
+        // Fate's opcodes can fail, and confined code must not be able to stop its caller with one.
+        ErrorKind::Failed => Some("Execution failed"),
         _ => None,
     }
 }
