@@ -269,8 +269,13 @@ impl Machine {
 
     /// Fails unless this many more bytes fit.
     pub(crate) fn check_memory(&mut self, bytes: usize) -> Eval<()> {
+        let used_before = self.meter.budget.evaluation.memory_used.load(Relaxed);
         self.meter.report();
-        let message = match self.meter.budget.evaluation.memory_limit_broken_by(bytes) {
+        let evaluation = &self.meter.budget.evaluation;
+        let is_leap = bytes.saturating_add_signed(evaluation.memory_used.load(Relaxed) - used_before) >= STACK_SEGMENT;
+        // A buffer that grows takes twice its length, and a new piece of stack may be next.
+        let address_space = || memory::address_limit_broken_by(bytes.saturating_add(STACK_SEGMENT).saturating_mul(2));
+        let message = match evaluation.memory_limit_broken_by(bytes).or_else(|| is_leap.then(address_space)?) {
             Some(limit) => format!("the memory limit of {} was reached", describe_bytes(limit)),
             None if self.meter.left().memory < bytes.min(UNLIMITED as usize) as isize => {
                 "a constrained call ran out of memory".into()

@@ -24,6 +24,15 @@ pub(crate) fn nearly_exhausted() -> Option<usize> {
     (resident()? > *AVAILABLE / 5 * 4).then(|| *AVAILABLE)
 }
 
+/// The limit on address space, if this many more bytes would break it. An allocator reserves far
+/// more than it fills, so this can happen well below the limit on memory.
+pub(super) fn address_limit_broken_by(bytes: usize) -> Option<usize> {
+    static LIMIT: LazyLock<Option<usize>> = LazyLock::new(|| field("/proc/self/limits", "Max address space"));
+    let limit = (*LIMIT)?;
+    let mapped = field("/proc/self/status", "VmSize:")?.saturating_mul(1024);
+    (mapped.saturating_add(bytes) > limit).then_some(limit)
+}
+
 pub(super) fn resident() -> Option<usize> {
     Some(field("/proc/self/status", "VmRSS:")?.saturating_mul(1024))
 }
