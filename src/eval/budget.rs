@@ -226,6 +226,10 @@ impl Drop for Meter {
     }
 }
 
+fn reads_a_variable(form: &Node) -> bool {
+    form.kind() != op::LAMBDA && form.children().iter().any(|operand| operand.kind() == op::SYMBOL)
+}
+
 impl Machine {
     /// Counts work that an opcode does by itself: about one step for each node it touches. This
     /// also notices copying on write, so an opcode that may have copied calls it afterwards.
@@ -334,7 +338,7 @@ impl Machine {
         let given = callers.min(Allowance::of(limits));
         self.meter.own = given;
         self.meter.depth_limit = depth_limit.min(depth.saturating_add(limits.depth.unwrap_or(usize::MAX)));
-        self.meter.checked_depth = checked_depth.min(self.meter.depth_limit);
+        self.meter.checked_depth = checked_depth.min(self.meter.depth_limit.saturating_sub(1));
         let result = self.checkpoint().and_then(|()| run(self)).and_then(|value| self.checkpoint().map(|()| value));
         self.meter.report();
         self.meter.own = callers.less(given.less(self.meter.own));
@@ -360,10 +364,12 @@ impl Machine {
         if depth <= checked_depth {
             return run(self);
         }
-        if depth > limit {
+        // As in Amalgam, a constrained call counts reading a variable as one more level.
+        let is_constrained = self.confinement.is_constrained;
+        if depth > limit || (depth == limit && is_constrained && self.forms().next().is_some_and(reads_a_variable)) {
             return Err(self.too_deep());
         }
-        self.meter.checked_depth = limit.min(depth + LEVELS_PER_CHECK);
+        self.meter.checked_depth = (limit - usize::from(is_constrained)).min(depth + LEVELS_PER_CHECK);
         let result = self.with_enough_stack(run);
         self.meter.checked_depth = checked_depth;
         result

@@ -20,7 +20,6 @@ const MOST_SPARE_SCOPES: usize = 16;
 #[derive(Clone)]
 pub(crate) struct Confinement {
     /// Whether there is any such call.
-    #[cfg_attr(not(feature = "native"), expect(dead_code))]
     pub(crate) is_constrained: bool,
     /// Whether entities can be seen, the labels of the code's own included.
     pub(crate) reads_entities: bool,
