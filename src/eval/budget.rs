@@ -154,7 +154,8 @@ pub(super) struct Meter {
     fuel: isize,
     granted: isize,
     pub(super) depth: usize,
-    /// The depth from which the limit and the native stack must be checked again.
+    /// The depth from which the limit and the native stack must be checked again. It stays below the
+    /// limit, so that a form at the last level is never entered the fast way.
     checked_depth: usize,
     pub(super) depth_limit: usize,
     /// What is left to the innermost constrained call that this machine made itself.
@@ -224,10 +225,6 @@ impl Drop for Meter {
     fn drop(&mut self) {
         self.report();
     }
-}
-
-fn reads_a_variable(form: &Node) -> bool {
-    form.kind() != op::LAMBDA && form.children().iter().any(|operand| operand.kind() == op::SYMBOL)
 }
 
 impl Machine {
@@ -364,12 +361,10 @@ impl Machine {
         if depth <= checked_depth {
             return run(self);
         }
-        // As in Amalgam, a constrained call counts reading a variable as one more level.
-        let is_constrained = self.confinement.is_constrained;
-        if depth > limit || (depth == limit && is_constrained && self.forms().next().is_some_and(reads_a_variable)) {
+        if depth > limit {
             return Err(self.too_deep());
         }
-        self.meter.checked_depth = (limit - usize::from(is_constrained)).min(depth + LEVELS_PER_CHECK);
+        self.meter.checked_depth = (limit - 1).min(depth + LEVELS_PER_CHECK);
         let result = self.with_enough_stack(run);
         self.meter.checked_depth = checked_depth;
         result

@@ -7,7 +7,8 @@ use super::sandbox::{Confinement, UndefinedSymbols};
 use super::{Eval, Limits, Machine, Operand};
 use crate::entity::{Quota, Watches};
 use crate::error::ErrorKind;
-use crate::node::{Items, Node};
+use crate::node::{Branch, Items, Node};
+use crate::opcodes::op;
 
 const DEFAULT_OPERATIONS: u64 = 10_000;
 const DEFAULT_ALLOCATIONS: u64 = 5_000;
@@ -93,6 +94,21 @@ impl Constraints {
         // The limit that was reached may have been the caller's, and then the caller stops too.
         machine.work(0)?;
         Ok(Outcome { value, violation, undefined_symbols })
+    }
+}
+
+impl Machine {
+    /// In Amalgam's `max_operation_depth`, reading a symbol takes a level. So a form that is about to take the
+    /// last level runs with each symbol in a form of its own, which is too deep if it is ever evaluated.
+    pub(super) fn counting_symbols(&self, form: &Branch) -> Option<Node> {
+        let is_last_level = self.confinement.is_constrained && self.meter.depth + 1 == self.meter.depth_limit;
+        let is_symbol = |operand: &Node| operand.kind() == op::SYMBOL;
+        if !is_last_level || form.opcode() == op::LAMBDA || !form.children().iter().any(is_symbol) {
+            return None;
+        }
+        let deepen =
+            |operand: &Node| if is_symbol(operand) { Node::form(op::SEQ, [operand.clone()]) } else { operand.clone() };
+        Some(Node::branch(form.with_children(form.children().iter().map(deepen).collect())))
     }
 }
 

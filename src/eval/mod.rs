@@ -125,6 +125,9 @@ impl Machine {
     #[cold]
     #[inline(never)]
     fn enter_carefully(&mut self, form: &Node, branch: &Branch) -> Eval {
+        if let Some(stricter) = self.counting_symbols(branch) {
+            return self.eval(&stricter);
+        }
         let spec = branch.opcode().spec();
         let run = |machine: &mut Machine| {
             if branch.concurrent && spec.concurrency == Concurrency::Operands {
