@@ -6,6 +6,17 @@ use std::process::Stdio;
 use crate::support::{Shell, amlg, as_editors_save, fed, transcript};
 
 #[test]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn compat_83_uses_only_the_locales_that_are_installed() {
+    let listed = std::process::Command::new("locale").arg("-a").output().unwrap().stdout;
+    let is_installed = String::from_utf8_lossy(&listed).lines().any(|name| name == "fr_FR.utf8");
+    let code = r#"(print (format "2020-06-07" "date:%F" "date:%A" .null {locale "fr_FR"}))"#;
+    let day = |options: &[&str]| crate::support::Shell::with_files(&[]).pipe(code, options);
+    assert_eq!(day(&["-"]), "dimanche");
+    assert_eq!(day(&["--compat", "83", "-"]), if is_installed { "dimanche" } else { "Sunday" });
+}
+
+#[test]
 fn scripts_get_their_arguments_and_input() {
     let mut shell = Shell::with_files(&[
         ("argv.amlg", "(print (unparse argv) \"\\n\")"),

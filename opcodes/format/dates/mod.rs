@@ -1,8 +1,9 @@
 //! Dates as seconds since 1970, and times of day as seconds since midnight.
 //!
 //! The calendar and the time zones are `jiff`'s, and the locales are those of the GNU C library.
-//! Both are compiled in, so the results do not depend on what a machine has installed.
+//! Both are compiled in, so by default the results do not depend on what a machine has installed.
 
+mod installed;
 mod pattern;
 mod read;
 mod write;
@@ -38,7 +39,8 @@ impl<'a> DateFormat<'a> {
             _ => return Ok(None),
         };
         machine.reserve_bytes(text.len().saturating_mul(MOST_GROWTH))?;
-        Ok(Some(DateFormat { pattern: Pattern { text, locale: Locale::named(setting("locale")) }, zone }))
+        let locale = Locale::named(setting("locale"), machine.world.compat_83);
+        Ok(Some(DateFormat { pattern: Pattern { text, locale }, zone }))
     }
 
     /// As in Amalgam, a text that does not fit the pattern reads as the local midnight that began 1970.

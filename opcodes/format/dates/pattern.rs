@@ -2,6 +2,8 @@
 
 use pure_rust_locales::locale_match;
 
+use super::installed::has_locale;
+
 /// How deeply shorthands such as `%c` may stand for others.
 const DEEPEST_SHORTHAND: usize = 3;
 const FIELDS: &[u8] = b"aAbBCdeGghHIjklmMpPSuUVwWyYzZ";
@@ -11,8 +13,10 @@ pub(super) struct Locale(pure_rust_locales::Locale);
 
 impl Locale {
     /// A name such as `fr_FR` or `fr_FR.UTF-8`. Any other is the C locale.
-    pub(super) fn named(name: &str) -> Locale {
-        Locale(name.split('.').next().and_then(|name| name.parse().ok()).unwrap_or_default())
+    pub(super) fn named(name: &str, only_if_installed: bool) -> Locale {
+        let name = name.split('.').next().unwrap_or_default();
+        // The C library would take a path too, so it is only asked about names that are known here.
+        Locale(name.parse().ok().filter(|_| !only_if_installed || has_locale(name)).unwrap_or_default())
     }
 
     /// The words of a field that is written as one: days from Sunday, months, or halves of the day.
