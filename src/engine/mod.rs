@@ -13,8 +13,10 @@ use crate::diagnostic::Warning;
 use crate::entity::Entity;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Limits, Machine, Output, Random, World};
+use crate::files::{FileRequest, FileType};
 use crate::node::{Branch, Node};
 use crate::permissions::Permissions;
+use crate::storage::EntityFile;
 use crate::syntax::{self, Layout, Parsed, Sorting, Source};
 pub use cancel::Canceller;
 use capture::Captured;
@@ -199,18 +201,30 @@ impl Engine {
     /// Runs a source file as a script. If its root is an assoc, its keys become the labels that
     /// code can read, and the value of its null key is what runs; without one, the assoc is the result.
     /// The source's name is the path that `@(load …)` starts from.
+    ///
+    /// If the name ends in `.caml`, the source is a stored entity, and runs with all that it contains.
     pub fn run(&mut self, source: &Source) -> Result<Node> {
-        let root = Machine::new(self.world.clone(), self.entity.clone(), self.random.clone(), self.limits)
-            .read_script(source)
-            .inspect_err(|_| self.world.canceller.reset())?;
-        let permissions = self.permissions();
-        self.entity = Entity::new(root.clone()).seeded(self.entity.random());
-        self.set_permissions(permissions);
-        self.script = Some((source.clone(), root.clone()));
+        let (entity, root) = self.read_entity(source).inspect_err(|_| self.world.canceller.reset())?;
+        entity.permissions.set(self.permissions());
+        self.entity = entity;
         match root.as_assoc().map(|_| root.child(Node::null())) {
             Some(None) => Ok(root.clone()),
             main => self.eval(main.flatten().unwrap_or(&root)),
         }
+    }
+
+    /// The entity that a script runs as, and the script's root.
+    fn read_entity(&mut self, source: &Source) -> Result<(Arc<Entity>, Node)> {
+        let mut machine = Machine::new(self.world.clone(), self.entity.clone(), self.random.clone(), self.limits);
+        let request = FileRequest::new(&Node::text(source.name()), Node::null(), Node::NULL);
+        if let Some(request) = request.filter(|request| request.file_type == FileType::Caml) {
+            let entity = machine.decode_entity(&EntityFile::of_script(request), source.to_bytes())?.entity;
+            self.script = None;
+            return Ok((entity.clone(), entity.root()));
+        }
+        let root = machine.read_script(source)?;
+        self.script = Some((source.clone(), root.clone()));
+        Ok((Entity::new(root.clone()).seeded(self.entity.random()), root))
     }
 
     /// Writes a value as `amlg eval` shows it: over several lines, and with its attributes.

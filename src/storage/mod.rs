@@ -78,6 +78,11 @@ impl EntityFile {
         file
     }
 
+    /// For a file that is about to be run: any code but a flattened entity is its root, and loading leaves it unrun.
+    pub(crate) fn of_script(request: FileRequest) -> EntityFile {
+        EntityFile { execute: None, ..EntityFile::new(request) }
+    }
+
     fn path(&self) -> &Path {
         &self.request.path
     }

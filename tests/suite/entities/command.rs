@@ -1,8 +1,8 @@
-//! The options of `amlg` that limit entities and keep logs.
+//! Running a stored entity with `amlg`, and the options that limit entities and keep logs.
 
 use std::fs;
 
-use crate::support::{amlg, transcript};
+use crate::support::{Shell, amlg, transcript};
 
 fn eval(options: &[&str], code: &str) -> String {
     transcript(&amlg().arg("eval").args(options).args(["-e", code]).output().unwrap())
@@ -31,4 +31,23 @@ fn a_quiet_run_logs_its_printing_and_a_script_that_repeats_it() {
 #[test]
 fn a_log_that_cannot_be_made_is_an_error() {
     assert!(eval(&["-t", "no/such/log"], "1").contains("error: cannot write no/such/log"));
+}
+
+#[test]
+fn a_stored_entity_runs_its_main_code_with_its_labels_and_contents() {
+    let store = r#"(seq
+        (create_entities "app" (lambda {word "a" .null (print word (retrieve_from_entity "part" "n") (last argv))}))
+        (create_entities ["app" "part"] {n 1})
+        (store_entity "app.caml" "app")
+        (store "code.caml" (lambda (print (+ 1 2)))))"#;
+    let mut shell = Shell::with_files(&[("store.amlg", store), ("text.caml", "(print 1)")]);
+    assert_eq!(shell.run(&["store.amlg"]), "");
+    assert_eq!(shell.run(&["app.caml", "z"]), "a1z");
+    assert_eq!(shell.run(&["--permissions", "-o", "app.caml"]), "");
+    assert_eq!(
+        shell.pipe("(contained_entities)", &["--repl", "app.caml", "z"]).split_whitespace().collect::<String>(),
+        r#"a1z["part"]"#
+    );
+    assert_eq!(shell.run(&["code.caml"]), "3");
+    assert!(shell.run(&["text.caml"]).contains("error: cannot load text.caml"));
 }
