@@ -35,6 +35,7 @@ pub(crate) struct Spec {
     pub(crate) function_from: Option<usize>,
     pub(crate) math: Option<Math>,
     /// The opcode's meaning once its operands are evaluated, which native code calls directly.
+    #[cfg_attr(not(feature = "native"), expect(dead_code))]
     pub(crate) on_values: Option<OnValues>,
 }
 

@@ -162,7 +162,6 @@ impl Opcode {
 }
 
 /// The opcodes that code outside their own family has to recognise.
-#[cfg_attr(not(feature = "native"), allow(dead_code))]
 pub(crate) mod op {
     use super::Opcode;
 
@@ -173,28 +172,45 @@ pub(crate) mod op {
     }
 
     constants! {
-        NULL = "null", BOOL = "bool", NUMBER = "number", STRING = "string", SYMBOL = "symbol",
-        LIST = "list", UNORDERED_LIST = "unordered_list", ASSOC = "assoc",
-        IF = "if", LAMBDA = "lambda", CALL = "call", APPLY = "apply", CONCLUDE = "conclude", RETURN = "return",
-        ASSIGN = "assign", TARGET = "target", LOAD = "load",
-        SEQ = "seq", LET = "let",
-        DECLARE = "declare", CREATE_ENTITIES = "create_entities",
-        DESTROY_ENTITIES = "destroy_entities", ASSIGN_ENTITY_ROOTS = "assign_entity_roots",
+        // Leaves and literals.
+        NULL = "null", BOOL = "bool", NUMBER = "number", STRING = "string", SYMBOL = "symbol", LIST = "list",
+        UNORDERED_LIST = "unordered_list", ASSOC = "assoc",
+        // Control and variables.
+        IF = "if", SEQ = "seq", WHILE = "while", LAMBDA = "lambda", CALL = "call", APPLY = "apply",
+        CONCLUDE = "conclude", RETURN = "return", LET = "let", DECLARE = "declare", ASSIGN = "assign",
+        // Target scopes.
+        TARGET = "target", CURRENT_INDEX = "current_index", CURRENT_VALUE = "current_value",
+        PREVIOUS_RESULT = "previous_result",
+        // Logic.
+        AND = "and", OR = "or", NOT = "not", EQUAL = "=", UNEQUAL = "!=", LESS = "<", LESS_OR_EQUAL = "<=",
+        GREATER = ">", GREATER_OR_EQUAL = ">=",
+        // Numbers.
+        ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
+        // Containers, strings and iteration.
+        FIRST = "first", LAST = "last", GET = "get", SIZE = "size", APPEND = "append", MODIFY = "modify",
+        CONCAT = "concat", MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range",
+        // Types and attributes.
+        SET_TYPE = "set_type", SET_COMMENTS = "set_comments", SET_ANNOTATIONS = "set_annotations",
+        SET_CONCURRENCY = "set_concurrency",
+        // Entities.
+        CREATE_ENTITIES = "create_entities", CLONE_ENTITIES = "clone_entities", DESTROY_ENTITIES = "destroy_entities",
+        RETRIEVE_ENTITY_ROOT = "retrieve_entity_root", ASSIGN_ENTITY_ROOTS = "assign_entity_roots",
         ASSIGN_TO_ENTITIES = "assign_to_entities", ACCUM_TO_ENTITIES = "accum_to_entities",
         REMOVE_FROM_ENTITIES = "remove_from_entities", SET_ENTITY_RAND_SEED = "set_entity_rand_seed",
-        SET_ENTITY_PERMISSIONS = "set_entity_permissions", PRINT = "print",
-        MODIFY = "modify", SET_TYPE = "set_type", CONCAT = "concat",
-        CLONE_ENTITIES = "clone_entities", RETRIEVE_ENTITY_ROOT = "retrieve_entity_root", SET_COMMENTS = "set_comments",
-        SET_ANNOTATIONS = "set_annotations", SET_CONCURRENCY = "set_concurrency",
-        AND = "and", OR = "or", NOT = "not", EQUAL = "=", UNEQUAL = "!=",
-        LESS = "<", LESS_OR_EQUAL = "<=", GREATER = ">", GREATER_OR_EQUAL = ">=",
-        ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
-        FIRST = "first", LAST = "last", GET = "get", SIZE = "size", APPEND = "append",
-        CURRENT_INDEX = "current_index", CURRENT_VALUE = "current_value", PREVIOUS_RESULT = "previous_result",
-        WHILE = "while", MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range",
-        ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~", GET_TYPE = "get_type", GET_TYPE_STRING = "get_type_string",
-        CONTAINS_INDEX = "contains_index", VALUES = "values", INDICES = "indices", TAIL = "tail", TRUNC = "trunc",
-        REMOVE = "remove", KEEP = "keep", ASSOCIATE = "associate", PARSE = "parse", RAND = "rand",
-        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt",
+        SET_ENTITY_PERMISSIONS = "set_entity_permissions",
+        // Input and output.
+        LOAD = "load", PRINT = "print",
+    }
+
+    #[cfg(feature = "native")]
+    constants! {
+        // Variables and types.
+        ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~", GET_TYPE = "get_type",
+        GET_TYPE_STRING = "get_type_string",
+        // Numbers.
+        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt", RAND = "rand",
+        // Containers and strings.
+        CONTAINS_INDEX = "contains_index", INDICES = "indices", VALUES = "values", TAIL = "tail", TRUNC = "trunc",
+        REMOVE = "remove", KEEP = "keep", ASSOCIATE = "associate", PARSE = "parse",
     }
 }
