@@ -28,6 +28,9 @@
 //! | convert Rust values | [`to_node`], [`from_node`] |
 //! | search and rewrite | [`Node::rewrite`], [`Pattern`], [`Rule`], [`RuleSet`] |
 //! | run code safely | [`Engine`], [`Permissions`], [`Canceller`] |
+//! | keep code and data in objects and files | [`Entity`], [`Storage`] |
+//! | run Fate | [`Engine::run_fate`], [`Engine::lower_fate`] |
+//! | check, format and profile | [`Source::check`], [`Source::format`], [`Engine::profile`] |
 
 mod api;
 mod columns;
@@ -62,5 +65,7 @@ pub use tools::{Cost, Finding, FormReader, Profile};
 
 /// Runs the Rust in the guides as tests.
 #[cfg(doctest)]
-#[doc = concat!(include_str!("../docs/embedding.md"), include_str!("../docs/rewriting.md"))]
+#[doc = include_str!("../docs/embedding.md")]
+#[doc = include_str!("../docs/entities.md")]
+#[doc = include_str!("../docs/rewriting.md")]
 struct Guides;

@@ -44,7 +44,7 @@ pub(crate) fn optional_json(json: Text) -> Node {
 }
 
 pub(crate) fn to_json(value: &Node) -> Outcome<Reply> {
-    Ok(Block::of(CONVERTER.to_json(value)?))
+    Ok(Block::of(CONVERTER.unparse_json(value)?))
 }
 
 /// What an opcode gives for these values, with every permission.

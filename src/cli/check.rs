@@ -51,7 +51,7 @@ pub fn run(options: &Options, Check { format, files }: Check) -> Result<(), Fail
         if findings.is_empty() { Ok(()) } else { Err(Failure::Exit(1)) }
     });
     if let Output::Json = format {
-        let json = Engine::new().to_json(&Node::list(records))?;
+        let json = Engine::new().unparse_json(&Node::list(records))?;
         return outcome.and(stdout.write_all(&[&json, &b"\n"[..]].concat()).map_err(Failure::from));
     }
     outcome

@@ -14,7 +14,7 @@ impl Engine {
     /// let engine = amlg::Engine::new();
     /// let point = engine.parse_json(r#"{"x": 1, "tags": [true, null]}"#)?;
     /// assert_eq!(point.to_string(), "{x 1 tags [.true .null]}");
-    /// assert_eq!(engine.to_json(&point)?, br#"{"x":1,"tags":[true,null]}"#);
+    /// assert_eq!(engine.unparse_json(&point)?, br#"{"x":1,"tags":[true,null]}"#);
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn parse_json(&self, text: impl AsRef<[u8]>) -> Result<Node> {
@@ -25,7 +25,7 @@ impl Engine {
     }
 
     /// Writes JSON as `store` does, within this engine's limits. Fails for code and for cycles.
-    pub fn to_json(&self, value: &Node) -> Result<Vec<u8>> {
+    pub fn unparse_json(&self, value: &Node) -> Result<Vec<u8>> {
         let unwritable = |reason| std::io::Error::new(std::io::ErrorKind::InvalidData, reason).into();
         json::write(&mut self.loader(), value, false)?.map_err(|reason| unwritable(reason.0))
     }

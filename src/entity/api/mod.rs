@@ -27,7 +27,7 @@ use crate::permissions::Permissions;
 ///
 /// let engine = Engine::new();
 /// let counter = engine.create_entity("{count 0 add (seq (accum_to_entities {count by}) count)}".parse()?);
-/// assert_eq!(counter.call("add", "{by 5}".parse()?)?, Node::from(5.0));
+/// assert_eq!(counter.call("add", [("by", 5)])?, Node::from(5.0));
 ///
 /// let caml = Storage::new().format("caml");
 /// let copy = engine.load_entity_from_bytes(counter.to_bytes(&caml)?, &caml)?;
@@ -62,17 +62,17 @@ impl Entity {
         self.inner.root()
     }
 
-    /// Runs a label's code with an assoc's entries as its variables. A label that [`Entity::get`] does
-    /// not find gives null.
-    pub fn call(&self, label: impl AsRef<[u8]>, arguments: Node) -> Result<Node> {
-        self.run(|machine| call(machine, &self.get(label).unwrap_or_default(), arguments))
+    /// Runs a label's code with an assoc's entries as its variables, or with `()` for none. A label that
+    /// [`Entity::get`] does not find gives null.
+    pub fn call(&self, label: impl AsRef<[u8]>, arguments: impl Into<Node>) -> Result<Node> {
+        self.run(|machine| call(machine, &self.get(label).unwrap_or_default(), arguments.into()))
     }
 
     /// Like [`Entity::call`], and also gives the changes that the call made to this entity and to those
     /// in it, as a `seq` form that makes them again.
-    pub fn call_logged(&self, label: impl AsRef<[u8]>, arguments: Node) -> Result<(Node, Node)> {
+    pub fn call_logged(&self, label: impl AsRef<[u8]>, arguments: impl Into<Node>) -> Result<(Node, Node)> {
         let code = self.get(label).unwrap_or_default();
-        self.run(|machine| machine.logging_changes(|machine| call(machine, &code, arguments)))
+        self.run(|machine| machine.logging_changes(|machine| call(machine, &code, arguments.into())))
     }
 
     /// Evaluates code as this entity, so that it can use private labels.
