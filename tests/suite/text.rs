@@ -16,12 +16,65 @@ fn matching_counts_against_the_step_budget() {
         r#"(contains_value text "(a*)*b")"#,
         r#"(substr text "a*b|a" "all")"#,
         r#"(substr text "(?=a*b)" .null "")"#,
-        r#"(split text "a*?b")"#,
+        r#"(split text "a*?(?=b)")"#,
+        r#"(substr text "(?=a*)b")"#,
+        r#"(substr text "(?!a*)")"#,
+        r#"(substr text "(a*)\\1b")"#,
+        r#"(substr text "[ab]{1,2000}c")"#,
     ];
     for code in costly {
         assert!(run(Engine::new().set_max_steps(100_000), 8, code).is_ok(), "{code}");
         assert_eq!(run(Engine::new().set_max_steps(100_000), 5000, code), Err(ErrorKind::Steps), "{code}");
     }
+}
+
+#[test]
+fn backtracking_that_consumes_nothing_stops_at_the_step_budget() {
+    for letters in [0, 1] {
+        for code in [r#"(substr text "(?:|){60}(?!)")"#, r#"(substr text "$(?:|){60}(?!)")"#] {
+            assert_eq!(run(Engine::new().set_max_steps(100_000), letters, code), Err(ErrorKind::Steps), "{code}");
+        }
+    }
+}
+
+#[test]
+fn a_regular_pattern_takes_linear_work() {
+    for pattern in ["(a+)+b", "(a|aa)*b", "a*?b"] {
+        let code = format!(r#"(substr text "{pattern}")"#);
+        assert_eq!(run(Engine::new().set_max_steps(10_000), 5000, &code).unwrap(), ".null", "{pattern}");
+    }
+}
+
+#[test]
+fn both_engines_match_bytes_that_are_not_utf8() {
+    for pattern in [r"\\xff[\\x80-\\xfe].", r"(?=\\xff).([^a])\\1"] {
+        let found = format!(r#"(substr (format "61ff808062" "base16" "string") "{pattern}")"#);
+        let code = format!(r#"(format {found} "string" "base16")"#);
+        assert_eq!(run(&mut Engine::new(), 0, &code).unwrap(), r#""ff8080""#, "{pattern}");
+    }
+}
+
+#[test]
+fn a_group_in_a_repeated_lookahead_can_move_backwards() {
+    let code = r#"(substr "abbde" "(?:(?=(?:^...|)(.)).){2}\\1" "submatches")"#;
+    assert_eq!(run(&mut Engine::new(), 0, code).unwrap(), r#"[["abb" "b"]]"#);
+}
+
+#[test]
+fn a_chain_of_backreferences_can_stand_for_more_than_any_text() {
+    let chain: String = (1..12).map(|group| format!(r"(\\{group}{{999}})")).collect();
+    let code = format!(r#"[(substr text "(a{{999}}){chain}") (substr text "(a)(\\1\\1)\\2+")]"#);
+    assert_eq!(run(&mut Engine::new(), 6, &code).unwrap(), r#"[.null "aaaaa"]"#);
+}
+
+#[test]
+fn the_deepest_pattern_works_in_both_engines() {
+    for (opening, found) in [("(", r#""a""#), ("(?=", r#""""#)] {
+        let code = format!(r#"(substr text "(?={0}^a{1}){0}^a{1}")"#, opening.repeat(49), ")".repeat(49));
+        assert_eq!(run(&mut Engine::new(), 1, &code).unwrap(), found);
+    }
+    let code = format!(r#"(contains_value text "{}a{}")"#, "(b|c?".repeat(50), ")+".repeat(50));
+    assert_eq!(run(&mut Engine::new(), 1, &code).unwrap(), ".true");
 }
 
 #[test]
@@ -32,7 +85,7 @@ fn exponential_backtracking_ends_without_a_budget() {
 
 #[test]
 fn matching_and_replacing_count_against_the_memory_limit() {
-    for code in [r#"(contains_value text "((a)|b)*")"#, r#"(substr text "a" .null "$'")"#] {
+    for code in [r#"(contains_value text "(?:(a)|b|\\1)*")"#, r#"(substr text "a" .null "$'")"#] {
         assert_eq!(run(Engine::new().set_max_memory(2 << 20), 100_000, code), Err(ErrorKind::Memory), "{code}");
     }
 }
