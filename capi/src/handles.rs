@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::BufWriter;
+use std::io::{self, BufWriter};
 use std::mem::MaybeUninit;
 
 use engine::{Compat, Engine, Entity};
@@ -20,10 +20,10 @@ struct Table {
     entries: BTreeMap<Vec<u8>, (Engine, Entity)>,
 }
 
-/// An engine that follows Amalgam 83, and has the host's count of threads.
+/// An engine that follows Amalgam 83, has the host's count of threads, and prints nowhere.
 pub(crate) fn new_engine() -> Engine {
     let mut engine = Engine::new();
-    engine.set_compat(Compat::V83).set_threads(TABLE.read().threads);
+    engine.set_compat(Compat::V83).set_threads(TABLE.read().threads).set_output(io::sink());
     engine.on_warning(|warning| complain("warning", warning));
     engine
 }
