@@ -21,7 +21,7 @@ pub struct Arguments {
     #[arg(short, short_alias = 'V', long, action = ArgAction::Version)]
     version: (),
 
-    /// The script to run, or - for standard input, then the arguments that it sees in `argv`
+    /// The script to run (.amlg, .fate or .caml), or - for standard input, then the arguments that it sees in `argv`
     #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, trailing_var_arg = true)]
     pub script: Vec<OsString>,
 
