@@ -6,7 +6,7 @@ mod table;
 pub(crate) mod arithmetic;
 pub(crate) mod collections;
 pub(crate) mod containers;
-mod control;
+pub(crate) mod control;
 mod crypto;
 mod distance;
 mod entities;

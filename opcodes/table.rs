@@ -137,6 +137,11 @@ impl Opcode {
         self.0 as usize
     }
 
+    #[cfg(feature = "native")]
+    pub(crate) fn from_index(index: u16) -> Opcode {
+        Opcode(index)
+    }
+
     /// For calling [`Spec::on_values`] directly where the opcode is a constant.
     #[cfg(feature = "native")]
     pub(crate) const fn spec_at(index: usize) -> Spec {
@@ -208,7 +213,8 @@ pub(crate) mod op {
         ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~", GET_TYPE = "get_type",
         GET_TYPE_STRING = "get_type_string",
         // Numbers.
-        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt", RAND = "rand",
+        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt", SUBSTR = "substr", SORT = "sort", ZIP = "zip", WEAVE = "weave",
+        CONTAINS_VALUE = "contains_value", RAND = "rand",
         // Containers and strings.
         CONTAINS_INDEX = "contains_index", INDICES = "indices", VALUES = "values", TAIL = "tail", TRUNC = "trunc",
         REMOVE = "remove", KEEP = "keep", ASSOCIATE = "associate", PARSE = "parse",

@@ -94,6 +94,12 @@ impl Distinct {
     #[inline]
     pub(crate) fn number(&mut self, machine: &mut Machine, value: &Node) -> Eval<usize> {
         let (hash, mut work) = (value.content_hash(), value.children().len());
+        let is_identical = |&(_, number): &(u64, usize)| self.firsts[number].bits() == value.bits();
+        if work == 0
+            && let Some(&(_, number)) = self.numbers.find(hash, is_identical)
+        {
+            return Ok(number);
+        }
         let is_same = |&(other, number): &(u64, usize)| hash == other && value.equals(&self.firsts[number], &mut work);
         let number = self.numbers.find(hash, is_same).map_or(self.firsts.len(), |&(_, number)| number);
         if number == self.firsts.len() {

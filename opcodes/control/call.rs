@@ -3,6 +3,7 @@
 use std::ptr;
 
 use crate::kernel;
+use crate::opcodes::Concurrency;
 use crate::opcodes::prelude::*;
 use crate::opcodes::primitive::evaluate_children;
 
@@ -39,12 +40,24 @@ pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
 #[inline]
 pub(super) fn apply_to(machine: &mut Machine, head: &Node, collection: &Node) -> Eval {
     let Some(opcode) = head.named_opcode() else { return Ok(Node::NULL) };
+    apply_opcode(machine, opcode, head, collection)
+}
+
+/// `head` gives the leading operands and the `||` flag.
+#[inline]
+pub(crate) fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, collection: &Node) -> Eval {
     let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
-    let needs_form = opcode.is_literal() || opcode == op::APPLY || head.is_concurrent() || machine.is_concurrent();
     machine.reserve(leading.len() + rest.len())?;
-    if leading.is_empty() && !needs_form {
+    // Other handlers may look at the form that they are running for, so one has to be made.
+    let needs_no_form = opcode.spec().concurrency == Concurrency::Operands || matches!(opcode, op::CONCAT | op::APPEND);
+    if needs_no_form && leading.is_empty() && !head.is_concurrent() {
         return opcode.run(machine, rest);
     }
+    apply_as_form(machine, opcode, head, collection)
+}
+
+fn apply_as_form(machine: &mut Machine, opcode: Opcode, head: &Node, collection: &Node) -> Eval {
+    let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
     let mut form = match collection.as_assoc() {
         Some(assoc) if opcode == op::ASSOC => assoc.clone(),
         _ => Branch::new(opcode, leading.iter().chain(rest).cloned().collect()),

@@ -1,6 +1,6 @@
 //! Control flow.
 
-mod call;
+pub(crate) mod call;
 mod constrained;
 
 use super::prelude::*;

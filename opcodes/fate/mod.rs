@@ -12,14 +12,17 @@ use crate::syntax::write_number;
 
 pub(crate) use pointers::HEAP;
 
+/// A pointer names its variable in a string, where no fast path would look for it.
+const READS_BY_NAME: Effects = Effects::COMPUTES.with(Effects::OPAQUE);
+
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("fate:fail", "message [where]", fail),
         Spec::writing("fate:report", "message [where]", report).needs(Permissions::STD_OUT_AND_STD_ERR),
         Spec::pure("fate:access", "list index [where]", access),
-        Spec::pure("fate:at", "pointer [where]", pointers::at),
-        Spec::pure("fate:valid", "pointer [where]", pointers::valid),
+        Spec::pure("fate:at", "pointer [where]", pointers::at).effects(READS_BY_NAME),
+        Spec::pure("fate:valid", "pointer [where]", pointers::valid).effects(READS_BY_NAME),
         Spec::writing("fate:set!", "pointer value [where]", pointers::set),
         Spec::writing("fate:allocate", "value", pointers::allocate),
         Spec::writing("fate:free!", "pointer [where]", pointers::free),

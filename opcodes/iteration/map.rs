@@ -27,6 +27,9 @@ pub(crate) fn map_one(machine: &mut Machine, function: &Node, collection: Node) 
     if let Some(values) = Kernel::map(machine, function, &Input::elements(branch))? {
         return Ok(collection.like(values));
     }
+    if let Some(outcome) = machine.iterate_natively(op::MAP, count, std::slice::from_ref(&collection)) {
+        return outcome;
+    }
     if machine.world.fast_paths && !concurrent && !collection.is_shared() && !function.effects().meets(Effects::OPAQUE)
     {
         return map_in_place(machine, function, collection);

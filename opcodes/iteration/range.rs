@@ -14,6 +14,9 @@ pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
     if let Some(values) = Kernel::map(machine, &function, &Input::range(low, step, count))? {
         return Ok(Node::from_items(values));
     }
+    if let Some(outcome) = machine.iterate_natively(op::RANGE, count, &[low, high, step].map(Node::number)) {
+        return outcome;
+    }
     let target = Target::new(Node::NULL, Focus::NOTHING, Shows::PaddedResults(count));
     let values = machine.gather(target, count, machine.is_concurrent(), |machine, position| {
         machine.target_mut().focus = Focus::Given { index: index(position), value: Node::NULL };

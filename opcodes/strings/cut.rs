@@ -11,7 +11,11 @@ use crate::opcodes::prelude::*;
 #[inline]
 fn stride(machine: &mut Machine, operand: Option<&Node>) -> Eval<usize> {
     let Some(operand) = operand else { return Ok(0) };
-    machine.number(operand).map(|stride| if stride.is_finite() { stride as usize } else { 0 })
+    machine.number(operand).map(as_stride)
+}
+
+fn as_stride(number: f64) -> usize {
+    if number.is_finite() { number as usize } else { 0 }
 }
 
 pub(super) fn explode(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -85,22 +89,25 @@ fn pieces(
     Ok(Node::from_items(pieces))
 }
 
-pub(super) fn substr(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let whole = machine.string(operands.at(0))?;
-    let Some((text, location)) = whole.as_bytes().zip(operands.get(1)) else { return Ok(whole.without_attributes()) };
-    let location = machine.operand(location)?;
+#[inline]
+pub(super) fn substr(machine: &mut Machine, whole: &mut Node, rest: &[Node]) -> Eval {
+    let Some(text) = machine.text_of(whole)? else { return Ok(Node::NULL) };
+    let (text, Some((location, rest))) = (&*text, rest.split_first()) else { return Ok(Node::text(text)) };
     let start = match location.value() {
         Value::Number(start) => start,
-        Value::Text(pattern) => return matching::substr(machine, text, pattern, &operands[2..]),
+        Value::Text(pattern) => {
+            let operands: Items = rest.iter().map(|value| Node::form(op::LAMBDA, [value.clone()])).collect();
+            return matching::substr(machine, text, pattern, &operands);
+        }
         _ => return Ok(Node::NULL),
     };
-    let length = machine.optional_number(operands.at(2))?.unwrap_or(f64::INFINITY);
-    let replacement = operands.get(3).map_or(Ok(Node::NULL), |replacement| machine.string(replacement))?;
-    let stride = stride(machine, operands.get(4))?;
+    let length = rest.first().map(Node::to_number).filter(|length| !length.is_nan()).unwrap_or(f64::INFINITY);
+    let replacement = rest.get(1).map_or(Ok(None), |replacement| machine.text_of(replacement))?;
+    let stride = rest.get(2).map_or(0, |stride| as_stride(stride.to_number()));
     let Range { start: from, end: to } = span(text, start, length, stride);
     let scanned = if start < 0.0 || length < 0.0 { text.len() } else { to };
     machine.work(if stride == 0 { scanned / 64 } else { 0 })?;
-    let Some(replacement) = replacement.as_bytes() else {
+    let Some(replacement) = replacement.as_deref() else {
         machine.reserve_bytes(to - from)?;
         // Amalgam finds nothing if counting characters back from the end reaches the first one.
         let is_missed = stride == 0 && start < 0.0 && from == 0;

@@ -14,7 +14,7 @@ pub(super) const FAMILY: Family = Family {
     opcodes: &[
         Spec::pure("explode", "text [stride]", cut::explode),
         Spec::pure("split", "text [separator] [most_splits] [stride]", cut::split),
-        Spec::pure("substr", "text [location] [extent] [replacement] [stride]", cut::substr),
+        strict!("substr", "text [location] [extent] [replacement] [stride]", cut::substr),
         Spec::pure("concat", "[text]...", concat),
         Spec::pure("parse", "text [transactional] [return_warnings]", code::parse),
         Spec::pure("unparse", "node [pretty] [sort_keys] [with_attributes]", code::unparse),

@@ -16,7 +16,7 @@ use crate::node::Node;
 use crate::node::ledger::{self, Overhead};
 use crate::opcodes::op;
 
-const STEPS_PER_GRANT: isize = 1 << 13;
+pub(super) const STEPS_PER_GRANT: isize = 1 << 13;
 /// What the ledger notes may go unseen until a grant ends, so near a limit the grants are small.
 const STEPS_PER_LATE_GRANT: isize = 1 << 9;
 const NEAR_LIMIT: isize = 1 << 22;

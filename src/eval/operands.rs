@@ -158,7 +158,11 @@ impl Machine {
     }
 
     /// The string that a value reads as. Null has none.
+    #[inline(always)]
     pub(crate) fn text_of<'a>(&mut self, value: &'a Node) -> Eval<Option<Cow<'a, [u8]>>> {
+        if let Some(text) = value.as_bytes() {
+            return Ok(Some(Cow::Borrowed(text)));
+        }
         match value.as_branch() {
             Some(_) => Ok(Some(Cow::Owned(self.render(value, Layout::CANONICAL)?))),
             None => Ok(value.leaf_text()),

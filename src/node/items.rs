@@ -277,7 +277,8 @@ impl FromIterator<Node> for Items {
         if nodes.size_hint().1.is_some_and(|most| most <= FEW) {
             // Filled this way, the slots stay in registers until they are stored for good.
             let mut len = 0;
-            let slots = std::array::from_fn(|_| nodes.next().inspect(|_| len += 1).unwrap_or_default());
+            let mut next = || nodes.next().inspect(|_| len += 1).unwrap_or_default();
+            let slots = [next(), next(), next(), next()];
             return Items(Storage::Few { len: Few::of(len), slots });
         }
         let mut items = Items::with_capacity(nodes.size_hint().0);

@@ -100,6 +100,7 @@ pub(crate) fn character_count(bytes: &[u8]) -> usize {
 }
 
 /// The byte offset of a character, or the length if there are too few.
+#[inline]
 pub(crate) fn character_offset(bytes: &[u8], index: usize) -> usize {
     let ascii = &bytes[..index.min(bytes.len())];
     ledger::toil(ascii.len() / ledger::BYTES_PER_STEP);

@@ -92,14 +92,19 @@ impl Node {
     }
 
     /// Equal strings always get the same tag, so short ones compare by their bits alone.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn text(bytes: impl AsRef<[u8]>) -> Node {
         let bytes = bytes.as_ref();
         if bytes.len() <= SHORT_TEXT_BYTES && bytes.last() != Some(&0) {
             Node(SHORT_TEXT | packed(bytes))
         } else {
-            Node::allocate(LONG_TEXT, LongText::new(smallvec::SmallVec::from_slice(bytes)))
+            Node::long_text(bytes)
         }
+    }
+
+    #[inline(never)]
+    fn long_text(bytes: &[u8]) -> Node {
+        Node::allocate(LONG_TEXT, LongText::new(smallvec::SmallVec::from_slice(bytes)))
     }
 
     /// Takes a large buffer over, to spare copying it. A small one is left as it is.

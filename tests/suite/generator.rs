@@ -21,8 +21,7 @@ const COMPARISONS: &str = "(< $n $n) | (<= $n $n) | (> $n $n) | (>= $n $n) | (= 
 const BOOL_FORMS: &str = "(= $v $v) | (!= $v $v) | (< $v $v) | (>= $s $s) | (~ $v $v) | (!~ $v 0) | (contains_index $v $v) \
     | (contains_value $l $v) | (xor $v $b) | (< $n $n $n) | (and $v $v)";
 const STRINGS: &str = "\"\" | \"a\" | \"b\" | \"3\" | \"a long string\" | \"é\\0\"";
-const STRING_FORMS: &str =
-    "(concat $s $n) | (concat $v $s $v) | (get_type_string $v) | (first $s) | (last $s) | (tail $s) | (unparse $v)";
+const STRING_FORMS: &str = "(concat $s $n) | (concat $v $s $v) | (get_type_string $v) | (first $s) | (last $s) | (tail $s) | (concat $v (seq $t $s) $n) | (substr $s $i $n) | (unparse $v)";
 const LISTS: &str = "[] | [1 2 3] | [[1 2] [3 4]] | [\"a\" .null 2] | numbers | numbers | rows | $x";
 const LIST_FORMS: &str = "[$v $v] | [$n] | (range $i $i) | (range (lambda $v) $i $i 1) | (range (lambda $n) 0 20 1) \
     | (map (lambda $v) $l) | (map (lambda $n) $l) | (map twice $l) | (map (lambda $n) $l $l) | (map (lambda (seq $t $v)) $l) \
@@ -40,7 +39,7 @@ const ASSOC_FORMS: &str = "{a $v b $n} | (associate \"a\" $v 2 $n) | (associate 
 const STEPS: &str = "(assign \"x\" $v) | (assign \"y\" $n) | (assign \"z\" $l) | (accum \"x\" $v) | (accum \"y\" $n) \
     | (accum \"z\" [$v]) | (accum {y 1 z $l}) | (assign {x $n y x}) | (assign \"z\" [$i] $v) | (accum \"z\" $i $n) \
     | (assign \"x\" $k $v) | (assign \"z\" [$i $k] $v) | (assign \"z\" (append z $v)) | (assign \"x\" (concat x $s)) \
-    | (assign \"z\" (modify z $i $v)) | (assign {z (tail z)}) | (assign \"z\" (if $b (append z $n) z)) | (declare {w $v}) \
+    | (assign \"z\" (modify z $i $v)) | (assign {z (tail z)}) | (assign \"x\" (concat x (call countdown {n 1 x 2}))) | (assign \"z\" (if $b (append z $n) z)) | (declare {w $v}) \
     | (declare {x $n w $n} $t) | (if $b $t) | (if $b $t $t) | (seq $t $t) | (print $v \" \") | (let {z $l} $t $t (assign \"x\" z)) \
     | (while (< (current_index) $i) $t $e) | (while (and (< (current_index) 4) $b) (declare {w 0}) (accum \"w\" $n) (assign \"y\" w))";
 const EXITS: &str = "$t | $t | $v | (if $b (conclude $v)) | (if $b (return $v)) | (if $b (conclude (conclude $n))) \

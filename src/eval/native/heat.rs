@@ -14,6 +14,7 @@ use crate::node::Node;
 use crate::opcodes::op;
 
 /// A sample stands for a grant of steps, some tens of microseconds.
+const STEPS_PER_SAMPLE: usize = crate::eval::budget::STEPS_PER_GRANT as usize;
 const SAMPLES_TO_CONSIDER: u32 = 32;
 /// About the time that Cranelift takes.
 const SAMPLES_PER_EXPRESSION: f32 = 0.75;
@@ -31,9 +32,22 @@ struct Entry {
     /// How many samples make it hot, beyond the usual.
     extra_needed: u32,
     attempts: u32,
+    is_compiling: bool,
     units: Vec<Arc<Unit>>,
     /// Units that call this form.
     callers: Vec<Weak<Unit>>,
+}
+
+impl Entry {
+    fn credit(&mut self, form: &Node, samples: u32) {
+        self.samples = self.samples.saturating_add(samples);
+        if self.samples >= SAMPLES_TO_CONSIDER + self.extra_needed
+            && self.attempts < MOST_ATTEMPTS
+            && !self.is_compiling
+        {
+            form.set_hot(true);
+        }
+    }
 }
 
 /// Credits the time since the last sample to the loops and functions that are running.
@@ -52,11 +66,7 @@ pub(in crate::eval) fn sample(machine: &Machine) {
         let Some(mut entries) = ENTRIES.try_lock() else { return };
         credited.push(form.address());
         form.track();
-        let entry = entries.entry(form.address()).or_default();
-        entry.samples = entry.samples.saturating_add(1);
-        if entry.samples >= SAMPLES_TO_CONSIDER + entry.extra_needed && entry.attempts < MOST_ATTEMPTS {
-            form.set_hot(true);
-        }
+        entries.entry(form.address()).or_default().credit(form, 1);
     }
 }
 
@@ -87,60 +97,66 @@ pub(super) fn fitting_unit(machine: &mut Machine, code: &Node, role: Role) -> Op
     if let Some(unit) = known.iter().find(|unit| unit.role == role && enter::fits(machine, &unit.interface)) {
         return Some(unit.clone());
     }
-    // Cooling the form first keeps other threads from compiling it too.
-    if !code.set_hot(false) || attempts >= MOST_ATTEMPTS {
+    // Other threads go on in the evaluator meanwhile.
+    code.set_hot(false);
+    if attempts >= MOST_ATTEMPTS || with_entry(code, |entry| std::mem::replace(&mut entry.is_compiling, true)) {
         return None;
     }
     let program = lower::lower(machine, code, role, known.len() < 2).and_then(types::settle);
     let needed = program.as_ref().map_or(0, |program| (program.size as f32 * SAMPLES_PER_EXPRESSION) as u32);
     if samples < needed {
-        ENTRIES.lock().entry(code.address()).or_default().extra_needed = needed - SAMPLES_TO_CONSIDER.min(needed);
+        with_entry(code, |entry| {
+            (entry.extra_needed, entry.is_compiling) = (needed.saturating_sub(SAMPLES_TO_CONSIDER), false)
+        });
         return None;
     }
-    let compiled = program.and_then(|program| {
+    let unit = program.and_then(|program| {
         let native = stacker::maybe_grow(2 << 20, 8 << 20, || emit::compile(&program))?;
         let (stale, strikes) = Default::default();
-        let unit = Unit { root: code.address(), role, interface: program.interface, code: native, stale, strikes };
-        Some((Arc::new(unit), program.callees))
+        let unit =
+            Arc::new(Unit { root: code.address(), role, interface: program.interface, code: native, stale, strikes });
+        for callee in &program.callees {
+            with_entry(callee, |entry| {
+                entry.callers.retain(|caller| caller.strong_count() > 0);
+                entry.callers.push(Arc::downgrade(&unit));
+            });
+        }
+        Some(unit)
     });
-    record(code, known, compiled.as_ref());
-    compiled.map(|(unit, _)| unit)
+    with_entry(code, |entry| {
+        entry.units.extend(unit.clone());
+        entry.attempts += 1;
+        // Each further attempt has to be earned with more time in the evaluator.
+        (entry.samples, entry.extra_needed, entry.is_compiling) = (0, SAMPLES_TO_CONSIDER << entry.attempts, false);
+        code.set_hot(unit.is_some());
+    });
+    unit
 }
 
-fn record(code: &Node, mut units: Vec<Arc<Unit>>, compiled: Option<&(Arc<Unit>, Vec<Node>)>) {
-    let mut entries = ENTRIES.lock();
-    if let Some((unit, callees)) = compiled {
-        for callee in callees {
-            callee.track();
-            let callers = &mut entries.entry(callee.address()).or_default().callers;
-            callers.retain(|caller| caller.strong_count() > 0);
-            callers.push(Arc::downgrade(unit));
-        }
-        units.push(unit.clone());
+/// `change` must free no node, since that may want the lock.
+fn with_entry<R>(form: &Node, change: impl FnOnce(&mut Entry) -> R) -> R {
+    form.track();
+    change(ENTRIES.lock().entry(form.address()).or_default())
+}
+
+/// Credits a form with steps that it is about to take.
+pub(in crate::eval) fn expect_steps(form: &Node, steps: usize) {
+    let samples = u32::try_from(steps / STEPS_PER_SAMPLE).unwrap_or(u32::MAX);
+    if samples > 0 && !form.is_tied() && !form.is_hot() {
+        with_entry(form, |entry| entry.credit(form, samples));
     }
-    let entry = entries.entry(code.address()).or_default();
-    entry.attempts += 1;
-    // Each further attempt has to be earned with more time in the evaluator.
-    (entry.samples, entry.extra_needed) = (0, SAMPLES_TO_CONSIDER << entry.attempts);
-    code.set_hot(compiled.is_some());
-    let replaced = std::mem::replace(&mut entry.units, units);
-    // Freeing a unit frees nodes, which may want the lock.
-    drop(entries);
-    drop(replaced);
 }
 
 /// Leaves a form to the evaluator for good.
 pub(super) fn retire(unit: &Unit, code: &Node) {
     unit.stale.store(true, Relaxed);
     code.set_hot(false);
-    ENTRIES.lock().entry(code.address()).or_default().attempts = MOST_ATTEMPTS;
+    with_entry(code, |entry| entry.attempts = MOST_ATTEMPTS);
 }
 
 #[cfg(test)]
 pub(super) fn force(form: &Node) {
-    form.track();
-    form.set_hot(true);
-    ENTRIES.lock().entry(form.address()).or_default().samples = u32::MAX;
+    with_entry(form, |entry| entry.credit(form, u32::MAX));
 }
 
 #[cfg(test)]

@@ -93,7 +93,7 @@ pub(super) enum Op {
     Reach(Reach),
     /// `value…`: a container of the same opcode and keys as the node with these bits.
     Build(u64),
-    /// `text…`
+    /// `text…`: those after a null are not evaluated.
     Concat,
     /// `operand…`, at least one, for an opcode that has a meaning on values.
     Strict(usize),
@@ -197,6 +197,8 @@ pub(super) struct Service {
     pub(super) captures: Vec<Name>,
     /// Whether a failure gives back the first operand, which was taken from a variable.
     pub(super) returns_first: bool,
+    /// For `apply`: whether the first operand is a [`Query::Kind`].
+    pub(super) is_by_kind: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -290,6 +292,15 @@ impl Expr {
             | Op::Update { variable, .. } => Some(variable),
             _ => None,
         }
+    }
+
+    /// Whether evaluating it when the evaluator would not have can make no difference: it has no
+    /// effect, cannot fail, and soon ends.
+    pub(super) fn is_harmless(&self) -> bool {
+        let may_matter = |op: &Op| {
+            matches!(op, Op::Call(_) | Op::Loop | Op::Each { .. } | Op::Span | Op::Strict(_) | Op::Service(_))
+        };
+        !self.any(&mut |expr| expr.written().is_some() || may_matter(&expr.op))
     }
 
     /// The steps that the shortest way through it takes, so that a budget is never overcharged.

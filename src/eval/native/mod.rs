@@ -25,7 +25,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 pub(crate) use heat::forget;
-pub(super) use heat::sample;
+pub(super) use heat::{expect_steps, sample};
 
 use super::hot::Role;
 use super::{Eval, Machine};

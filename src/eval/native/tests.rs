@@ -103,12 +103,48 @@ fn a_call_follows_its_variable_to_another_function() {
 }
 
 #[test]
+fn what_a_handler_would_skip_is_not_evaluated() {
+    for code in [
+        "(call (lambda (let {f (lambda (< 0 n (+ 10 (call f {n (- n 1)}))))} (call f {n 3}))))",
+        "(< 1 0 (fate:fail \"skipped\"))",
+        "(concat \"a\" x (while .true))",
+        "(concat \"a\" 1 (seq (print 2) 3) .null (print 4))",
+        "(let {} (= 1 2 (declare {y 5})) y)",
+        "(let {q 7} (fate:at [\"q\"]))",
+        "[(call 5) (call 7)]",
+    ] {
+        check(&format!("(let {{y 1}} (while (< (current_index) 2) {code}))"));
+    }
+}
+
+#[test]
+fn a_long_iteration_runs_as_one_unit() {
+    assert!(check(
+        "(let {n 0} [(last (map (lambda (seq (accum \"n\" 1) [n (current_value 1)])) (range (lambda (concat (current_index))) 0 5000 1))) n])"
+    ));
+}
+
+#[test]
+fn threads_that_compile_one_function_all_see_it_change() {
+    let program = "(let {f (parse \"(+ 1 (size \\\"a long string\\\"))\")} \
+        ||(map (lambda (let {g f} (while (< (current_index) 40000) (call (retrieve \"g\"))) (assign \"g\" [0] 2) (call g))) [0 1 2 3]))";
+    assert_eq!(Engine::new().set_threads(4).eval(&program.parse().unwrap()).unwrap().to_string(), "[15 15 15 15]");
+}
+
+#[test]
+fn code_too_large_to_compile_soon_is_left_alone() {
+    let variables: String = (0..300).map(|index| format!("v{index} [x] ")).collect();
+    assert!(!check(&format!("(call (lambda (let {{{variables}}} {} 1)))", "(first v0) ".repeat(300))));
+}
+
+#[test]
 fn limits_hold_and_variables_survive() {
     let mut engine = Engine::new();
-    engine.set("kept", Node::from_iter([1.0])).set_max_memory(1 << 22).set_max_steps(30_000_000).set_max_depth(5000);
+    engine.set("kept", Node::from_iter([1.0])).set_max_memory(1 << 22).set_max_steps(3_000_000).set_max_depth(5000);
     for (text, kind) in [
         ("(while .true (+ 1 2))", ErrorKind::Steps),
         ("(while .true (assign \"kept\" (append kept kept)))", ErrorKind::Memory),
+        ("(while (retrieve \"kept\") (call (lambda (+ 1 2))))", ErrorKind::Steps),
         ("(let {f (lambda (+ 1 (call f)))} (call f))", ErrorKind::Depth),
     ] {
         let code = hot(text);

@@ -1,12 +1,14 @@
 //! Containers, strings, and calls of handlers.
 
-use cranelift_codegen::ir::Value;
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::Emitter;
 use super::values::{Hold, Val};
 use crate::eval::native::ir::{Expr, Op, Query, Reach};
 use crate::eval::native::runtime::{containers, lent, service, values};
+use crate::node::Node;
 
 impl Emitter<'_> {
     /// A word that is on loan from `whole`, which is done with.
@@ -83,8 +85,42 @@ impl Emitter<'_> {
         self.call_for_node(containers::build as _, &[shape, address, count])
     }
 
+    /// Like [`Emitter::operands`], but each operand after a null is null, without being evaluated.
+    fn operands_up_to_null(&mut self, operands: &[Expr]) -> Vec<Val> {
+        let surrendered = if let Op::Surrender(variable) = operands[0].op { Some(variable) } else { None };
+        let mut last = if let Some(variable) = surrendered { self.read(variable) } else { self.emit(&operands[0]) };
+        if surrendered.is_none() {
+            last = self.secured(last);
+        }
+        let mut values = vec![last];
+        for operand in &operands[1..] {
+            let (word, null) = (self.word(last), self.integer(Node::NULL.bits()));
+            let (is_plain_null, is_on_heap) =
+                (self.builder.ins().icmp(IntCC::Equal, word, null), self.is_at_least(word, Node::LEAST_HEAP_BITS));
+            let is_null =
+                self.unless(is_on_heap, is_plain_null, |emitter| emitter.call(values::is_null as _, &[word], I8));
+            let (wanted, done) = (self.builder.create_block(), self.builder.create_block());
+            self.builder.ins().brif(is_null, done, &[null.into()], wanted, &[]);
+            self.builder.switch_to_block(wanted);
+            let value = self.emit(operand);
+            let value = self.owned_word(value);
+            self.builder.ins().jump(done, &[value.into()]);
+            self.builder.switch_to_block(done);
+            last = Val::Word(self.builder.append_block_param(done, I64), Hold::Owned);
+            values.push(last);
+        }
+        if let Some(variable) = surrendered {
+            values[0] = self.take(variable);
+        }
+        values
+    }
+
     pub(super) fn concat(&mut self, operands: &[Expr]) -> Val {
-        let values = self.operands(operands);
+        let values = if operands[1..].iter().all(Expr::is_harmless) {
+            self.operands(operands)
+        } else {
+            self.operands_up_to_null(operands)
+        };
         let (first, [address, count]) = (self.owned_word(values[0]), self.lend_all(&values[1..]));
         let text = self.call_for_node(values::concat as _, &[self.context, first, address, count]);
         self.release_all(&values[1..]);
@@ -96,8 +132,7 @@ impl Emitter<'_> {
         values[0] = Val::Word(self.owned_word(values[0]), Hold::Owned);
         let [address, count] = self.lend_all(&values);
         let arguments = [self.context, self.integer(index as u64), address, count];
-        let result =
-            self.call_for_node(service::strict_call(self.program.interface.services[index].opcode), &arguments);
+        let result = self.call_for_node(service::strict_call(&self.program.interface.services[index]), &arguments);
         self.release_all(&values[1..]);
         result
     }

@@ -147,6 +147,7 @@ impl<'a> Emitter<'a> {
     fn function(mut self, index: usize) -> FunctionBuilder<'a> {
         let function = &self.program.functions[index];
         if index == 0 {
+            self.spend(function.body.steps());
             self.load_externals();
         } else {
             self.check_limits(index);

@@ -5,6 +5,7 @@ use super::{Exits, Lowering, Surroundings};
 use crate::eval::native::enter::outer_value;
 use crate::eval::native::ir::{Expr, Function, Label, Op, Type, Var};
 use crate::node::{Name, Node};
+use crate::opcodes::op;
 
 /// Once a unit is this large, only small functions are inlined.
 const ROOM_FOR_INLINING: usize = 500;
@@ -48,9 +49,9 @@ impl Lowering<'_> {
         let mut parts = code.distinct_nodes().take(super::MOST_FORMS);
         let size = code.distinct_nodes().take(SMALL_FUNCTION + 1).count();
         let calls_itself =
-            function.as_branch().is_none() && parts.any(|part| part.unboxed().bits() == function.unboxed().bits());
+            function.kind() == op::SYMBOL && parts.any(|part| part.unboxed().bits() == function.unboxed().bits());
         let has_room = size <= SMALL_FUNCTION || self.program.size < ROOM_FOR_INLINING;
-        if calls_itself || !has_room || self.around.inlined.contains(&code.address()) {
+        if code.as_branch().is_some() && (calls_itself || !has_room || self.around.inlined.contains(&code.address())) {
             return Some(Expr::new(Op::Call(self.function(site, &code, names)?), values));
         }
         let (label, mut steps) = (self.label(Exits::default()), Vec::new());
@@ -74,7 +75,7 @@ impl Lowering<'_> {
     fn function(&mut self, site: &Node, code: &Node, names: &[Name]) -> Option<usize> {
         let visible = self.around.scopes.iter().flat_map(|scope| &scope.names).map(|binding| binding.name);
         self.bound_at_calls.extend(visible);
-        let signature = (code.address(), names.to_vec());
+        let signature = (code.bits(), names.to_vec());
         if let Some(known) = self.signatures.iter().position(|known| *known == signature) {
             return Some(known + 1);
         }

@@ -24,11 +24,21 @@ impl Lowering<'_> {
     }
 
     pub(super) fn exit(&mut self, operands: &[Node], label: Label, beyond: Exits) -> Option<Expr> {
+        self.count_way_out();
         Some(Expr::new(Op::Jump(label), [self.flowing(operands.at(0), beyond)?]))
     }
 
     fn checked(&mut self, step: &Node, label: Label, exits: Exits) -> Option<Expr> {
-        Some(Expr::new(Op::Checked(label), [self.flowing(step, Exits { conclude: Some(label), ..exits })?]))
+        let step = self.flowing(step, Exits { conclude: Some(label), ..exits })?;
+        if step.written().is_none() {
+            self.count_way_out();
+        }
+        Some(Expr::new(Op::Checked(label), [step]))
+    }
+
+    /// Each way out of a block has code to release the variables, which makes the unit larger.
+    fn count_way_out(&mut self) {
+        self.program.size += self.around.scopes.iter().map(|scope| scope.variables.len()).sum::<usize>() / 8;
     }
 
     /// Adds a block's steps to those that come before them.
@@ -197,7 +207,7 @@ impl Lowering<'_> {
     }
 
     fn change_one(&mut self, name: Name, code: &Node, accumulates: bool) -> Option<Expr> {
-        let mut value = self.kept(code)?;
+        let value = self.kept(code)?;
         let variable = self.resolve(name)?;
         if accumulates {
             let is_list = matches!(value.op, Op::Build(_)) && code.kind() == op::LIST;
@@ -207,7 +217,6 @@ impl Lowering<'_> {
                 self.write(Op::Accumulate(variable), [value])
             };
         }
-        let op = if self.hand_over(variable, &mut value) { Op::Restore(variable) } else { Op::Assign(variable) };
-        self.write(op, [value])
+        self.assignment(variable, value)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::scopes::Frame;
 use super::{Exits, Lowering};
+use crate::eval::hot::iteration_operand;
 use crate::eval::native::ir::{Expr, Op, Purpose, Query, Reach, Type, Var};
 use crate::kernel::{Binary, Kernel};
 use crate::node::Node;
@@ -15,6 +16,18 @@ fn arithmetic(operator: Binary, a: Expr, b: Expr) -> Expr {
 }
 
 impl Lowering<'_> {
+    /// The root of a unit for [`Role::Iteration`](crate::eval::hot::Role::Iteration).
+    pub(super) fn whole_iteration(&mut self, code: &Node) -> Option<Expr> {
+        let function = self.known_function(code.children().first()?)?;
+        let operands = [0, 1, 2].map(|position| Node::symbol(iteration_operand(position)));
+        self.handled_root = Some(code.bits());
+        if code.kind() == op::RANGE {
+            self.range(code, &function, &operands)
+        } else {
+            self.iterate(code, &function, &operands[0])
+        }
+    }
+
     pub(super) fn iterate(&mut self, code: &Node, function: &Node, collection: &Node) -> Option<Expr> {
         let (source, bound) = self.temporary(collection)?;
         let mut variables = vec![source];
@@ -77,7 +90,8 @@ impl Lowering<'_> {
 
     /// Leaves a long run of plain arithmetic to the opcode's handler, which has a kernel for it.
     fn unless_kernel(&mut self, code: &Node, function: &Node, operands: &[Var], size: Expr, each: Expr) -> Expr {
-        let handled = Kernel::suits(function).then(|| self.function_service(code, function, operands)).flatten();
+        let suits = Kernel::suits(function) && self.handled_root != Some(code.bits());
+        let handled = suits.then(|| self.function_service(code, function, operands)).flatten();
         let Some(handled) = handled else { return each };
         let is_short = Expr::new(Op::Less { or_equal: false, swapped: false }, [size, Expr::number(KERNEL_ELEMENTS)]);
         Expr::new(Op::If, [is_short, each, handled])

@@ -52,15 +52,17 @@ struct Lowering<'a> {
     /// What the exits are just outside each block.
     outer_exits: Vec<Exits>,
     /// The code and the parameters of each function after the root.
-    signatures: Vec<(usize, Vec<Name>)>,
+    signatures: Vec<(u64, Vec<Name>)>,
     /// Scope is dynamic, so functions that are not inlined must not use an outer variable whose
     /// name is bound where they are called.
     bound_at_calls: Vec<Name>,
     used_by_functions: Vec<Name>,
-    /// Whether an operand that the evaluator might have skipped calls a function.
-    has_eager_call: bool,
+    /// Outer variables that are read later than the evaluator would, after a call.
+    unwritten_by_functions: Vec<usize>,
     /// How many of the machine's target scopes have become the unit's own.
     frames_taken_over: usize,
+    /// The root, if its own handler is what is running the unit, and has tried a kernel already.
+    handled_root: Option<u64>,
     depth: usize,
 }
 
@@ -76,8 +78,9 @@ pub(super) fn lower(machine: &Machine, code: &Node, role: Role, guesses_types: b
         signatures: Vec::new(),
         bound_at_calls: Vec::new(),
         used_by_functions: Vec::new(),
-        has_eager_call: false,
+        unwritten_by_functions: Vec::new(),
         frames_taken_over: 0,
+        handled_root: None,
         depth: 0,
     };
     let root = Function { parameters: Vec::new(), body: Expr::null(), result: Type::Any, site: code.bits() };
@@ -93,6 +96,7 @@ impl Lowering<'_> {
         let body = match role {
             Role::Function => self.function_body(code, label)?,
             Role::Body => self.value(code)?,
+            Role::Iteration => self.whole_iteration(code)?,
             Role::Loop => self.resumed_loop(code.children())?,
         };
         Some(self.close_scope(label, vec![body]))
@@ -100,10 +104,11 @@ impl Lowering<'_> {
 
     fn assumptions_hold(&self) -> bool {
         let Program { variables, functions, .. } = &self.program;
-        let has_effects = |function: &Function| function.body.any(&mut |expr| self.acts_outside(expr, 0));
+        let mut writes_early =
+            |expr: &Expr| expr.written().is_some_and(|variable| self.unwritten_by_functions.contains(&variable));
         self.pinned.iter().all(|&variable| variables[variable].writes == 1)
             && !self.used_by_functions.iter().any(|name| self.bound_at_calls.contains(name))
-            && !(self.has_eager_call && functions[1..].iter().any(has_effects))
+            && !functions[1..].iter().any(|function| function.body.any(&mut writes_early))
     }
 
     /// Code whose value is evaluated as by [`Machine::eval`].
@@ -118,7 +123,7 @@ impl Lowering<'_> {
 
     fn constant(&mut self, node: &Node) -> Option<Expr> {
         self.program.size += 1;
-        (!node.is_tied()).then(|| Expr::constant(node))
+        (!node.is_tied() && self.program.size <= MOST_FORMS).then(|| Expr::constant(node))
     }
 
     fn all(&mut self, operands: &[Node], lower: fn(&mut Self, &Node) -> Option<Expr>) -> Option<Vec<Expr>> {
@@ -189,7 +194,9 @@ impl Lowering<'_> {
                 Some(Expr::new(Op::Build(code.bits()), self.elements(code, Self::value)?))
             }
             (op::ASSOCIATE, _) => self.associate(code),
-            (op::CONCAT, [_, ..]) => Some(Expr::new(Op::Concat, self.eager_operands(operands)?)),
+            (op::CONCAT, [_, ..]) => {
+                Some(Expr::new(Op::Concat, self.perhaps(|lowering| lowering.all(operands, Self::kept))?))
+            }
             (op::PRINT, _) => self.print(code),
             (op::MAP | op::FILTER | op::REDUCE, [function, collection])
                 if let Some(body) = self.known_function(function) =>

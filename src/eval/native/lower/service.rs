@@ -36,10 +36,9 @@ impl Lowering<'_> {
         }
         let (mut needs, mut passing, mut values) = (Needs::default(), Vec::new(), Vec::new());
         for (position, operand) in operands.iter().enumerate() {
-            let first_local = self.program.variables.len();
             let (way, value) = self.operand(opcode, operands, position, &mut needs)?;
-            if way != Passing::Verbatim && !always_evaluates(opcode, operands.len(), position) {
-                self.note_eager(&value, first_local)?;
+            if !always_evaluates(opcode, operands.len(), position) && !value.is_harmless() {
+                return None;
             }
             passing.push(way);
             values.push(value);
@@ -63,11 +62,15 @@ impl Lowering<'_> {
                 operands[1] = collection;
             }
         }
-        let lower = |(position, operand): (usize, &Node)| match operand.operands_of(op::GET_TYPE) {
-            // A type's name means the same to `apply` as an empty form, and most need no memory.
-            Some([node]) if opcode == op::APPLY && position == 0 => {
-                Some(Expr::new(Op::Inspect(Query::TypeName), [self.kept(node)?]))
+        // Where the head of `apply` has no operands of its own, only its type matters.
+        let typed = operands[0].operands_of(op::GET_TYPE).filter(|operands| operands.len() == 1);
+        let named = operands[0].as_bytes().and_then(Opcode::named);
+        let is_by_kind = opcode == op::APPLY && (typed.is_some() || named.is_some());
+        let lower = |(position, operand): (usize, &Node)| match (typed, named) {
+            (Some([node]), _) if is_by_kind && position == 0 => {
+                Some(Expr::new(Op::Inspect(Query::Kind), [self.kept(node)?]))
             }
+            (_, Some(named)) if is_by_kind && position == 0 => Some(Expr::number(named.index() as f64)),
             _ => self.kept(operand),
         };
         let values = operands.into_iter().enumerate().map(lower).collect::<Option<_>>()?;
@@ -76,6 +79,7 @@ impl Lowering<'_> {
         else {
             return None;
         };
+        self.program.interface.services[service].is_by_kind = is_by_kind;
         Some(Expr::new(Op::Strict(service), operands))
     }
 
@@ -139,6 +143,7 @@ impl Lowering<'_> {
             passing,
             captures: needs.names,
             returns_first: false,
+            is_by_kind: false,
         });
         Some(Expr::new(Op::Service(services.len() - 1), values))
     }
@@ -155,49 +160,32 @@ impl Lowering<'_> {
         Some(Expr::new(Op::Block { label: self.label(Exits::default()), variables: Vec::new() }, steps))
     }
 
-    /// Operands of which a handler might evaluate only the first.
-    pub(super) fn eager_operands(&mut self, operands: &[Node]) -> Option<Vec<Expr>> {
-        let lowered = operands.iter().enumerate().map(|(position, operand)| {
-            let first_local = self.program.variables.len();
-            let value = self.kept(operand)?;
-            (position == 0 || self.note_eager(&value, first_local).is_some()).then_some(value)
-        });
-        lowered.collect()
-    }
-
-    /// Evaluating an operand that the handler might have skipped must make no difference.
-    fn note_eager(&mut self, value: &Expr, first_local: Var) -> Option<()> {
-        self.has_eager_call |= value.any(&mut |expr| matches!(expr.op, Op::Call(_)));
-        (!value.any(&mut |expr| self.acts_outside(expr, first_local))).then_some(())
-    }
-
-    /// Whether the expression itself has an effect on anything but the variables from `first_local` on.
-    pub(super) fn acts_outside(&self, expr: &Expr, first_local: Var) -> bool {
-        match expr.op {
-            Op::Service(service) => matches!(self.program.interface.services[service].opcode, op::PRINT | op::RAND),
-            _ => expr
-                .written()
-                .is_some_and(|written| written < first_local || self.program.variables[written].external.is_some()),
+    /// An assignment. In `(assign "x" (append x …))` and the like, also in the arm of an `if`, the
+    /// opcode gets the variable's own value, to change in place.
+    pub(super) fn assignment(&mut self, variable: Var, mut value: Expr) -> Option<Expr> {
+        let is_it = |expr: &Expr| matches!(expr.op, Op::Read(read) if read == variable);
+        let changes_it = |expr: &Expr| {
+            matches!(expr.op, Op::Concat | Op::Service(_) | Op::Strict(_)) && expr.operands.first().is_some_and(is_it)
+        };
+        if matches!(value.op, Op::If) && value.any(&mut |expr| changes_it(expr)) {
+            let arms = value.operands.split_off(1).into_iter().map(|arm| self.assignment(variable, arm));
+            value.operands.extend(arms.collect::<Option<Vec<_>>>()?);
+            return Some(value);
         }
-    }
-
-    /// In `(assign "x" (append x …))` and the like, lets the opcode have the variable's value, to
-    /// change in place. Says whether it did.
-    pub(super) fn hand_over(&mut self, variable: Var, value: &mut Expr) -> bool {
-        let [first, rest @ ..] = &mut value.operands[..] else { return false };
-        let mut may_change_it = |expr: &Expr| expr.written() == Some(variable) || matches!(expr.op, Op::Call(_));
-        if !matches!(first.op, Op::Read(read) if read == variable)
-            || rest.iter().any(|other| other.any(&mut may_change_it))
-        {
-            return false;
+        let is_in_rest = |mut test: &mut dyn FnMut(&Expr) -> bool| {
+            value.operands.iter().skip(1).any(|operand| operand.any(&mut test))
+        };
+        if !changes_it(&value) || is_in_rest(&mut |expr| expr.written() == Some(variable)) {
+            return self.write(Op::Assign(variable), [value]);
         }
-        match value.op {
-            Op::Concat => {}
-            Op::Service(service) | Op::Strict(service) => self.program.interface.services[service].returns_first = true,
-            _ => return false,
+        if is_in_rest(&mut |expr| matches!(expr.op, Op::Call(_))) {
+            self.unwritten_by_functions.extend(self.program.variables[variable].external.map(|_| variable));
         }
-        first.op = Op::Surrender(variable);
-        true
+        if let Op::Service(service) | Op::Strict(service) = value.op {
+            self.program.interface.services[service].returns_first = true;
+        }
+        value.operands[0].op = Op::Surrender(variable);
+        self.write(Op::Restore(variable), [value])
     }
 }
 
@@ -210,7 +198,10 @@ fn parsed_leaf(code: &Node) -> Option<Node> {
 
 fn always_evaluates(opcode: Opcode, count: usize, position: usize) -> bool {
     match opcode {
-        op::ASSOCIATE | op::MODIFY => true,
+        op::ASSOCIATE | op::MODIFY | op::MAP | op::WEAVE | op::GET | op::UNEQUAL => true,
+        op::SORT | op::ZIP | op::FILTER | op::RANGE if count <= 3 => true,
+        op::RANGE if count == 4 => true,
+        op::REDUCE | op::CONTAINS_VALUE if count == 2 => true,
         _ => {
             position == 0
                 && count >= opcode.spec().parameters.split(' ').take_while(|name| !name.starts_with('[')).count()

@@ -75,6 +75,7 @@ pub(crate) struct Context<'a> {
 struct Loans {
     made: AHashSet<Node>,
     refreshed: Vec<Node>,
+    refreshes: u64,
 }
 
 impl<'a> Context<'a> {
@@ -112,6 +113,11 @@ impl<'a> Context<'a> {
             super::sample(context.machine);
         }
         context.attempt(|machine| machine.work(0));
+        // Most runs have neither an error nor loans, and leave without a call to drop them.
+        if context.stopped == 0 && context.loans.is_none() {
+            let context = ManuallyDrop::new(context);
+            return (Some(Ok(result)), context.steps + spent);
+        }
         (if context.stopped == 0 { Some(Ok(result)) } else { context.error.map(Err) }, context.steps + spent)
     }
 
@@ -153,6 +159,9 @@ impl<'a> Context<'a> {
 
     /// Picks up other threads' writes, so that a loop which waits for one comes to an end.
     fn refresh(&mut self) {
+        let loans = self.loans.get_or_insert_default();
+        loans.refreshes += 1;
+        let is_due_for_heap = loans.refreshes.is_power_of_two();
         for (index, external) in self.unit.interface.externals.iter().enumerate() {
             let Source::Variable(name) = external.source else { continue };
             if external.is_function() || self.machine.scopes.get(name).is_some() {
@@ -161,7 +170,9 @@ impl<'a> Context<'a> {
             let current = self.machine.read(name);
             // SAFETY: there is a word for each external, and generated code is not running.
             let word = unsafe { &mut *self.externals.add(index) };
-            if *word != current.bits() {
+            // Old values may still be on loan and have to be kept, so ever fewer new ones are taken.
+            let is_due = !current.is_on_heap() || is_due_for_heap;
+            if *word != current.bits() && is_due {
                 *word = current.bits();
                 self.loans.get_or_insert_default().refreshed.extend(current.is_on_heap().then_some(current));
             }

@@ -6,19 +6,40 @@
 use std::{mem, slice};
 
 use super::{Context, Lent, lent, owned};
-use crate::eval::native::ir::Passing;
+use crate::eval::native::ir::{Passing, Service};
 use crate::eval::{Focus, Machine, Shows, Target};
 use crate::node::{Effects, Name, Node};
+use crate::opcodes::control::call;
 use crate::opcodes::{Opcode, op};
 
 /// Whether `apply` with this first operand runs no code, given data for its second, and heeds only
 /// that collection's values.
 pub(crate) fn can_apply(head: &Node) -> bool {
-    let is_harmless = |effects| effects == Effects::COMPUTES || effects == Effects::NONE;
-    head.named_opcode()
-        .is_some_and(|opcode| !opcode.is_leaf() && opcode != op::ASSOC && is_harmless(opcode.spec().effects))
+    head.named_opcode().is_some_and(is_harmless)
         && !head.is_concurrent()
         && head.children().iter().all(Node::is_constant)
+}
+
+#[inline]
+fn is_harmless(opcode: Opcode) -> bool {
+    let effects = opcode.spec().effects;
+    (effects == Effects::COMPUTES || effects == Effects::NONE) && !opcode.is_leaf() && opcode != op::ASSOC
+}
+
+/// The words are an opcode's index, and a collection that is on loan.
+extern "C" fn apply_by_kind(
+    context: &mut Context,
+    index: usize,
+    [kind, collection]: &[Lent; 2],
+    _count: usize,
+) -> Node {
+    let opcode = Opcode::from_index(kind.number_or_nan() as u16);
+    if !is_harmless(opcode) || !collection.children().iter().all(Node::is_constant) {
+        context.stop(None);
+    }
+    let form = lent(context.unit.interface.services[index].form);
+    let apply = |machine: &mut Machine| call::apply_opcode(machine, opcode, Node::null(), collection);
+    context.attempt(|machine| machine.in_form(&form, apply)).unwrap_or_default()
 }
 
 #[inline(always)]
@@ -32,16 +53,19 @@ fn has_only_data(opcode: Opcode, passing: &[Passing], operands: &[Node]) -> bool
 }
 
 /// The function that runs an opcode on values. The commonest have one each, with the opcode inlined.
-pub(crate) fn strict_call(opcode: Opcode) -> *const () {
+pub(crate) fn strict_call(service: &Service) -> *const () {
+    if service.is_by_kind {
+        return apply_by_kind as *const ();
+    }
     macro_rules! specialised {
         ($($name:ident)*) => {
-            match opcode {
+            match service.opcode {
                 $(op::$name => call_strict::<{ op::$name.index() }> as *const (),)*
                 _ => call_strict::<ANY_OPCODE> as *const (),
             }
         };
     }
-    specialised!(APPEND MODIFY APPLY SET_TYPE GET_TYPE VALUES INDICES TAIL TRUNC REMOVE KEEP)
+    specialised!(APPEND MODIFY APPLY SET_TYPE GET_TYPE VALUES INDICES TAIL TRUNC REMOVE KEEP SUBSTR)
 }
 
 const ANY_OPCODE: usize = op::IF.index();

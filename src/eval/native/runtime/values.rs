@@ -21,6 +21,10 @@ pub(crate) extern "C" fn is_truthy(node: Lent) -> bool {
     node.is_truthy()
 }
 
+pub(crate) extern "C" fn is_null(node: Lent) -> bool {
+    node.is_null()
+}
+
 pub(crate) extern "C" fn remainder(dividend: f64, divisor: f64) -> f64 {
     dividend % divisor
 }
@@ -54,7 +58,7 @@ pub(crate) extern "C" fn returned(result: Node) -> Node {
 }
 
 pub(crate) extern "C" fn kind(_: &mut Context, node: Lent) -> f64 {
-    node.kind().index() as f64
+    node.kind().index() as i32 as f64
 }
 
 pub(crate) extern "C" fn type_name(_: &mut Context, node: Lent) -> Node {
