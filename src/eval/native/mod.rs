@@ -49,6 +49,7 @@ struct Unit {
 #[derive(Default)]
 pub(super) struct Cache {
     /// The `Rc` spares threads from sharing a count.
+    #[expect(clippy::redundant_allocation)]
     units: Vec<Rc<Arc<Unit>>>,
     /// Rises when no unit fits, and falls when one does.
     misses: u32,
