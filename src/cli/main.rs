@@ -1,5 +1,6 @@
 //! The `amlg` command, a client of the library like any other.
 
+mod allocator;
 mod arguments;
 mod check;
 mod entities;
@@ -20,9 +21,6 @@ use amlg::ErrorKind;
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 use style::Palette;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Why a command ended early.
 enum Failure {
@@ -76,6 +74,7 @@ fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
 }
 
 fn main() -> ExitCode {
+    allocator::start_with_small_pages();
     let Arguments { command, options, script, repl, .. } = match Arguments::try_parse() {
         Ok(arguments) => arguments,
         Err(error) => {

@@ -47,12 +47,29 @@ pub(super) fn starts_constant(byte: u8) -> bool {
 
 /// `None` if the word is malformed or out of range.
 pub(crate) fn read_number(word: &[u8]) -> Option<f64> {
-    if word.len() <= 15 && word.iter().all(u8::is_ascii_digit) {
-        return Some(word.iter().fold(0, |number, digit| number * 10 + i64::from(digit - b'0')) as f64);
+    if let Some(number) = short_decimal(word) {
+        return Some(number);
     }
     match word {
         b".infinity" => Some(f64::INFINITY),
         b"-.infinity" => Some(f64::NEG_INFINITY),
         _ => str::from_utf8(word).ok()?.parse().ok().filter(|number: &f64| number.is_finite()),
     }
+}
+
+/// Up to 15 digits and a power of ten are both exact, so their quotient is correctly rounded.
+#[inline]
+fn short_decimal(word: &[u8]) -> Option<f64> {
+    if word.len() > 15 || !word.first()?.is_ascii_digit() {
+        return None;
+    }
+    let (mut digits, mut scale) = (0_i64, 0_i64);
+    for &byte in word {
+        match byte {
+            b'0'..=b'9' => (digits, scale) = (digits * 10 + i64::from(byte - b'0'), scale * 10),
+            b'.' if scale == 0 => scale = 1,
+            _ => return None,
+        }
+    }
+    Some(if scale > 1 { digits as f64 / scale as f64 } else { digits as f64 })
 }

@@ -84,6 +84,7 @@ fn token(input: &[u8]) -> Lexed<'_, Token<'_>> {
     }
 }
 
+#[inline(always)]
 fn string(input: &[u8]) -> Lexed<'_, Token<'_>> {
     let plain = || take_till(|byte| matches!(byte, b'"' | b'\\'));
     let escape = (tag("\\"), opt(take(1_usize)));
@@ -95,8 +96,26 @@ fn string(input: &[u8]) -> Lexed<'_, Token<'_>> {
 
 #[inline(always)]
 fn word(input: &[u8]) -> Lexed<'_, Token<'_>> {
-    let length = (1..input.len()).find(|&at| ends_word(&input[at..])).unwrap_or(input.len());
+    let mut length = 1;
+    while length < input.len() && (is_ordinary(input[length]) || !ends_word(&input[length..])) {
+        length += 1;
+    }
     take(length).map(Token::Word).parse(input)
+}
+
+/// Whether the byte means nothing special anywhere in a word or a string. Most do not.
+#[inline(always)]
+pub(super) fn is_ordinary(byte: u8) -> bool {
+    static ORDINARY: [bool; 256] = {
+        let (mut ordinary, mut byte) = ([false; 256], b'!');
+        while byte <= b'~' {
+            ordinary[byte as usize] =
+                !matches!(byte, b'(' | b')' | b'[' | b']' | b'{' | b'}' | b';' | b'#' | b'"' | b'\\' | b'@');
+            byte += 1;
+        }
+        ordinary
+    };
+    ORDINARY[usize::from(byte)]
 }
 
 #[inline(always)]
@@ -135,7 +154,10 @@ pub(super) fn unescape(raw: &[u8]) -> Cow<'_, [u8]> {
 }
 
 pub(super) fn write_quoted(out: &mut Vec<u8>, mut text: &[u8]) {
-    let code = |byte: u8| ESCAPES.iter().find(|escape| escape.0 == byte).map(|escape| escape.1);
+    let code = |byte: u8| match byte {
+        ..b' ' | b'"' | b'\\' => ESCAPES.iter().find(|escape| escape.0 == byte).map(|escape| escape.1),
+        _ => None,
+    };
     out.push(b'"');
     while let Some((at, code)) = text.iter().enumerate().find_map(|(at, &byte)| Some((at, code(byte)?))) {
         out.extend_from_slice(&text[..at]);

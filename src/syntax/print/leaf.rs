@@ -2,7 +2,7 @@
 
 use crate::node::{Node, Value};
 use crate::syntax::number::{starts_constant, write_number};
-use crate::syntax::token::{ends_word, write_quoted};
+use crate::syntax::token::{ends_word, is_ordinary, write_quoted};
 
 #[inline]
 pub(super) fn write(out: &mut Vec<u8>, leaf: &Node, longest: usize) {
@@ -21,16 +21,26 @@ pub(super) fn write_key(out: &mut Vec<u8>, key: &Node, longest: usize) {
     }
 }
 
+/// Whether the leaves' first characters alone show that their texts are in natural order.
+pub(super) fn are_plainly_ascending(leaves: &[Node]) -> bool {
+    let first_character = |leaf: &Node| match leaf.value() {
+        Value::Text(_) => Some(b'"'),
+        Value::Number(number) if number.is_finite() => Some(if number.is_sign_negative() { b'-' } else { b'0' }),
+        Value::Symbol(name) => name.bytes().first().copied().filter(u8::is_ascii_alphabetic),
+        _ => None,
+    };
+    leaves.array_windows().all(|[a, b]| first_character(a).zip(first_character(b)).is_some_and(|(a, b)| a < b))
+}
+
 #[inline]
 fn cut(text: &[u8], longest: usize) -> &[u8] {
     &text[..text.len().min(longest)]
 }
 
 fn reads_back_bare(text: &[u8]) -> bool {
-    let is_plain = |at: usize| {
-        text[at].is_ascii_alphanumeric() || !(matches!(text[at], 0 | b'"' | b'\\' | b'@') || ends_word(&text[at..]))
-    };
+    let is_plain =
+        |at: usize| is_ordinary(text[at]) || !(matches!(text[at], 0 | b'"' | b'\\' | b'@') || ends_word(&text[at..]));
     text.first().is_some_and(|&first| !starts_constant(first))
         && !text.starts_with(b"||")
-        && (0..text.len()).all(is_plain)
+        && (text.iter().all(|&byte| is_ordinary(byte)) || (0..text.len()).all(is_plain))
 }

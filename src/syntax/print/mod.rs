@@ -264,7 +264,7 @@ impl<'a> Printer<'a> {
             && children.len() <= MOST_INLINE
             && children.iter().all(|child| child.children().is_empty())
         {
-            return Some(self.sort_operands(children, fixed));
+            return (!leaf::are_plainly_ascending(&children[fixed..])).then(|| self.sort_operands(children, fixed));
         }
         let known = self.orders.0.get_or_insert_default();
         if let Some(order) = known.get(&address) {
