@@ -36,7 +36,6 @@ pub(crate) struct Spec {
     pub(crate) math: Option<Math>,
     /// The opcode's meaning once its operands are evaluated, which native code calls directly.
     #[cfg_attr(not(feature = "native"), expect(dead_code))]
-    #[cfg_attr(not(feature = "native"), allow(dead_code))]
     pub(crate) on_values: Option<OnValues>,
 }
 

@@ -195,6 +195,12 @@ impl Meter {
         self.fuel < 0 || self.depth >= self.checked_depth
     }
 
+    /// Whether this many more levels of nesting need no check.
+    #[inline(always)]
+    pub(super) fn can_descend(&self, levels: usize) -> bool {
+        self.depth + levels < self.checked_depth
+    }
+
     /// Whether steps ran out, rather than there having been none granted.
     #[cfg(feature = "native")]
     pub(super) fn has_spent_a_grant(&self) -> bool {

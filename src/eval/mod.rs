@@ -7,6 +7,7 @@ mod budget;
 mod constraints;
 mod costs;
 mod fork;
+mod glance;
 mod hot;
 pub(crate) mod memory;
 #[cfg(feature = "native")]

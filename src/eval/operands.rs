@@ -120,7 +120,8 @@ impl Machine {
         if let Some(number) = code.plain_number() {
             Ok(number)
         } else if let Some(branch) = code.as_branch() {
-            Ok(self.enter(code, branch)?.to_number())
+            let glanced = self.glance(branch);
+            Ok(if glanced.is_nan() { self.enter(code, branch)?.to_number() } else { glanced })
         } else if let Some(number) = code.plain_symbol().and_then(|name| self.scopes.get(name)?.plain_number()) {
             Ok(number)
         } else {

@@ -71,6 +71,35 @@ pub(super) fn fits(machine: &mut Machine, interface: &Interface) -> bool {
 /// `None` if the unit does not fit or gave up. Nothing has changed then.
 #[inline(always)]
 pub(super) fn run(machine: &mut Machine, unit: &Unit, code: &Node) -> Option<Eval> {
+    let mut words = [0; 4];
+    if !gather_plainly(machine, &unit.interface, &mut words) {
+        return run_in_full(machine, unit, code);
+    }
+    let outcome = Context::run(machine, unit, &mut words, false).0;
+    if outcome.is_none() {
+        strike(unit, code, STRIKES_FOR_GIVING_UP);
+    }
+    outcome
+}
+
+/// The commonest case of [`gather`]: the unit changes nothing, and reads a few of the machine's own values.
+#[inline(always)]
+fn gather_plainly(machine: &Machine, interface: &Interface, words: &mut [u64]) -> bool {
+    let fetch = |(external, word): (&External, &mut u64)| {
+        let value = match external.source {
+            Source::Value(distance) => machine.target_at(distance).map(|target| target.value()),
+            _ => machine.scopes.get(external.name),
+        };
+        value.is_some_and(|value| {
+            *word = value.bits();
+            external.allowed.0 <= *word && *word <= external.allowed.1
+        })
+    };
+    interface.is_plain && interface.externals.len() <= words.len() && interface.externals.iter().zip(words).all(fetch)
+}
+
+#[inline(never)]
+fn run_in_full(machine: &mut Machine, unit: &Unit, code: &Node) -> Option<Eval> {
     let interface = &unit.interface;
     let (mut few, mut many, mut kept) = ([0; 12], Vec::new(), Vec::new());
     let words = few.get_mut(..interface.externals.len()).unwrap_or_else(|| {

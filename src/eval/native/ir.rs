@@ -222,6 +222,8 @@ pub(super) struct Interface {
     /// Nodes that the code refers to, and that are no part of its source.
     pub(super) made: Vec<Node>,
     pub(super) needs: Permissions,
+    /// Whether the unit has no effect and assumes nothing but the types of variables and current values.
+    pub(super) is_plain: bool,
     /// Whether the unit may meet code where it expects data. It then gives up, and the evaluator
     /// starts over, so it must leave no trace until it has finished.
     pub(super) may_give_up: bool,

@@ -1,9 +1,10 @@
 //! Finding the values that are always numbers or always bools, and so need no checks or counts.
 
-use super::ir::{Expr, Op, Passing, Program, Purpose, Query, Reach, Type};
+use super::ir::{Expr, External, Op, Passing, Program, Purpose, Query, Reach, Source, Type};
 use super::runtime::lent;
 use crate::node::{Node, Value};
 use crate::opcodes::op;
+use crate::permissions::Permissions;
 
 impl Type {
     pub(super) fn of(node: &Node) -> Type {
@@ -52,6 +53,16 @@ pub(super) fn settle(mut program: Program) -> Option<Program> {
             Type::Any | Type::Never => {}
         }
     }
+    let interface = &mut program.interface;
+    let is_plain_source = |external: &External| matches!(external.source, Source::Variable(_) | Source::Value(_));
+    interface.is_plain = interface.written.is_empty()
+        && interface.declared.is_empty()
+        && program.callees.is_empty()
+        && interface.externals.iter().all(is_plain_source)
+        && interface
+            .services
+            .iter()
+            .all(|service| service.opcode != op::RAND && service.opcode.spec().needs == Permissions::NONE);
     program.interface.may_give_up = bodies.iter().any(|body| body.any(&mut |expr| program.may_meet_code(expr)));
     program.functions.iter_mut().zip(bodies).for_each(|(function, body)| function.body = body);
     (!(program.interface.may_give_up && program.prints)).then_some(program)
