@@ -279,9 +279,12 @@ impl Machine {
         let used_before = self.meter.budget.evaluation.memory_used.load(Relaxed);
         self.meter.report();
         let evaluation = &self.meter.budget.evaluation;
-        let is_leap = bytes.saturating_add_signed(evaluation.memory_used.load(Relaxed) - used_before) >= STACK_SEGMENT;
-        // A buffer that grows takes twice its length, and a new piece of stack may be next.
-        let address_space = || memory::address_limit_broken_by(bytes.saturating_add(STACK_SEGMENT).saturating_mul(2));
+        let grown = usize::try_from(evaluation.memory_used.load(Relaxed) - used_before).unwrap_or(0);
+        let is_leap = bytes.saturating_add(grown) >= STACK_SEGMENT;
+        // A buffer that grows takes twice its length. One that has just doubled will next want four
+        // times what that added, with no chance to ask. A new piece of stack may be next, too.
+        let headroom = bytes.saturating_add(STACK_SEGMENT).saturating_mul(2).saturating_add(grown.saturating_mul(4));
+        let address_space = || memory::address_limit_broken_by(headroom);
         let message = match evaluation.memory_limit_broken_by(bytes).or_else(|| is_leap.then(address_space)?) {
             Some(limit) => format!("the memory limit of {} was reached", describe_bytes(limit)),
             None if self.meter.left().memory < bytes.min(UNLIMITED as usize) as isize => {

@@ -117,3 +117,19 @@ fn recursion_goes_deep_through_constrained_calls() {
     let code = format!("(let {{f (lambda (if n (+ 1 (call f {{f f n (- n 1)}} {free})) 0))}} (call f {{n 20000}}))");
     assert_eq!(eval(&[], &code), "20000\n");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_limit_on_address_space_gives_an_error() {
+    for code in [
+        r#"(let {s [] more (range 1 50000)} (while .true (accum "s" more)))"#,
+        r#"(let {s "" more (apply "concat" (range 1 9999))} (while .true (accum "s" more)))"#,
+        "(let {f (lambda (+ 1 (call f (assoc) .false)))} (call f))",
+    ] {
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", r#"ulimit -v 400000; exec "$0" eval -e "$1""#, env!("CARGO_BIN_EXE_amlg"), code]);
+        let output = shell.output().unwrap();
+        assert_eq!(output.status.code(), Some(1), "{code}");
+        assert!(String::from_utf8_lossy(&output.stderr).contains("limit"), "{code}");
+    }
+}
