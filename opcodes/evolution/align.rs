@@ -183,6 +183,19 @@ pub(super) fn letters<'a>(machine: &mut Machine, text: &'a [u8]) -> Eval<Vec<&'a
 
 /// The length of two strings' longest common subsequence, and their own lengths, in characters.
 pub(super) fn common_characters(machine: &mut Machine, a: &[u8], b: &[u8]) -> Eval<(usize, usize, usize)> {
+    if machine.world.fast_paths && a.len().max(b.len()) <= u64::BITS as usize && a.is_ascii() && b.is_ascii() {
+        return machine.work(b.len()).map(|()| (common_in_short_ascii(a, b), a.len(), b.len()));
+    }
     let (a, b) = (letters(machine, a)?, letters(machine, b)?);
     Ok((total(machine, &mut Equality, &a, &b)?.score as usize, a.len(), b.len()))
+}
+
+/// Keeps a whole row of the table in one word, with a zero bit wherever the total steps up.
+fn common_in_short_ascii(a: &[u8], b: &[u8]) -> usize {
+    let mut places = [0_u64; 128];
+    for (position, &letter) in a.iter().enumerate() {
+        places[usize::from(letter)] |= 1 << position;
+    }
+    let next_row = |row: u64, matches: u64| row.wrapping_add(row & matches) | (row & !matches);
+    b.iter().map(|&letter| places[usize::from(letter)]).fold(u64::MAX, next_row).count_zeros() as usize
 }
