@@ -79,6 +79,10 @@ impl<'a> Probe<'a> {
         })
     }
 
+    pub(super) fn measures_edits(&self) -> bool {
+        matches!(self.method, Method::Edits(..))
+    }
+
     /// No row's term is less than this, provided that none is negative.
     pub(super) fn least_term(&self) -> f64 {
         match &self.method {

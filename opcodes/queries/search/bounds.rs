@@ -218,8 +218,8 @@ impl Survivor {
     }
 
     #[inline]
-    pub(super) fn is_within(self, limit: f32) -> bool {
-        f32::from_bits((self.0 >> 32) as u32) <= limit
+    pub(super) fn bound(self) -> f32 {
+        f32::from_bits((self.0 >> 32) as u32)
     }
 }
 

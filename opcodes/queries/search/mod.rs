@@ -71,6 +71,8 @@ struct Ranked {
 struct Search<'a> {
     space: &'a Space<'a>,
     probes: Vec<Probe<'a>>,
+    /// The positions of the probes that measure edit distances.
+    edit_probes: Vec<usize>,
     bounds: Vec<Bound<'a>>,
     reach: Reach,
     own_row: Option<usize>,
@@ -123,7 +125,7 @@ impl Space<'_> {
         point: Point,
         reach: Reach,
     ) -> Eval<Vec<Ranked>> {
-        if self.axes.is_empty() || reach.count == 0 {
+        if self.is_weightless || reach.count == 0 {
             return Ok(Vec::new());
         }
         let mut search = Search::new(self, machine, point, reach)?;
@@ -166,7 +168,10 @@ impl<'a> Search<'a> {
         let floor = (is_bounded && space.radii.is_none())
             .then(|| number_rank(space.norm.root(probes.iter().map(Probe::least_term).sum())));
         let best = BinaryHeap::with_capacity(reach.count.min(TILE));
-        let mut search = Search { space, probes, bounds, reach, own_row, is_bounded, best, limit: 0.0, floor };
+        let edit_probes =
+            (0..probes.len()).filter(|&position| is_bounded && probes[position].measures_edits()).collect();
+        let mut search =
+            Search { space, probes, edit_probes, bounds, reach, own_row, is_bounded, best, limit: 0.0, floor };
         search.set_limit(reach.distance);
         Ok(search)
     }
@@ -175,7 +180,7 @@ impl<'a> Search<'a> {
         let Space { norm, largest_radius, .. } = *self.space;
         let rounding = (distance.abs() + largest_radius) * 1e-9 + f64::MIN_POSITIVE;
         let total = norm.weigh((distance + largest_radius).max(0.0) + rounding, 1.0);
-        self.limit = if self.is_bounded { bounds::limit_for(total, norm, self.bounds.len()) } else { f32::INFINITY };
+        self.limit = if self.is_bounded { bounds::limit_for(total, norm, self.probes.len()) } else { f32::INFINITY };
     }
 
     /// Measures the survivors that may still be within reach, and empties the list.
@@ -189,11 +194,24 @@ impl<'a> Search<'a> {
             survivors.select_nth_unstable(self.reach.count);
         }
         for survivor in survivors.drain(..) {
-            if survivor.is_within(self.limit) && Some(survivor.row()) != self.own_row {
+            if Some(survivor.row()) != self.own_row && self.may_be_within_reach(machine, survivor)? {
                 self.consider(machine, survivor.row())?;
             }
         }
         Ok(())
+    }
+
+    /// Edit distances are slow and have no bound, so they join the scan's total one at a time.
+    #[inline]
+    fn may_be_within_reach(&mut self, machine: &mut Machine, survivor: Survivor) -> Eval<bool> {
+        let mut bound = survivor.bound();
+        for &position in &self.edit_probes {
+            if bound > self.limit {
+                break;
+            }
+            bound += self.probes[position].term(machine, survivor.row())?.max(0.0) as f32;
+        }
+        Ok(bound <= self.limit)
     }
 
     /// The neighbour to beat, once there are enough.

@@ -12,6 +12,8 @@ pub(crate) struct Space<'a> {
     pub(super) norm: Norm,
     /// The features that have any weight.
     pub(super) axes: Vec<Axis<'a>>,
+    /// Whether there are features, but none has any weight. As in Amalgam, a search then finds nothing.
+    pub(super) is_weightless: bool,
     pub(super) radii: Option<&'a Column>,
     /// At least zero.
     pub(super) largest_radius: f64,
@@ -30,9 +32,6 @@ impl<'a> Space<'a> {
         let columns = &condition.columns;
         run.machine.work(columns.len().saturating_mul(run.rows.words().len() / 8))?;
         columns.iter().for_each(|column| run.rows.intersect(column.present()));
-        if columns.is_empty() {
-            run.rows.clear();
-        }
         let Metric { norm, features } = Metric::new(run.machine, parameters, columns.len())?;
         let mut axes = Vec::with_capacity(features.len());
         for (position, (mut feature, &column)) in features.into_iter().zip(columns).enumerate() {
@@ -45,7 +44,8 @@ impl<'a> Space<'a> {
             axes.push(Axis { feature, stored: column, computed, position });
         }
         let largest_radius = condition.radii.and_then(Column::range).map_or(0.0, |(_, most)| most.max(0.0));
-        Ok(Space { norm, axes, radii: condition.radii, largest_radius, ties })
+        let is_weightless = axes.is_empty() && !columns.is_empty();
+        Ok(Space { norm, axes, is_weightless, radii: condition.radii, largest_radius, ties })
     }
 }
 
