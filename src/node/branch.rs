@@ -169,26 +169,13 @@ impl Branch {
     /// Inserts all of an assoc's entries. Records that grow alike go on sharing their keys.
     pub(crate) fn insert_all(&mut self, more: &Branch) {
         self.set_opcode(op::ASSOC);
-        let is_record =
-            |keys: &&mut Arc<Keys>| Arc::strong_count(keys) > 1 && keys.len() + more.len() <= Keys::MOST_SHARED;
-        let Some(keys) = self.keys.as_mut().filter(is_record) else {
-            return more.entries().for_each(|(key, value)| self.insert(key, value.clone()));
-        };
-        let mut all: FewKeys = keys.iter().collect();
-        for (key, value) in more.entries() {
-            match keys.position(key) {
-                Some(position) => self.items[position] = value.clone(),
-                None => {
-                    all.push(key);
-                    self.items.push(value.clone());
-                }
+        let records = self.keys.as_ref().zip(more.keys.as_ref()).filter(|(keys, _)| Arc::strong_count(keys) > 1);
+        match records.and_then(|(keys, more)| Keys::joined(keys, more)) {
+            Some(joined) => {
+                self.keys = Some(joined);
+                self.items.extend(more.children().iter().cloned());
             }
-        }
-        if all.len() > keys.len() {
-            let grown = Keys::shared(all.iter().copied());
-            let grown = grown.unwrap_or_else(|| Arc::new(Keys::of_distinct(all.iter().copied().cloned().collect())));
-            drop(all);
-            *keys = grown;
+            None => more.entries().for_each(|(key, value)| self.insert(key, value.clone())),
         }
     }
 

@@ -120,6 +120,33 @@ impl Keys {
             Some(slot.insert(Arc::new(fresh)).clone())
         })
     }
+
+    /// The keys of one small record followed by those of another. `None` if they are too many, or
+    /// have any in common. The answers for recent pairs of lists are remembered.
+    pub(super) fn joined(first: &Arc<Keys>, second: &Arc<Keys>) -> Option<Arc<Keys>> {
+        /// Holding both lists keeps them from changing, and their addresses from being used again.
+        struct Join([Arc<Keys>; 2], Option<Arc<Keys>>);
+        const SLOTS: usize = 32;
+        thread_local! {
+            static RECENT: RefCell<[Option<Join>; SLOTS]> = const { RefCell::new([const { None }; SLOTS]) };
+        }
+        if first.len() + second.len() > Keys::MOST_SHARED {
+            return None;
+        }
+        let addresses = [first, second].map(Arc::as_ptr);
+        RECENT.with_borrow_mut(|recent| {
+            let slot = &mut recent[hash_of(addresses) as usize % SLOTS];
+            if let Some(Join(_, joined)) = slot.as_ref().filter(|join| join.0.each_ref().map(Arc::as_ptr) == addresses) {
+                return joined.clone();
+            }
+            let all: Vec<&Node> = first.iter().chain(second.iter()).collect();
+            // A key that is a container could be large, and must not be kept alive here.
+            if all.iter().any(|key| key.as_branch().is_some()) {
+                return None;
+            }
+            slot.insert(Join([first.clone(), second.clone()], Keys::shared(all.into_iter()))).1.clone()
+        })
+    }
 }
 
 impl Deref for Keys {

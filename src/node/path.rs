@@ -15,6 +15,7 @@ impl Branch {
     }
 
     /// Like [`Branch::locate`], but an index before the start leads nowhere.
+    #[inline]
     pub(crate) fn locate_strictly(&self, index: &Node) -> Option<usize> {
         self.locate(index).filter(|_| self.is_assoc() || index.to_number() >= -(self.len() as f64))
     }
