@@ -136,7 +136,8 @@ impl Keys {
         let addresses = [first, second].map(Arc::as_ptr);
         RECENT.with_borrow_mut(|recent| {
             let slot = &mut recent[hash_of(addresses) as usize % SLOTS];
-            if let Some(Join(_, joined)) = slot.as_ref().filter(|join| join.0.each_ref().map(Arc::as_ptr) == addresses) {
+            if let Some(Join(_, joined)) = slot.as_ref().filter(|join| join.0.each_ref().map(Arc::as_ptr) == addresses)
+            {
                 return joined.clone();
             }
             let all: Vec<&Node> = first.iter().chain(second.iter()).collect();
