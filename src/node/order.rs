@@ -1,9 +1,7 @@
 //! The order of `sort` and `<`.
 //!
-//! Blank strings come first, then code, null, bools and numbers together, lists, assocs, and other
-//! strings. Strings are in natural order, and branches in the natural order of their text.
-
-use std::borrow::Cow;
+//! Blank strings come first, then the empty one, code, null, bools and numbers together, lists, assocs,
+//! and other strings. Strings are in natural order, and branches in the natural order of their text.
 
 use smallvec::SmallVec;
 
@@ -15,11 +13,12 @@ use crate::syntax::Layout;
 type Key = SmallVec<[u8; 32]>;
 
 const BLANK: u8 = 0;
-const CODE: u8 = 1;
-const NULL: u8 = 2;
-const NUMBER: u8 = 3;
-const COLLECTION: u8 = 4;
-const TEXT: u8 = 5;
+const EMPTY: u8 = 1;
+const CODE: u8 = 2;
+const NULL: u8 = 3;
+const NUMBER: u8 = 4;
+const COLLECTION: u8 = 5;
+const TEXT: u8 = 6;
 
 /// How much of a branch's text decides its place.
 const DECIDING_BYTES: usize = 1 << 20;
@@ -28,7 +27,7 @@ const DECIDING_BYTES_OF_KEYS: usize = 1 << 10;
 
 /// The positions of an assoc's keys, from the least key to the greatest.
 pub(crate) fn ascending(nodes: &[Node]) -> Vec<usize> {
-    let keys: SmallVec<[Key; 8]> = nodes.iter().map(abridged_key).collect();
+    let keys: SmallVec<[Key; 8]> = nodes.iter().map(key_of_key).collect();
     ledger::toil(nodes.len());
     let mut positions: Vec<usize> = (0..nodes.len()).collect();
     positions.sort_by_key(|&at| &keys[at]);
@@ -48,36 +47,50 @@ pub(crate) fn number_of_rank(rank: u64) -> f64 {
 }
 
 pub(crate) fn key(node: &Node) -> Key {
-    key_within(node, DECIDING_BYTES, usize::MAX)
-}
-
-fn abridged_key(node: &Node) -> Key {
-    key_within(node, DECIDING_BYTES_OF_KEYS, DECIDING_BYTES_OF_KEYS)
-}
-
-#[inline]
-fn key_within(node: &Node, of_branch: usize, of_string: usize) -> Key {
-    let mut key = Key::new();
-    let (class, text) = match node.value() {
-        Value::Null => (NULL, Cow::default()),
+    match node.value() {
+        Value::Null => classed(NULL, b""),
         Value::Bool(_) | Value::Number(_) => {
+            let mut key = Key::new();
             key.push(NUMBER);
             key.extend_from_slice(&number_rank(node.to_number()).to_be_bytes());
-            return key;
+            key
         }
         Value::Branch(branch) => {
             let is_collection = matches!(branch.opcode(), op::LIST | op::ASSOC);
-            (if is_collection { COLLECTION } else { CODE }, Cow::Owned(Layout::CANONICAL.abridge(node, of_branch)))
+            classed(if is_collection { COLLECTION } else { CODE }, &Layout::CANONICAL.abridge(node, DECIDING_BYTES))
         }
-        Value::Text(_) | Value::Symbol(_) => {
-            let text = node.as_key().as_bytes().unwrap_or_default();
-            let text = &text[..text.len().min(of_string)];
-            ledger::toil(text.len() / size_of::<Node>());
-            (if text.iter().all(is_space) { BLANK } else { TEXT }, Cow::Borrowed(text))
-        }
+        Value::Text(_) | Value::Symbol(_) => text_key(node, usize::MAX),
+    }
+}
+
+/// The place of an assoc's key. Those that are not strings go by their text, so -1 is before -2.
+fn key_of_key(node: &Node) -> Key {
+    match node.value() {
+        Value::Null => classed(NULL, b""),
+        Value::Bool(_) | Value::Number(_) => classed(COLLECTION, &node.leaf_text().unwrap_or_default()),
+        Value::Branch(_) => classed(COLLECTION, &Layout::CANONICAL.abridge(node, DECIDING_BYTES_OF_KEYS)),
+        Value::Text(_) | Value::Symbol(_) => text_key(node, DECIDING_BYTES_OF_KEYS),
+    }
+}
+
+#[inline]
+fn text_key(node: &Node, deciding_bytes: usize) -> Key {
+    let text = node.as_key().as_bytes().unwrap_or_default();
+    let text = &text[..text.len().min(deciding_bytes)];
+    ledger::toil(text.len() / size_of::<Node>());
+    let class = match text {
+        [] => EMPTY,
+        _ if text.iter().all(is_space) => BLANK,
+        _ => TEXT,
     };
+    classed(class, text)
+}
+
+#[inline]
+fn classed(class: u8, text: &[u8]) -> Key {
+    let mut key = Key::new();
     key.push(class);
-    push_natural(&mut key, &text);
+    push_natural(&mut key, text);
     key
 }
 
