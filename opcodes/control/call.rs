@@ -1,7 +1,5 @@
 //! Running code that is held in a value.
 
-use std::ptr;
-
 use crate::kernel;
 use crate::opcodes::Concurrency;
 use crate::opcodes::prelude::*;
@@ -82,17 +80,12 @@ pub(super) fn opcode_stack(machine: &mut Machine, operands: &[Node]) -> Eval {
     })
 }
 
-/// The running forms, innermost first. Amalgam lists a running function twice, and programs count
+/// The running forms, innermost first. Amalgam lists a function twice if a form runs it, and programs count
 /// on that when they give a distance.
 fn amalgam_stack(machine: &Machine) -> impl Iterator<Item = &Node> {
-    let holds = |parent: &Node, form: &Node| parent.children().as_ptr_range().contains(&ptr::from_ref(form));
-    let is_operand = move |parent: &Node, form: &Node| {
-        parent.kind() == op::APPLY
-            || holds(parent, form)
-            || parent.children().iter().take(3).any(|operand| operand.as_assoc().is_some() && holds(operand, form))
-    };
+    let is_operand = |parent: &Node, form: &Node| parent.kind() == op::APPLY || parent.has_operand(form);
     let parents = machine.forms().skip(1).map(Some).chain([None]);
     machine.forms().zip(parents).flat_map(move |(form, parent)| {
-        std::iter::repeat_n(form, if parent.is_some_and(|parent| is_operand(parent, form)) { 1 } else { 2 })
+        std::iter::repeat_n(form, if parent.is_none_or(|parent| is_operand(parent, form)) { 1 } else { 2 })
     })
 }

@@ -45,6 +45,14 @@ impl Drop for Restore<'_> {
     }
 }
 
+impl Node {
+    /// Whether a form on the trail is this form's own operand or named argument, and not a function that it runs.
+    pub(crate) fn has_operand(&self, form: &Node) -> bool {
+        let holds = |node: &Node| node.children().as_ptr_range().contains(&ptr::from_ref(form));
+        holds(self) || self.children().iter().take(3).any(|operand| operand.as_assoc().is_some() && holds(operand))
+    }
+}
+
 impl Machine {
     #[inline(always)]
     pub(super) fn in_form<R>(&mut self, form: &Node, run: impl FnOnce(&mut Machine) -> R) -> R {

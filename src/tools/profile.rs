@@ -5,7 +5,6 @@
 
 use std::cell::RefCell;
 use std::cmp::Reverse;
-use std::ptr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -107,7 +106,8 @@ impl Profiler {
     #[inline(never)]
     pub(crate) fn time(&self, machine: &mut Machine, form: &Node, run: &dyn Fn(&mut Machine) -> Eval) -> Eval {
         let outer = machine.confinement.attribution;
-        let entered = outer.called.filter(|_| !machine.forms().nth(1).is_some_and(|parent| is_operand(parent, form)));
+        // The arguments of a call are the caller's work.
+        let entered = outer.called.filter(|_| !machine.forms().nth(1).is_some_and(|parent| parent.has_operand(form)));
         let (running, called) = (entered.or(outer.running), function_called_by(machine, form));
         machine.confinement.attribution = Attribution { running, called };
         let opcode = Subject::Opcode(form.kind());
@@ -138,12 +138,6 @@ impl Profiler {
         });
         result
     }
-}
-
-/// The arguments of a call are the caller's work.
-fn is_operand(call: &Node, form: &Node) -> bool {
-    let holds = |parent: &Node| parent.children().as_ptr_range().contains(&ptr::from_ref(form));
-    holds(call) || call.children().iter().any(|operand| operand.as_assoc().is_some() && holds(operand))
 }
 
 fn function_called_by(machine: &Machine, form: &Node) -> Option<Name> {

@@ -1,7 +1,6 @@
 //! Which forms are hot, and the units compiled for them.
 
 use std::collections::BTreeMap;
-use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
@@ -71,10 +70,7 @@ pub(in crate::eval) fn sample(machine: &Machine) {
 }
 
 fn is_function_of(form: &Node, parent: &Node) -> bool {
-    let holds = |node: &Node| node.children().as_ptr_range().contains(&ptr::from_ref(form));
-    (parent.kind() == op::CALL || parent.kind().spec().function_from.is_some())
-        && !holds(parent)
-        && !parent.children().get(1).is_some_and(holds)
+    (parent.kind() == op::CALL || parent.kind().spec().function_from.is_some()) && !parent.has_operand(form)
 }
 
 /// Frees the code of a tracked form that is being freed or changed, and retires the code that calls it.
