@@ -9,16 +9,11 @@ pub(super) fn for_features(machine: &mut Machine, parameters: &Parameters, count
     let &Parameters { weights, names, selection, .. } = parameters;
     let is_even = parameters.scale != Scale::Distance && weights.as_sequence().is_none();
     let default = if is_even { 1.0 / count as f64 } else { 1.0 };
-    let given = (0..count).map(|position| number_or(entry(weights, position, names), default));
-    let Some(matrix) = weights.as_assoc().filter(|_| !names.is_empty()) else { return Ok(given.collect()) };
-    let is_matrix = matrix.children().iter().any(|row| row.as_assoc().is_some());
-    machine.work(matrix.len())?;
+    if weights.as_assoc().is_none() || names.is_empty() || selection.is_null() || selection.as_sequence() == Some(&[]) {
+        return Ok((0..count).map(|position| number_or(entry(weights, position, names), default)).collect());
+    }
 
     let mut selected = match selection.as_sequence() {
-        _ if selection.is_null() => return Ok(given.collect()),
-        Some([]) => return Ok(given.collect()),
-        None if !is_matrix => return Ok(given.collect()),
-        Some(_) if !is_matrix => normalised(given.collect()),
         None => select(machine, weights, names, selection)?,
         Some(selectors) => {
             let mut sums = vec![0.0; names.len()];
@@ -33,14 +28,15 @@ pub(super) fn for_features(machine: &mut Machine, parameters: &Parameters, count
 }
 
 /// The selector's row of the matrix. The weight of each feature that is not in use goes to those that
-/// are, in proportion to its own row.
+/// are, in proportion to its own row. If the selector's entry is not a row, the assoc is plain weights.
 fn select(machine: &mut Machine, matrix: &Node, names: &[Node], selector: &Node) -> Eval<Vec<f64>> {
     let row_of = |name: &Node| matrix.child(name).filter(|row| row.as_assoc().is_some());
     let in_use = |row: &Node| -> Vec<f64> { names.iter().map(|name| number_or(row.child(name), 0.0)).collect() };
     machine.work(names.len())?;
-    let Some(row) = row_of(selector).filter(|_| names.len() > 1) else {
+    if names.len() == 1 || matrix.child(selector).is_none() {
         return Ok(vec![1.0 / names.len() as f64; names.len()]);
-    };
+    }
+    let Some(row) = row_of(selector) else { return Ok(in_use(matrix)) };
 
     let mut weights = in_use(row);
     let used: AHashSet<&Node> = names.iter().collect();

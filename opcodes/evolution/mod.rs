@@ -98,8 +98,11 @@ fn as_strings(machine: &mut Machine, a: &Node, b: &Node, params: &Node) -> Eval<
         return Ok(None);
     }
     let mut texts = [Vec::new(), Vec::new()];
-    machine.append_text(&mut texts[0], a)?;
-    machine.append_text(&mut texts[1], b)?;
+    for (text, node) in texts.iter_mut().zip([a, b]) {
+        if !machine.append_text(text, node)? {
+            text.extend(b".null");
+        }
+    }
     Ok(Some(texts))
 }
 
