@@ -1,9 +1,8 @@
 //! HDBSCAN, on the graph that joins each entity to its nearest neighbours.
 
-use indexmap::IndexSet;
-
 use super::neighbours::Neighbourhoods;
-use super::run::weight_of;
+use super::run::{each, weight_of};
+use super::search::Point;
 use super::{Condition, Outcome, Run};
 
 /// A set of entities in the single-linkage hierarchy. The first ones are the rows themselves.
@@ -12,8 +11,8 @@ struct Group {
     weight: f64,
     /// The two groups that this joins.
     halves: Option<[usize; 2]>,
-    /// The density at which it comes apart.
-    density: f64,
+    /// The length of the edge that joins them, and zero for a row.
+    length: f64,
 }
 
 /// A group that is heavy enough, followed down until it splits into two that are.
@@ -28,30 +27,35 @@ pub(super) fn clusters(run: &mut Run, condition: &Condition) -> Outcome {
     if !run.wants_values() {
         return Ok(None);
     }
-    let rows: Vec<usize> = run.rows.iter().collect();
-    let neighbours = neighbourhoods.of_each(run, condition, &rows)?;
+    let (candidates, rows) = (&run.rows, run.rows.iter().collect::<Vec<_>>());
+    neighbourhoods.check_room(run.machine, rows.len(), rows.len())?;
+    let neighbours = each(run.machine, condition.is_concurrent, rows.len(), &|machine, place| {
+        neighbourhoods.surroundings(machine, candidates, Point::Entity(rows[place]), 0)
+    })?;
     let edge_count: usize = neighbours.iter().map(Vec::len).sum();
-    run.machine.reserve(3 * edge_count + 16 * run.ids.len())?;
+    run.machine.reserve(5 * edge_count + 16 * run.ids.len())?;
 
+    let kept = |neighbours| neighbourhoods.bandwidth.keep(neighbours, neighbourhoods.transform);
     let (mut cores, mut places) = (vec![0.0; run.ids.len()], vec![0; run.ids.len()]);
     for (place, (&row, neighbours)) in rows.iter().zip(&neighbours).enumerate() {
-        (cores[row], places[row]) = (neighbours.last().map_or(0.0, |&(_, value)| value), place);
+        (cores[row], places[row]) = (kept(neighbours).last().map_or(0.0, |last| neighbourhoods.value(last)), place);
     }
     let mut edges = Vec::with_capacity(edge_count);
     for (&row, neighbours) in rows.iter().zip(&neighbours) {
-        let edge = |&(other, value): &(usize, f64)| (value.max(cores[row]).max(cores[other]), [row, other]);
-        edges.extend(neighbours.iter().map(edge).map(|(length, ends)| (length, ends.map(|row| places[row]))));
+        // The neighbours that a dynamic bandwidth fetched and left out have edges too, of their plain distance.
+        let kept_count = kept(neighbours).len();
+        for (rank, other) in neighbours.iter().enumerate() {
+            let value = if rank < kept_count { neighbourhoods.value(other) } else { other.distance };
+            edges.push((value.max(cores[row]).max(cores[other.row]), [places[row], places[other.row]]));
+        }
     }
     edges.sort_by(|a, b| a.0.total_cmp(&b.0));
 
-    let alone =
-        |&row: &usize| Group { weight: weight_of(condition.weights, row), halves: None, density: 1.0 / cores[row] };
+    let alone = |&row: &usize| Group { weight: weight_of(condition.weights, row), halves: None, length: 0.0 };
     let groups = link(rows.iter().map(alone).collect(), &edges);
     let (clusters, homes) = condense(&groups, condition.number_at(2).unwrap_or(0.0));
-    let chosen = choose(&clusters);
-    let mut seen = IndexSet::<usize, ahash::RandomState>::default();
-    let mut number = |home: Option<usize>| Some(seen.insert_full(chosen[home?]?).0 + 1);
-    let scores = rows.iter().zip(homes).map(|(&row, home)| (row, number(home).unwrap_or(0) as f64));
+    let numbers = numbers(&clusters, &choose(&clusters));
+    let scores = rows.iter().zip(homes).map(|(&row, home)| (row, home.map_or(0, |home| numbers[home]) as f64));
     run.scores(condition, scores.collect(), false)
 }
 
@@ -69,11 +73,7 @@ fn link(mut groups: Vec<Group>, edges: &[(f64, [usize; 2])]) -> Vec<Group> {
         if a != b {
             (above[a], above[b]) = (groups.len(), groups.len());
             above.push(groups.len());
-            groups.push(Group {
-                weight: groups[a].weight + groups[b].weight,
-                halves: Some([a, b]),
-                density: 1.0 / length,
-            });
+            groups.push(Group { weight: groups[a].weight + groups[b].weight, halves: Some([a, b]), length });
         }
     }
     groups
@@ -82,43 +82,69 @@ fn link(mut groups: Vec<Group>, edges: &[(f64, [usize; 2])]) -> Vec<Group> {
 /// The clusters, each after its parent, and for each group the last cluster that it belongs to.
 fn condense(groups: &[Group], least_weight: f64) -> (Vec<Cluster>, Vec<Option<usize>>) {
     let is_heavy = |group: usize| groups[group].weight >= least_weight;
+    // What never comes apart, such as one heavy row, counts as lasting as long as the densest group that does.
+    let shortest = groups.iter().map(|group| group.length).filter(|&length| length > 0.0).reduce(f64::min);
+    let density = |group: &Group| 1.0 / if group.length > 0.0 { group.length } else { shortest.unwrap_or(1.0) };
+
+    let mut is_root = vec![true; groups.len()];
+    groups.iter().filter_map(|group| group.halves).flatten().for_each(|half| is_root[half] = false);
     let (mut clusters, mut homes) = (Vec::new(), vec![None; groups.len()]);
-    for (position, group) in groups.iter().enumerate().rev() {
-        if is_heavy(position) && homes[position].is_none() {
-            homes[position] = Some(clusters.len());
-            clusters.push(Cluster { parent: None, birth: 0.0, stability: 0.0 });
-        }
-        let Some(home) = homes[position] else { continue };
+    let mut pending: Vec<usize> = (0..groups.len()).filter(|&group| is_root[group] && is_heavy(group)).collect();
+    for &root in &pending {
+        homes[root] = Some(clusters.len());
+        clusters.push(Cluster { parent: None, birth: 0.0, stability: 0.0 });
+    }
+    while let Some(position) = pending.pop() {
+        let (group, Some(home)) = (&groups[position], homes[position]) else { continue };
         let halves = group.halves.into_iter().flatten();
         let splits = halves.clone().all(is_heavy);
-        if is_heavy(position) && group.density > clusters[home].birth {
+        if is_heavy(position) && density(group) > clusters[home].birth {
             let staying: f64 =
                 halves.clone().filter(|&half| !splits && is_heavy(half)).map(|half| groups[half].weight).sum();
-            clusters[home].stability += (group.weight - staying) * (group.density - clusters[home].birth);
+            clusters[home].stability += (group.weight - staying) * (density(group) - clusters[home].birth);
         }
         for half in halves {
             homes[half] = Some(if splits { clusters.len() } else { home });
             if splits {
-                clusters.push(Cluster { parent: Some(home), birth: group.density, stability: 0.0 });
+                clusters.push(Cluster { parent: Some(home), birth: density(group), stability: 0.0 });
             }
+            pending.push(half);
         }
     }
     (clusters, homes)
 }
 
-/// For each cluster, the chosen one that it lies in.
-fn choose(clusters: &[Cluster]) -> Vec<Option<usize>> {
+/// Whether each cluster is chosen: it is at least as stable as those in it, and no cluster round it is better.
+///
+/// The last born are judged first. As in Amalgam, a cluster that splits the moment that it is born is judged before
+/// its halves. So it does not displace them, and their stability does not count against the clusters round it.
+fn choose(clusters: &[Cluster]) -> Vec<bool> {
     let has_one_root = clusters.iter().filter(|cluster| cluster.parent.is_none()).count() == 1;
-    let (mut below, mut is_best) = (vec![0.0; clusters.len()], vec![false; clusters.len()]);
-    for (position, cluster) in clusters.iter().enumerate().rev() {
-        is_best[position] = cluster.stability >= below[position] && !(has_one_root && cluster.parent.is_none());
+    let mut order: Vec<usize> = (0..clusters.len()).collect();
+    order.sort_by(|&a, &b| clusters[b].birth.total_cmp(&clusters[a].birth));
+    let (mut below, mut won_at) = (vec![0.0; clusters.len()], vec![None; clusters.len()]);
+    for (turn, &position) in order.iter().enumerate() {
+        let cluster = &clusters[position];
+        let wins = cluster.stability >= below[position] && !(has_one_root && cluster.parent.is_none());
+        won_at[position] = wins.then_some(turn);
         if let Some(parent) = cluster.parent {
             below[parent] += cluster.stability.max(below[position]);
         }
     }
-    let mut chosen = Vec::with_capacity(clusters.len());
-    for (position, cluster) in clusters.iter().enumerate() {
-        chosen.push(cluster.parent.and_then(|parent| chosen[parent]).or(is_best[position].then_some(position)));
+    // A win is undone by a later one of any cluster round it.
+    let mut latest: Vec<Option<usize>> = Vec::with_capacity(clusters.len());
+    for (cluster, &won_at) in clusters.iter().zip(&won_at) {
+        latest.push(cluster.parent.and_then(|parent| latest[parent]).max(won_at));
     }
-    chosen
+    won_at.iter().zip(latest).map(|(&won_at, latest)| won_at.is_some() && won_at == latest).collect()
+}
+
+/// For each cluster, the number from 1 of the innermost chosen one that it lies in, or 0.
+fn numbers(clusters: &[Cluster], is_chosen: &[bool]) -> Vec<usize> {
+    let (mut numbers, mut count) = (Vec::with_capacity(clusters.len()), 0);
+    for (cluster, &is_chosen) in clusters.iter().zip(is_chosen) {
+        count += usize::from(is_chosen);
+        numbers.push(if is_chosen { count } else { cluster.parent.map_or(0, |parent| numbers[parent]) });
+    }
+    numbers
 }

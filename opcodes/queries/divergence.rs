@@ -99,7 +99,9 @@ fn each_held_out(run: &mut Run, condition: &Condition, score: fn(f64, f64) -> f6
     let baseline = Baseline::new(run, condition, neighbourhoods)?;
     let mut dependants = vec![Vec::new(); run.ids.len()];
     for (position, member) in baseline.members.iter().enumerate() {
-        member.surroundings.iter().for_each(|neighbour| dependants[neighbour.row].push(position));
+        // As in Amalgam, this leaves out the neighbours that were added to get past a crowd of duplicates.
+        let nearest = member.surroundings.iter().take(baseline.neighbourhoods.bandwidth.reach());
+        nearest.for_each(|neighbour| dependants[neighbour.row].push(position));
     }
     let subjects = subjects(run, condition);
     let divergences = each(run.machine, condition.is_concurrent, subjects.len(), &|machine, listed| {

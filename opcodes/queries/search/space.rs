@@ -66,20 +66,18 @@ fn learn_from(machine: &mut Machine, feature: &mut Feature, column: &Column) -> 
         }
         _ if !is_needed => 0.0,
         Kind::Number { .. } => column.range().map_or(0.0, |(least, most)| most - least),
-        Kind::Text => 2.0 * largest(machine, column, |value| value.as_bytes().map_or(0, <[u8]>::len))?,
-        Kind::Code(_) => 2.0 * largest(machine, column, |value| value.as_branch().map_or(0, |_| node_count(value)))?,
+        // Amalgam's figure, whatever the lengths. Howso's first estimates for strings rest on it.
+        Kind::Text => 2.0,
+        Kind::Code(_) => 2.0 * most_nodes(machine, column)?,
     };
     feature.assume_widest(machine, widest)
 }
 
-fn node_count(code: &Node) -> usize {
-    1 + code.distinct_nodes().map(|node| node.children().len()).sum::<usize>()
-}
-
-fn largest(machine: &mut Machine, column: &Column, size: fn(&Node) -> usize) -> Eval<f64> {
-    column.classes(machine)?.values().map(size).try_fold(0.0, |largest: f64, size| {
-        machine.work(1 + size)?;
-        Ok(largest.max(size as f64))
+/// The size of the column's largest tree.
+fn most_nodes(machine: &mut Machine, column: &Column) -> Eval<f64> {
+    column.classes(machine)?.values().filter(|value| value.as_branch().is_some()).try_fold(0.0, |most: f64, code| {
+        let size = 1 + code.distinct_nodes().map(|node| node.children().len()).sum::<usize>();
+        machine.work(size).map(|()| most.max(size as f64))
     })
 }
 
