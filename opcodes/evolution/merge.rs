@@ -112,6 +112,7 @@ impl Merge {
                 let (a, b) = (align::letters(machine, a)?, align::letters(machine, b)?);
                 Node::text(self.pieces(machine, &a, &b)?.concat())
             }
+            _ if machine.world.compat_83 => a.clone(),
             _ => [a, b][self.choose(machine)].clone(),
         })
     }
@@ -270,11 +271,17 @@ impl<'a> Merger<'_, 'a> {
 
     fn in_sequence(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
         let one = std::slice::from_ref;
+        let mut keep_first = self.how.keep[0];
         for step in align::steps(self.machine, &mut self.comparison, left, right)? {
+            // From the first pair on, the release takes the second side's chance for both. Howso's predictions show it.
+            if matches!(step, Step::Both(..)) && self.machine.world.compat_83 {
+                keep_first = self.how.keep[1];
+            }
             match step {
-                Step::Both(a, b) if self.are_mergeable(a, b)? => out.push(self.merge(a, b)?),
+                Step::Both(a, b) if self.are_mergeable(a, b)? => out.push(self.partners(a, b)?),
                 Step::Both(a, b) => _ = (self.keep(1, one(b), out)?, self.keep(0, one(a), out)?),
-                Step::First(a) => _ = self.keep(0, one(a), out)?,
+                Step::First(a) if chance(self.machine, keep_first) => out.push(self.copy(0, a, self.how.keep[0])?),
+                Step::First(_) => {}
                 Step::Second(b) => _ = self.keep(1, one(b), out)?,
             }
         }

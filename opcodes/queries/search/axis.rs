@@ -46,9 +46,17 @@ impl<'a> Probe<'a> {
         };
         let method = match &feature.kind {
             Kind::Number { .. } => Method::Numbers,
-            _ if value.is_null() => {
-                let terms = Match { class: None, same: 0.0, null: feature.null_null, other: feature.known_null };
-                Method::Match(column.classes(machine)?, terms)
+            kind if value.is_null() => {
+                let classes = column.classes(machine)?;
+                let mut terms = Match { class: None, same: 0.0, null: feature.null_null, other: feature.known_null };
+                // The release takes a null point to be of the class false, and Howso's predictions show it.
+                if let Kind::Nominal(nominal @ Nominal { data_type: DataType::Bool, .. }) = kind
+                    && machine.world.compat_83
+                {
+                    terms.class = classes.class_of(&Node::bool(false));
+                    terms.same = nominal.terms_from(feature, value).same;
+                }
+                Method::Match(classes, terms)
             }
             Kind::Nominal(nominal) => nominal_method(machine, feature, nominal, column, value)?,
             Kind::Text | Kind::Code(_) => Method::Edits(column.classes(machine)?, AHashMap::new()),
