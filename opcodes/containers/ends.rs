@@ -59,7 +59,7 @@ fn shorten(
     rest: &[Node],
     part: impl Fn(usize, f64, bool) -> Option<Range<usize>>,
 ) -> Eval {
-    let count = rest.first().map_or(-1.0, Node::to_number);
+    let count = rest.first().map_or(-1.0, Node::to_number).trunc();
     let text = match node.value() {
         Value::Number(number) => return Ok(Node::number(if number == 0.0 { 0.0 } else { number - 1.0 })),
         Value::Text(text) if !text.is_empty() => text,
