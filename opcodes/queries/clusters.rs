@@ -2,8 +2,37 @@
 
 use super::neighbours::Neighbourhoods;
 use super::run::{each, weight_of};
-use super::search::Point;
+use super::search::{Neighbour, Point};
 use super::{Condition, Outcome, Run};
+use crate::node::ledger::Charge;
+
+/// The most edges from a duplicate to the others at its point. The first has them all, which keeps them joined.
+const MOST_TWINS: usize = 256;
+
+/// An entity's part of the graph.
+struct Star {
+    /// The value of the last neighbour within the bandwidth.
+    core: f64,
+    /// The rows and values of its neighbours.
+    rays: Vec<(usize, f64)>,
+    _charge: Charge,
+}
+
+impl Star {
+    fn new(neighbourhoods: &Neighbourhoods, row: usize, surroundings: &[Neighbour]) -> Star {
+        let kept = neighbourhoods.bandwidth.keep(surroundings, neighbourhoods.transform);
+        let is_first = surroundings.first().is_some_and(|nearest| nearest.row > row);
+        let mut rays = Vec::new();
+        for (rank, other) in surroundings.iter().enumerate() {
+            if is_first || rank < MOST_TWINS || other.distance != 0.0 {
+                // Those that a dynamic bandwidth fetched and left out have edges too, of their plain distance.
+                rays.push((other.row, if rank < kept.len() { neighbourhoods.value(other) } else { other.distance }));
+            }
+        }
+        let core = kept.last().map_or(0.0, |last| neighbourhoods.value(last));
+        Star { core, _charge: Charge::new(rays.capacity() * size_of::<(usize, f64)>()), rays }
+    }
+}
 
 /// A set of entities in the single-linkage hierarchy. The first ones are the rows themselves.
 #[derive(Clone, Copy)]
@@ -28,25 +57,19 @@ pub(super) fn clusters(run: &mut Run, condition: &Condition) -> Outcome {
         return Ok(None);
     }
     let (candidates, rows) = (&run.rows, run.rows.iter().collect::<Vec<_>>());
-    neighbourhoods.check_room(run.machine, rows.len(), rows.len())?;
-    let neighbours = each(run.machine, condition.is_concurrent, rows.len(), &|machine, place| {
-        neighbourhoods.surroundings(machine, candidates, Point::Entity(rows[place]), 0)
+    let stars = each(run.machine, condition.is_concurrent, rows.len(), &|machine, place| {
+        let surroundings = neighbourhoods.surroundings(machine, candidates, Point::Entity(rows[place]), 0)?;
+        Ok(Star::new(&neighbourhoods, rows[place], &surroundings))
     })?;
-    let edge_count: usize = neighbours.iter().map(Vec::len).sum();
-    run.machine.reserve(5 * edge_count + 16 * run.ids.len())?;
+    let edge_count: usize = stars.iter().map(|star| star.rays.len()).sum();
+    run.machine.reserve(3 * edge_count + 16 * run.ids.len())?;
 
-    let kept = |neighbours| neighbourhoods.bandwidth.keep(neighbours, neighbourhoods.transform);
-    let (mut cores, mut places) = (vec![0.0; run.ids.len()], vec![0; run.ids.len()]);
-    for (place, (&row, neighbours)) in rows.iter().zip(&neighbours).enumerate() {
-        (cores[row], places[row]) = (kept(neighbours).last().map_or(0.0, |last| neighbourhoods.value(last)), place);
-    }
+    let mut places = vec![0; run.ids.len()];
+    rows.iter().enumerate().for_each(|(place, &row)| places[row] = place);
     let mut edges = Vec::with_capacity(edge_count);
-    for (&row, neighbours) in rows.iter().zip(&neighbours) {
-        // The neighbours that a dynamic bandwidth fetched and left out have edges too, of their plain distance.
-        let kept_count = kept(neighbours).len();
-        for (rank, other) in neighbours.iter().enumerate() {
-            let value = if rank < kept_count { neighbourhoods.value(other) } else { other.distance };
-            edges.push((value.max(cores[row]).max(cores[other.row]), [places[row], places[other.row]]));
+    for (place, star) in stars.iter().enumerate() {
+        for &(row, value) in &star.rays {
+            edges.push((value.max(star.core).max(stars[places[row]].core), [place, places[row]]));
         }
     }
     edges.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -54,19 +54,13 @@ impl<'a> Neighbourhoods<'a> {
         neighbours.iter().map(|neighbour| (neighbour.row, self.value(neighbour))).collect()
     }
 
-    /// Fails if the neighbours of so many points, among so many candidates, would not fit in memory.
-    pub(super) fn check_room(&self, machine: &mut Machine, points: usize, candidates: usize) -> Eval<()> {
-        let neighbours = points.saturating_mul(self.bandwidth.reach().min(candidates));
-        machine.check_memory(neighbours.saturating_mul(size_of::<Neighbour>()))
-    }
-
     /// For each of these entities, the rows and values of the neighbours within the bandwidth.
     fn of_each(&self, run: &mut Run, condition: &Condition, rows: &[usize]) -> Eval<Vec<Vec<(usize, f64)>>> {
         let Run { machine, rows: candidates, .. } = run;
-        self.check_room(machine, rows.len(), candidates.count())?;
-        let reach = Reach::nearest(self.bandwidth.reach().min(candidates.count()));
+        let reach = self.bandwidth.reach().min(candidates.count());
+        machine.check_memory(rows.len().saturating_mul(reach).saturating_mul(size_of::<(usize, f64)>()))?;
         each(machine, condition.is_concurrent, rows.len(), &|machine, position| {
-            let found = self.space.search(machine, candidates, Point::Entity(rows[position]), reach)?;
+            let found = self.space.search(machine, candidates, Point::Entity(rows[position]), Reach::nearest(reach))?;
             Ok(self.valued(self.bandwidth.keep(&found, self.transform)))
         })
     }
