@@ -278,6 +278,7 @@ impl<'a> Merger<'_, 'a> {
                 keep_first = self.how.keep[1];
             }
             match step {
+                // In a mix, `partners` draws again whether to merge, as Amalgam does.
                 Step::Both(a, b) if self.are_mergeable(a, b)? => out.push(self.partners(a, b)?),
                 Step::Both(a, b) => _ = (self.keep(1, one(b), out)?, self.keep(0, one(a), out)?),
                 Step::First(a) if chance(self.machine, keep_first) => out.push(self.copy(0, a, self.how.keep[0])?),

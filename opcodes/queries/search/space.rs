@@ -75,9 +75,10 @@ fn learn_from(machine: &mut Machine, feature: &mut Feature, column: &Column) -> 
 
 /// The size of the column's largest tree.
 fn most_nodes(machine: &mut Machine, column: &Column) -> Eval<f64> {
-    column.classes(machine)?.values().filter(|value| value.as_branch().is_some()).try_fold(0.0, |most: f64, code| {
-        let size = 1 + code.distinct_nodes().map(|node| node.children().len()).sum::<usize>();
-        machine.work(size).map(|()| most.max(size as f64))
+    let node_count = |code: &Node| 1 + code.distinct_nodes().map(|node| node.children().len()).sum::<usize>();
+    column.classes(machine)?.values().try_fold(0.0, |most: f64, value| {
+        let size = value.as_branch().map_or(0, |_| node_count(value));
+        machine.work(1 + size).map(|()| most.max(size as f64))
     })
 }
 
