@@ -33,29 +33,26 @@
 //! | check, format and profile | [`Source::check`], [`Source::format`], [`Engine::profile`] |
 
 mod api;
-mod columns;
+mod budget;
+mod data;
 mod diagnostic;
-mod engine;
 mod entity;
 mod error;
 mod eval;
 mod fate;
-mod files;
-mod formats;
 mod kernel;
 mod node;
 #[path = "../opcodes/mod.rs"]
 mod opcodes;
 mod permissions;
 mod rules;
-mod storage;
 mod syntax;
 mod tools;
 
+pub use api::engine::{Canceller, Compat, Engine};
+pub use api::entity::{Entity, Storage};
 pub use api::{Order, Place, View, from_node, to_node};
 pub use diagnostic::Warning;
-pub use engine::{Canceller, Compat, Engine};
-pub use entity::api::{Entity, Storage};
 pub use error::{Error, ErrorKind, Result};
 pub use node::Node;
 pub use permissions::Permissions;

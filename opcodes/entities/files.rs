@@ -1,9 +1,9 @@
 //! Loading and storing entities.
 
-use crate::files::FileRequest;
+use crate::data::FileRequest;
+use crate::entity::storage::EntityFile;
 use crate::opcodes::prelude::*;
 use crate::permissions::Permissions;
-use crate::storage::EntityFile;
 
 pub(super) fn load(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some((file, persists)) = read_file_operands(machine, operands)? else { return Ok(Node::NULL) };

@@ -4,7 +4,7 @@ use std::ops::Add;
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::node::ledger::Charge;
+use crate::budget::ledger::Charge;
 use crate::node::text::characters;
 use crate::opcodes::prelude::*;
 

@@ -6,8 +6,8 @@ use super::shape::{Pairing, Shape};
 use super::simplify::simplify_node;
 use super::weights::{Choices, DEFAULT_OPCODES, DEFAULT_OPERATIONS, Operation};
 use super::{chance, copy_of, leaves, shallow_copy};
+use crate::budget::ledger::Charge;
 use crate::node::Name;
-use crate::node::ledger::Charge;
 use crate::node::rewrite::{Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
 

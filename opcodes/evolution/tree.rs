@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use ahash::AHashMap;
 
+use crate::budget::ledger::Charge;
 use crate::node::deep;
-use crate::node::ledger::Charge;
 use crate::opcodes::prelude::*;
 
 /// What a level of recursion is charged for its native stack.

@@ -1,7 +1,7 @@
 //! Values in files.
 
 use super::prelude::*;
-use crate::files::FileRequest;
+use crate::data::FileRequest;
 use crate::permissions::Permissions;
 
 pub(super) const FAMILY: Family = Family {

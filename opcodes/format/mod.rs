@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use data_encoding::{BASE64, BASE64_MIME_PERMISSIVE, Encoding, HEXLOWER_PERMISSIVE};
 
 use super::prelude::*;
-use crate::formats::{json, yaml};
+use crate::data::{json, yaml};
 use crate::syntax::{Layout, Sorting, write_number};
 use binary::{Binary, Integer};
 use dates::DateFormat;

@@ -4,7 +4,7 @@ use super::neighbours::Neighbourhoods;
 use super::run::{each, weight_of};
 use super::search::{Neighbour, Point};
 use super::{Condition, Outcome, Run};
-use crate::node::ledger::Charge;
+use crate::budget::ledger::Charge;
 
 /// The most edges from a duplicate to the others at its point. The first has them all, which keeps them joined.
 const MOST_TWINS: usize = 256;

@@ -5,7 +5,7 @@ use super::neighbours::{Neighbourhoods, subjects};
 use super::run::{each, weight_of};
 use super::search::{Neighbour, Point, Reach};
 use super::{Condition, Outcome, Run};
-use crate::columns::Rows;
+use crate::entity::columns::Rows;
 use crate::opcodes::prelude::*;
 
 impl Neighbourhoods<'_> {

@@ -4,8 +4,8 @@ use super::neighbours::{Neighbourhoods, subjects};
 use super::run::{each, weight_of};
 use super::search::{Neighbour, Point};
 use super::{Condition, Outcome, Run};
-use crate::columns::Rows;
-use crate::node::ledger::Charge;
+use crate::budget::ledger::Charge;
+use crate::entity::columns::Rows;
 use crate::opcodes::prelude::*;
 
 /// The candidates' contributions with none held out.

@@ -1,7 +1,7 @@
 //! Conditions that test each entity by itself.
 
 use super::{Condition, Outcome, Run};
-use crate::columns::{Column, Rows};
+use crate::entity::columns::{Column, Rows};
 use crate::node::order::natural_key;
 use crate::opcodes::prelude::*;
 

@@ -2,7 +2,7 @@
 
 use super::run::count_of;
 use super::search::Neighbour;
-use crate::columns::Column;
+use crate::entity::columns::Column;
 use crate::opcodes::prelude::*;
 
 /// A dynamic bandwidth goes on until the neighbours' closeness adds up to more than this.

@@ -4,7 +4,7 @@ use super::influence::{Bandwidth, Transform};
 use super::run::{each, weight_of};
 use super::search::{Neighbour, Point, Reach, Space};
 use super::{Condition, Outcome, Run};
-use crate::columns::Column;
+use crate::entity::columns::Column;
 use crate::opcodes::distance::{Norm, Parameters, Scale};
 use crate::opcodes::prelude::*;
 

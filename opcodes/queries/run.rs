@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use smallvec::SmallVec;
 
 use super::{Names, Query};
-use crate::columns::{Column, Rows, Snapshot};
+use crate::entity::columns::{Column, Rows, Snapshot};
 use crate::entity::{Children, is_private};
 use crate::eval::Random;
 use crate::opcodes::prelude::*;

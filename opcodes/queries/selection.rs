@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::{Condition, Outcome, Run};
-use crate::columns::Column;
+use crate::entity::columns::Column;
 use crate::node::order::{natural_key, number_rank};
 use crate::opcodes::prelude::*;
 

@@ -4,8 +4,8 @@ use std::time::Duration;
 use std::{env, thread};
 
 use super::{process, runtime};
+use crate::data::path_of;
 use crate::error::{Error, ErrorKind};
-use crate::files::path_of;
 use crate::opcodes::crypto;
 use crate::opcodes::prelude::*;
 use crate::permissions::Permissions;

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead};
 use std::process::{Command, ExitStatus, Stdio};
 
-use crate::files::path_of;
+use crate::data::path_of;
 use crate::opcodes::prelude::*;
 
 /// The status with which a shell says that there is no such command.

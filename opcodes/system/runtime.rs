@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::data::Version;
 use crate::node::Notes;
 use crate::opcodes::prelude::*;
-use crate::storage::Version;
 
 /// Counted nodes need no collector. Hosts still set its parameters, and expect to read them back.
 static COLLECTOR_SETTINGS: Mutex<[(&str, f64); 5]> = Mutex::new([

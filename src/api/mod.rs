@@ -4,6 +4,8 @@ mod access;
 mod attributes;
 mod build;
 mod convert;
+pub(crate) mod engine;
+pub(crate) mod entity;
 mod order;
 mod rewrite;
 mod serde;

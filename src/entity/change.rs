@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use super::Entity;
 use super::path::path_of;
-use crate::node::{Effects, Items, Node};
-use crate::opcodes::op;
+use crate::node::{Effects, Items, Node, op};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Change<'a> {

@@ -10,11 +10,11 @@ use parking_lot::Mutex;
 use super::change::Change;
 use super::watch::Duty;
 use super::{Entity, as_root};
+use crate::entity::storage::Persistence;
 use crate::error::Error;
 use crate::eval::{Eval, Machine, Random};
 use crate::node::{Branch, Items, Node};
 use crate::permissions::Permissions;
-use crate::storage::Persistence;
 
 const ENTRIES_PER_CHECK: usize = 64;
 
@@ -35,7 +35,7 @@ pub(super) type Register<T> = AHashMap<usize, (Weak<Entity>, T)>;
 
 /// The sole right to change a tree's entities.
 pub(crate) struct Editor<'a> {
-    pub(super) machine: &'a mut Machine,
+    pub(crate) machine: &'a mut Machine,
     pub(super) registers: &'a mut Registers,
     /// Steps to charge at the end, so that no budget stops a change halfway.
     pub(super) work: usize,

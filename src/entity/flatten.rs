@@ -5,9 +5,8 @@ use std::sync::{Arc, LazyLock};
 use super::Entity;
 use super::change::quote;
 use super::path::path_of;
-use crate::node::{Name, Node};
-use crate::opcodes::op;
-use crate::storage::Version;
+use crate::data::Version;
+use crate::node::{Name, Node, op};
 
 /// The operands with which every flattened entity begins: its parameters, then the version check.
 static PREAMBLE: LazyLock<Node> = LazyLock::new(|| {

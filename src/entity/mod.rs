@@ -5,14 +5,15 @@
 //! order. Nothing deadlocks, because an editor holds one entity's lock at a time, and because no
 //! code is evaluated while any lock is held.
 
-pub(crate) mod api;
 mod change;
 mod children;
+pub(crate) mod columns;
 mod edit;
 pub(crate) mod flatten;
 mod path;
 mod persist;
 mod place;
+pub(crate) mod storage;
 mod visit;
 mod watch;
 
@@ -30,8 +31,9 @@ pub(crate) use place::Seeds;
 pub(crate) use visit::LabelCache;
 pub(crate) use watch::{Quota, Watches, WriteLog};
 
+use crate::budget::ledger;
 use crate::eval::{Eval, Machine, Random};
-use crate::node::{Branch, Node, ledger};
+use crate::node::{Branch, Node};
 use crate::permissions::{PermissionCell, Permissions};
 
 /// What an entity is charged beside its root: itself, its counts and its place in its container.

@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use super::Entity;
 use crate::eval::{Eval, Machine};
-use crate::node::{Items, Node, Value};
-use crate::opcodes::op;
+use crate::node::{Items, Node, Value, op};
 
 /// Where a new entity goes.
 pub(crate) struct Destination {

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{Change, Destination, Editor, Entity, Seeds};
+use crate::entity::storage::{EntityFile, Loaded, Persistence};
 use crate::eval::{Eval, Limits, Machine};
 use crate::node::Node;
-use crate::storage::{EntityFile, Loaded, Persistence};
 
 /// What writing to a file is charged, in steps.
 const STEPS_PER_COMMIT: usize = 100;
@@ -43,7 +43,7 @@ impl Editor<'_> {
         Ok(path)
     }
 
-    pub(super) fn follow(&mut self, entity: &Arc<Entity>, persistence: Persistence) {
+    pub(crate) fn follow(&mut self, entity: &Arc<Entity>, persistence: Persistence) {
         self.registers.persistent.insert(entity.address(), (Arc::downgrade(entity), persistence));
     }
 

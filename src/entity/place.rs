@@ -86,7 +86,7 @@ impl Editor<'_> {
     }
 
     /// Takes an entity out of any container, and removes the files of the persistent ones in its family.
-    pub(super) fn dissolve(&mut self, entity: &Arc<Entity>, family: &[Arc<Entity>]) {
+    pub(crate) fn dissolve(&mut self, entity: &Arc<Entity>, family: &[Arc<Entity>]) {
         if entity.container().is_some() {
             self.detach(entity);
         }

@@ -7,8 +7,7 @@ use parking_lot::Mutex;
 
 use super::Entity;
 use crate::eval::{Eval, Machine, World};
-use crate::node::{Items, Node};
-use crate::opcodes::op;
+use crate::node::{Items, Node, op};
 use crate::syntax::Layout;
 
 /// Limits on what an entity contains, at any depth.

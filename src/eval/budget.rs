@@ -11,9 +11,9 @@ use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
 
 use super::memory::{self, describe_bytes};
 use super::{Eval, Machine};
+use crate::budget::ledger::{self, Overhead};
 use crate::error::{Error, ErrorKind};
 use crate::node::Node;
-use crate::node::ledger::{self, Overhead};
 use crate::opcodes::op;
 
 pub(super) const STEPS_PER_GRANT: isize = 1 << 13;
@@ -22,7 +22,7 @@ const STEPS_PER_LATE_GRANT: isize = 1 << 9;
 const NEAR_LIMIT: isize = 1 << 22;
 /// Looking at the whole process takes a system call, so it waits for this many steps.
 const STEPS_PER_INSPECTION: isize = 1 << 21;
-const MOST_UNSETTLED_BYTES: isize = 1 << 18;
+const MOST_UNREPORTED_BYTES: isize = 1 << 18;
 /// Enough for 100,000 calls with twenty opcodes between each and the next.
 const DEFAULT_DEPTH: usize = 2_000_000;
 /// The most bytes in one string, or in the elements of one list.
@@ -208,7 +208,7 @@ impl Meter {
     }
 
     fn report(&mut self) {
-        let usage = ledger::settle();
+        let usage = ledger::take_usage();
         let spent =
             Allowance { steps: (self.granted - self.fuel).saturating_add_unsigned(usage.steps), memory: usage.bytes };
         (self.fuel, self.granted) = (0, 0);
@@ -233,13 +233,33 @@ impl Drop for Meter {
     }
 }
 
+impl crate::budget::Budget for Machine {
+    #[inline]
+    fn work(&mut self, steps: usize) -> Eval<()> {
+        Machine::work(self, steps)
+    }
+
+    #[inline]
+    fn reserve_bytes(&mut self, bytes: usize) -> Eval<()> {
+        Machine::reserve_bytes(self, bytes)
+    }
+
+    fn check_room(&mut self, bytes: usize) -> Eval<()> {
+        Machine::check_room(self, bytes)
+    }
+
+    fn check_memory(&mut self, bytes: usize) -> Eval<()> {
+        Machine::check_memory(self, bytes)
+    }
+}
+
 impl Machine {
     /// Counts work that an opcode does by itself: about one step for each node it touches. This
     /// also notices copying on write, so an opcode that may have copied calls it afterwards.
     #[inline(always)]
     pub(crate) fn work(&mut self, steps: usize) -> Eval<()> {
         self.meter.fuel -= steps.min(LARGEST_VALUE) as isize;
-        if self.meter.fuel < 0 || ledger::unsettled() > MOST_UNSETTLED_BYTES { self.checkpoint() } else { Ok(()) }
+        if self.meter.fuel < 0 || ledger::unreported() > MOST_UNREPORTED_BYTES { self.checkpoint() } else { Ok(()) }
     }
 
     /// Counts steps, and leaves checking them to the next form.

@@ -1,7 +1,8 @@
 //! Paying in advance for work that cannot be stopped once it has begun.
 
 use super::{Eval, Machine};
-use crate::node::{Branch, Node, ledger};
+use crate::budget::ledger;
+use crate::node::{Branch, Node};
 
 impl Machine {
     /// Pays for looking up each of these as an assoc's key, and gives the bytes that copies would take.

@@ -6,6 +6,7 @@
 mod budget;
 mod constraints;
 mod costs;
+mod files;
 mod fork;
 mod glance;
 mod hot;
@@ -67,7 +68,7 @@ pub(crate) struct Machine {
 impl Machine {
     pub(crate) fn new(world: Arc<World>, entity: Arc<Entity>, random: Random, limits: Limits) -> Machine {
         // What this thread allocated before now is not this evaluation's doing.
-        crate::node::ledger::settle();
+        crate::budget::ledger::take_usage();
         let mut machine = Machine::with_meter(world, entity, random, Meter::new(Arc::new(Budget::new(limits)), 0));
         machine.confinement.watches = Watches::of_host(&machine.world, &machine.entity);
         machine

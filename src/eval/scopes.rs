@@ -1,7 +1,7 @@
 //! The stack of variable scopes, with shallow binding: each name points straight at its innermost
 //! binding, and each binding remembers the one that it hides.
 
-use crate::node::ledger::Overhead;
+use crate::budget::ledger::Overhead;
 use crate::node::{Name, Node};
 
 #[derive(Default)]

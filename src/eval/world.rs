@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::api::engine::{Canceller, HostFunctions};
 use crate::diagnostic::Warning;
-use crate::engine::{Canceller, HostFunctions};
 use crate::entity::{Quota, Tree, WriteLog};
 use crate::tools::{Profiler, UndefinedReads};
 

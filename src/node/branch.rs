@@ -3,8 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 
-use super::{Items, Keys, Node, Notes};
-use crate::opcodes::{Opcode, op};
+use super::{Items, Keys, Node, Notes, Opcode, op};
 
 type FewKeys<'a> = smallvec::SmallVec<[&'a Node; Keys::MOST_SHARED]>;
 
@@ -222,7 +221,7 @@ fn positions_as_keys(count: usize) -> Arc<Keys> {
 
 impl Clone for Branch {
     fn clone(&self) -> Branch {
-        super::ledger::toil(self.len());
+        crate::budget::ledger::note_work(self.len());
         self.with_children(self.items.clone())
     }
 }

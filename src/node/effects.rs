@@ -2,8 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Branch, Node, deep};
-use crate::opcodes::{Opcode, op};
+use super::{Branch, Node, Opcode, deep, op};
 
 /// A set of things that evaluation may do. It can overstate, never understate.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,7 +66,7 @@ impl Node {
             let own = |node: &Node| node.as_branch().map_or_else(|| node.effects(), own_effects);
             let (count, effects) =
                 self.distinct_nodes().fold((0, Effects::NONE), |(count, all), node| (count + 1, all.with(own(node))));
-            super::ledger::toil(count);
+            crate::budget::ledger::note_work(count);
             effects
         } else {
             deep(|| branch.children().iter().map(Node::effects).fold(own_effects(branch), Effects::with))

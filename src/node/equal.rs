@@ -5,7 +5,8 @@ use ahash::AHashMap;
 use indexmap::IndexSet;
 use smallvec::SmallVec;
 
-use super::{Branch, Node, deep, ledger};
+use super::{Branch, Node, deep};
+use crate::budget::ledger;
 
 type Pair = (usize, usize);
 type Pending<'a> = SmallVec<[(&'a Branch, &'a Branch); 8]>;
@@ -15,7 +16,7 @@ impl PartialEq for Node {
     fn eq(&self, other: &Node) -> bool {
         let mut work = 0;
         let equal = self.equals(other, &mut work);
-        ledger::toil(work);
+        ledger::note_work(work);
         equal
     }
 }

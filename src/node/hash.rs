@@ -5,7 +5,8 @@ use std::sync::LazyLock;
 
 use ordered_float::OrderedFloat;
 
-use super::{Node, Value, ledger};
+use super::{Node, Value};
+use crate::budget::ledger;
 
 /// Seeded afresh in each process, so that no input can be prepared to collide.
 static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(ahash::RandomState::new);
@@ -36,7 +37,7 @@ impl Node {
     fn branch_hash(&self) -> u64 {
         let mut work = 0;
         let hash = self.hash_within(NODES_HASHED.max(2 * self.children().len()), &mut work);
-        ledger::toil(work);
+        ledger::note_work(work);
         hash
     }
 

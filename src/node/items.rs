@@ -3,7 +3,8 @@
 use std::mem;
 use std::ops::{Deref, DerefMut};
 
-use super::{Node, ledger};
+use super::Node;
+use crate::budget::ledger;
 
 const FEW: usize = 4;
 

@@ -7,8 +7,8 @@ use std::sync::{Arc, OnceLock};
 use hashbrown::HashTable;
 
 use super::hash::hash_of;
-use super::ledger::{self, Charge};
 use super::{Branch, Items, Name, Node};
+use crate::budget::ledger::{self, Charge};
 
 /// Up to this many keys, a scan is faster than hashing.
 const MOST_SCANNED: usize = 8;
@@ -71,7 +71,7 @@ impl Keys {
         if list.len() <= MOST_SCANNED {
             return;
         }
-        ledger::toil(list.len() - self.table.len());
+        ledger::note_work(list.len() - self.table.len());
         let rehash = |&at: &u32| key_hash(&list[at as usize]);
         self.table.reserve(list.len() - self.table.len(), rehash);
         for at in self.table.len() as u32..list.len() as u32 {
@@ -199,7 +199,7 @@ impl Node {
         match self.as_branch() {
             Some(_) => {
                 let (key, size) = self.copy_with(Branch::sort_keys);
-                ledger::toil(size);
+                ledger::note_work(size);
                 key
             }
             None => self.as_key().clone(),

@@ -10,10 +10,11 @@ pub(crate) mod graph;
 mod hash;
 mod items;
 mod keys;
-pub(crate) mod ledger;
 mod name;
+mod opcode;
 pub(crate) mod order;
 mod path;
+mod release;
 pub(crate) mod rewrite;
 pub(crate) mod text;
 mod walk;
@@ -27,10 +28,9 @@ pub(crate) use effects::Effects;
 pub(crate) use items::Items;
 pub(crate) use keys::Keys;
 pub(crate) use name::Name;
+pub(crate) use opcode::{Opcode, op};
 pub use word::Node;
 pub(crate) use word::packed;
-
-use crate::opcodes::{Opcode, op};
 
 /// A node without its attributes, to `match` on.
 #[derive(Clone, Copy)]

@@ -5,8 +5,8 @@
 
 use smallvec::SmallVec;
 
-use super::{Node, Value, ledger};
-use crate::opcodes::op;
+use super::{Node, Value, op};
+use crate::budget::ledger;
 use crate::syntax::Layout;
 
 /// A node's place in the order, as bytes that compare in the ordinary way.
@@ -28,7 +28,7 @@ const DECIDING_BYTES_OF_KEYS: usize = 1 << 10;
 /// The positions of an assoc's keys, from the least key to the greatest.
 pub(crate) fn ascending(nodes: &[Node]) -> Vec<usize> {
     let keys: SmallVec<[Key; 8]> = nodes.iter().map(key_of_key).collect();
-    ledger::toil(nodes.len());
+    ledger::note_work(nodes.len());
     let mut positions: Vec<usize> = (0..nodes.len()).collect();
     positions.sort_by_key(|&at| &keys[at]);
     positions
@@ -77,7 +77,7 @@ fn key_of_key(node: &Node) -> Key {
 fn text_key(node: &Node, deciding_bytes: usize) -> Key {
     let text = node.as_key().as_bytes().unwrap_or_default();
     let text = &text[..text.len().min(deciding_bytes)];
-    ledger::toil(text.len() / size_of::<Node>());
+    ledger::note_work(text.len() / size_of::<Node>());
     let class = match text {
         [] => EMPTY,
         _ if text.iter().all(is_space) => BLANK,

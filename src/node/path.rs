@@ -2,7 +2,8 @@
 
 use std::slice;
 
-use super::{Branch, Node, ledger};
+use super::{Branch, Node};
+use crate::budget::ledger;
 
 impl Branch {
     /// Where an index leads. In a list, a negative one counts from the end and stops at the start.
@@ -41,7 +42,7 @@ impl Node {
 
     #[inline(always)]
     pub(crate) fn follow(&self, steps: &[Node]) -> Option<&Node> {
-        ledger::toil(steps.len());
+        ledger::note_work(steps.len());
         steps.iter().try_fold(self, |node, step| node.child(step))
     }
 

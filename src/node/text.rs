@@ -4,7 +4,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use smallvec::SmallVec;
 
-use super::{Node, hash::hash_of, ledger};
+use super::{Node, hash::hash_of};
+use crate::budget::ledger;
 
 /// A string too long to fit in the node itself.
 pub(super) struct LongText {
@@ -20,7 +21,7 @@ impl LongText {
     pub(super) fn new(bytes: SmallVec<[u8; 24]>) -> LongText {
         let text = LongText { hash: AtomicU32::new(0), name: AtomicU32::new(0), bytes };
         ledger::charge(text.spilled_bytes());
-        ledger::toil(text.bytes.len() / ledger::BYTES_PER_STEP);
+        ledger::note_work(text.bytes.len() / ledger::BYTES_PER_STEP);
         text
     }
 
@@ -33,7 +34,7 @@ impl LongText {
     pub(super) fn hash(&self) -> u32 {
         let mut hash = self.hash.load(Relaxed);
         if hash == 0 {
-            ledger::toil(self.bytes.len() / ledger::BYTES_PER_STEP);
+            ledger::note_work(self.bytes.len() / ledger::BYTES_PER_STEP);
             hash = (hash_of(self.bytes()) as u32).max(1);
             self.hash.store(hash, Relaxed);
         }
@@ -43,7 +44,7 @@ impl LongText {
     #[inline]
     pub(super) fn has_same_bytes(&self, other: &LongText) -> bool {
         self.bytes.len() == other.bytes.len() && {
-            ledger::toil(self.bytes.len() / ledger::BYTES_PER_STEP);
+            ledger::note_work(self.bytes.len() / ledger::BYTES_PER_STEP);
             self.bytes() == other.bytes()
         }
     }
@@ -95,7 +96,7 @@ pub(crate) fn characters(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 pub(crate) fn character_count(bytes: &[u8]) -> usize {
-    ledger::toil(bytes.len() / ledger::BYTES_PER_STEP);
+    ledger::note_work(bytes.len() / ledger::BYTES_PER_STEP);
     if bytes.is_ascii() { bytes.len() } else { characters(bytes).count() }
 }
 
@@ -103,6 +104,6 @@ pub(crate) fn character_count(bytes: &[u8]) -> usize {
 #[inline]
 pub(crate) fn character_offset(bytes: &[u8], index: usize) -> usize {
     let ascii = &bytes[..index.min(bytes.len())];
-    ledger::toil(ascii.len() / ledger::BYTES_PER_STEP);
+    ledger::note_work(ascii.len() / ledger::BYTES_PER_STEP);
     if ascii.is_ascii() { ascii.len() } else { characters(bytes).take(index).map(<[u8]>::len).sum() }
 }

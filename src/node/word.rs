@@ -14,7 +14,8 @@ use std::sync::atomic::{AtomicUsize, Ordering, fence};
 use std::{mem, ptr, slice};
 
 use super::text::LongText;
-use super::{Boxed, Branch, Name, ledger};
+use super::{Boxed, Branch, Name};
+use crate::budget::ledger;
 
 #[cfg(target_endian = "big")]
 compile_error!("short strings are stored in the low bytes of a little-endian word");
@@ -312,11 +313,11 @@ impl Node {
             match self.tag() {
                 LONG_TEXT => unbox::<LongText>(self.pointer(), size_of::<Counted<LongText>>()),
                 BOXED => unbox::<Boxed>(self.pointer(), size_of::<Counted<Boxed>>()),
-                BRANCH => ledger::drop_nested(self, |node| {
+                BRANCH => super::release::drop_nested(self, |node| {
                     node.forget_analysis();
                     unbox::<Branch>(node.pointer(), size_of::<Counted<Branch>>());
                 }),
-                _ => ledger::drop_nested(self, |node| {
+                _ => super::release::drop_nested(self, |node| {
                     let group = (*node.pointer::<Member>()).group.cast_mut();
                     unbox(group, (*group).value.len() * size_of::<Member>());
                 }),

@@ -5,7 +5,7 @@ use super::pattern::Match;
 use super::rule::{Guard, Replacement, Rule};
 use super::set::RuleSet;
 use super::shape::Shape;
-use crate::engine::Engine;
+use crate::api::engine::Engine;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::memory;
 use crate::node::Node;

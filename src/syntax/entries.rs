@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::token::{Token, Tokens};
-use crate::opcodes::Opcode;
+use crate::node::Opcode;
 
 pub(crate) struct Entries {
     pub(crate) opcode: Opcode,

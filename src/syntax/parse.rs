@@ -9,8 +9,7 @@ use super::problem::{Fault, Problem, closer_of};
 use super::references::{Linker, References, Unlinked};
 use super::strings::RecentStrings;
 use super::token::{Token, Tokens, unescape};
-use crate::node::{Branch, Name, Node, Notes};
-use crate::opcodes::{Opcode, op};
+use crate::node::{Branch, Name, Node, Notes, Opcode, op};
 
 /// Past this many, further warnings are not worth their memory.
 const MOST_WARNINGS: usize = 1000;

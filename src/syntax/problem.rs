@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::indentation::form_left_open;
 use super::{Position, Source};
 use crate::diagnostic::Diagnostic;
-use crate::opcodes::Opcode;
+use crate::node::Opcode;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {

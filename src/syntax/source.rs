@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::encoding::Encoding;
 use super::token::Tokens;
+use crate::data::disk::write_atomically;
 use crate::error::{Error, ErrorKind, Result};
-use crate::files::disk::write_atomically;
 use crate::node::text::character_count;
 
 /// The text of a program, with the name by which messages refer to it. Cloning is cheap.

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::token::{Token, Tokens};
-use crate::opcodes::{Opcode, op};
+use crate::node::{Opcode, op};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum Kind {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use ahash::{AHashMap, AHashSet};
 use parking_lot::Mutex;
 
-use crate::engine::Engine;
+use crate::api::engine::Engine;
 use crate::eval::{Eval, Machine, Operand};
 use crate::node::{Name, Node};
 use crate::opcodes::{Opcode, op};

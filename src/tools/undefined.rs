@@ -9,8 +9,8 @@ use std::sync::Arc;
 use ahash::AHashSet;
 use parking_lot::Mutex;
 
+use crate::api::engine::Engine;
 use crate::diagnostic::Diagnostic;
-use crate::engine::Engine;
 use crate::eval::Machine;
 use crate::node::{Name, Node};
 use crate::opcodes::op;

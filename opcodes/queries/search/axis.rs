@@ -4,8 +4,8 @@ use ahash::AHashMap;
 
 use super::Point;
 use super::bounds::{Bound, Gap, Match, Shape};
-use crate::columns::{Class, Classes, Column};
-use crate::node::ledger::Charge;
+use crate::budget::ledger::Charge;
+use crate::entity::columns::{Class, Classes, Column};
 use crate::opcodes::distance::{DataType, Feature, Kind, Nominal};
 use crate::opcodes::prelude::*;
 

@@ -5,7 +5,7 @@
 
 use multiversion::multiversion;
 
-use crate::columns::{Class, Classes, Coarse, Column, Rows, TILE};
+use crate::entity::columns::{Class, Classes, Coarse, Column, Rows, TILE};
 use crate::opcodes::distance::{Feature, Kind, Norm, Scale};
 
 type Tile = [f32; TILE];

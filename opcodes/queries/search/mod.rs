@@ -17,7 +17,7 @@ pub(super) use space::Space;
 use self::axis::Probe;
 use self::bounds::{Bound, Survivor};
 use super::run::each;
-use crate::columns::{Rows, TILE};
+use crate::entity::columns::{Rows, TILE};
 use crate::eval::scramble;
 use crate::node::order::{number_of_rank, number_rank};
 use crate::opcodes::prelude::*;

@@ -1,7 +1,7 @@
 //! The features of a distance query, joined to their columns.
 
 use super::axis::Axis;
-use crate::columns::Column;
+use crate::entity::columns::Column;
 use crate::opcodes::distance::{Feature, Kind, Metric, Norm, Parameters};
 use crate::opcodes::prelude::*;
 use crate::opcodes::queries::{Condition, Run};

@@ -10,7 +10,8 @@ use std::rc::Rc;
 
 use ahash::AHashMap;
 
-use crate::node::{Branch, Node, deep, ledger, order};
+use crate::budget::ledger;
+use crate::node::{Branch, Node, deep, order};
 use crate::opcodes::{Operands, op};
 use places::Places;
 
@@ -69,7 +70,7 @@ impl Layout {
         let mut out = Vec::new();
         let stop = &mut |_: &mut Vec<u8>| ControlFlow::Break(());
         Printer { longest_leaf: limit, ..Printer::new(self, &mut out, orders, limit, stop) }.print(node);
-        ledger::toil(out.len());
+        ledger::note_work(out.len());
         out.truncate(limit);
         out
     }
@@ -283,7 +284,7 @@ impl<'a> Printer<'a> {
     }
 
     fn sort_operands(&mut self, operands: &[Node], fixed: usize) -> Rc<[usize]> {
-        ledger::toil(operands.len());
+        ledger::note_work(operands.len());
         let mut text = |node: &Node| {
             if node.is_on_heap() {
                 return order::natural_key(&Layout::CANONICAL.abridge_with(node, SORTED_BY_BYTES, self.orders));

@@ -5,8 +5,7 @@ use std::ops::ControlFlow;
 use ahash::AHashMap;
 
 use super::Level;
-use crate::node::Node;
-use crate::opcodes::op;
+use crate::node::{Node, op};
 
 /// Holds the shared nodes and their ancestors only, so a plain tree costs nothing.
 #[derive(Default)]

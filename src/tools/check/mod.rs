@@ -10,8 +10,8 @@ use std::ops::Range;
 
 use annotate_snippets::Level;
 
+use crate::api::engine::Compat;
 use crate::diagnostic::{Diagnostic, Location};
-use crate::engine::Compat;
 use crate::syntax::tree::{Element, Kind, Tree};
 use crate::syntax::{self, Position, Source};
 use scopes::Scopes;

@@ -19,10 +19,10 @@ pub(super) use service::can_apply;
 
 use super::Unit;
 use super::ir::Source;
+use crate::budget::ledger::Overhead;
 use crate::error::Error;
 use crate::eval::{Eval, Machine};
 use crate::node::Node;
-use crate::node::ledger::Overhead;
 
 pub(super) type Lent = ManuallyDrop<Node>;
 /// Takes its arguments as words, and the depth of nesting at the call.

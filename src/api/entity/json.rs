@@ -1,9 +1,9 @@
 //! JSON, in which hosts in other languages pass arguments and take results.
 
+use crate::api::engine::Engine;
+use crate::data::{Flaw, json};
 use crate::diagnostic::Diagnostic;
-use crate::engine::Engine;
 use crate::error::{Error, ErrorKind, Result};
-use crate::formats::{Flaw, json};
 use crate::node::Node;
 use crate::syntax::Source;
 

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::Entity;
-use crate::engine::Engine;
+use crate::api::engine::Engine;
 use crate::entity::WriteLog;
 use crate::node::Node;
 

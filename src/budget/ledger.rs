@@ -3,27 +3,20 @@
 //! Hashing, comparing and copying on write happen deep inside operations that know of no budget.
 //! They note their cost here, and the machine on this thread pays it at its next checkpoint.
 
-use std::cell::{Cell, RefCell};
-use std::mem::{self, ManuallyDrop};
+use std::cell::Cell;
 
-use super::Node;
-
-/// How far dropping recurses before it queues nodes instead.
-const DEEPEST_DROP: u32 = 64;
 /// How much of a string can be hashed, compared or copied in about the time of one step.
 pub(crate) const BYTES_PER_STEP: usize = 64;
 /// Work this small is part of the step that causes it.
 const FREE_STEPS: usize = 16;
+/// A step weighs as much as the list element that it could fill.
+const WEIGHT_OF_STEP: usize = size_of::<u64>();
 
 thread_local! {
     /// Includes the weight of `STEPS`, so that one look tells whether a checkpoint is due.
     static NET_BYTES: Cell<isize> = const { Cell::new(0) };
     static STEPS: Cell<usize> = const { Cell::new(0) };
     static OVERHEAD: Cell<isize> = const { Cell::new(0) };
-    static DROP_DEPTH: Cell<u32> = const { Cell::new(0) };
-    static HAS_QUEUED: Cell<bool> = const { Cell::new(false) };
-    // Without a destructor, this stays usable while other thread locals are being dropped.
-    static QUEUED: RefCell<ManuallyDrop<Vec<Node>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }
 
 #[inline]
@@ -38,14 +31,14 @@ pub(crate) fn refund(bytes: usize) {
 
 /// Notes work that no machine has counted.
 #[inline]
-pub(crate) fn toil(steps: usize) {
+pub(crate) fn note_work(steps: usize) {
     if steps > FREE_STEPS {
         STEPS.set(STEPS.get().wrapping_add(steps));
-        charge(steps.wrapping_mul(size_of::<Node>()));
+        charge(steps.wrapping_mul(WEIGHT_OF_STEP));
     }
 }
 
-/// What this thread has used since it last settled.
+/// What this thread has used since it last reported.
 pub(crate) struct Usage {
     /// Those allocated for nodes, less those freed.
     pub(crate) bytes: isize,
@@ -54,45 +47,16 @@ pub(crate) struct Usage {
     pub(crate) overhead: isize,
 }
 
-pub(crate) fn settle() -> Usage {
+pub(crate) fn take_usage() -> Usage {
     let steps = STEPS.take();
-    refund(steps.wrapping_mul(size_of::<Node>()));
+    refund(steps.wrapping_mul(WEIGHT_OF_STEP));
     Usage { bytes: NET_BYTES.take(), steps, overhead: OVERHEAD.take() }
 }
 
-/// About how much there is to settle, in bytes.
+/// About how much there is to report, in bytes.
 #[inline(always)]
-pub(crate) fn unsettled() -> isize {
+pub(crate) fn unreported() -> isize {
     NET_BYTES.get()
-}
-
-/// Runs `free` on the node, unless too many frees are in progress: then it moves the node to a
-/// queue that the outermost one drains. So dropping uses a bounded stack.
-#[inline]
-pub(super) fn drop_nested(node: &mut Node, free: impl FnOnce(&mut Node)) {
-    let depth = DROP_DEPTH.get();
-    if depth == DEEPEST_DROP {
-        return queue(mem::take(node));
-    }
-    DROP_DEPTH.set(depth + 1);
-    free(node);
-    if depth == 0 && HAS_QUEUED.get() {
-        drain();
-    }
-    DROP_DEPTH.set(depth);
-}
-
-#[cold]
-fn queue(node: Node) {
-    HAS_QUEUED.set(true);
-    QUEUED.with_borrow_mut(|queued| queued.push(node));
-}
-
-#[cold]
-fn drain() {
-    while HAS_QUEUED.take() {
-        drop(QUEUED.with_borrow_mut(|queued| mem::take(&mut **queued)));
-    }
 }
 
 /// Bytes that stay charged for as long as this value lives.

@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Entity;
-use crate::engine::Engine;
+use crate::api::engine::Engine;
+use crate::data::FileRequest;
+use crate::entity::storage::{EntityFile, Loaded, Persistence};
 use crate::error::Result;
 use crate::eval::{Machine, World};
-use crate::files::FileRequest;
 use crate::node::Node;
-use crate::storage::{EntityFile, Loaded, Persistence};
 
 /// What messages call bytes that come from no file.
 const IN_MEMORY: &str = "<memory>";

@@ -1,21 +1,16 @@
 //! Loading values from files, and storing them.
 //!
-//! A file that cannot be used gives a warning, and the script goes on. Of the modules here, only
-//! [`disk`] touches the file system.
+//! A file that cannot be used gives a warning, and the script goes on.
 
-pub(crate) mod disk;
 mod modules;
-mod request;
 
 use std::path::Path;
 
-pub(crate) use request::{FileRequest, FileType, escape_name, path_of};
-
+use crate::data::{FileRequest, FileType, Flaw, Unwritable, caml, csv, encoding, json, yaml};
 use crate::diagnostic::{Diagnostic, Warning};
 use crate::eval::{Eval, Machine};
-use crate::formats::{Flaw, Unwritable, csv, encoding, json, yaml};
 use crate::node::Node;
-use crate::storage::caml;
+
 use crate::syntax::{self, Layout, Sorting, Source};
 use modules::Includers;
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::FileRequest;
+use crate::data::FileRequest;
 use crate::diagnostic::Diagnostic;
 use crate::error::{Error, ErrorKind};
 use crate::eval::{Eval, Machine, Operand};

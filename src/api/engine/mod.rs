@@ -9,14 +9,14 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use crate::data::{FileRequest, FileType};
 use crate::diagnostic::Warning;
 use crate::entity::Entity;
+use crate::entity::storage::EntityFile;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Limits, Machine, Output, Random, World};
-use crate::files::{FileRequest, FileType};
 use crate::node::{Branch, Node};
 use crate::permissions::Permissions;
-use crate::storage::EntityFile;
 use crate::syntax::{self, Layout, Parsed, Sorting, Source};
 pub use cancel::Canceller;
 use capture::Captured;

@@ -3,12 +3,10 @@
 //! Everything here fails with an error that names the file. Opcodes check permissions beforehand,
 //! and turn those errors into warnings.
 
-pub(crate) mod caml;
 mod flat;
 mod folder;
 mod persistence;
 mod replay;
-mod version;
 
 use std::fs::File;
 use std::io;
@@ -18,13 +16,12 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 pub(crate) use persistence::Persistence;
-pub(crate) use version::Version;
 
+use crate::data::{FileRequest, FileType, Version, caml, disk};
 use crate::diagnostic::{Diagnostic, Warning};
 use crate::entity::Entity;
 use crate::error::{Error, ErrorKind};
 use crate::eval::{Eval, Machine, World};
-use crate::files::{FileRequest, FileType, disk};
 use crate::node::Node;
 use crate::syntax::Source;
 

@@ -8,8 +8,7 @@ use crate::diagnostic::Diagnostic;
 use crate::entity::{Entity, Seeds, flatten};
 use crate::error::{Error, ErrorKind};
 use crate::eval::{Eval, Machine, Operand, Random, exit_value};
-use crate::node::{Name, Node};
-use crate::opcodes::op;
+use crate::node::{Name, Node, op};
 use crate::syntax::{Ending, Entries, Parsed, Source, find_entries};
 
 /// Past this many in one file, further warnings help nobody.

@@ -2,11 +2,18 @@
 //! own stacks, so any depth is safe.
 
 mod builder;
+pub(crate) mod caml;
 pub(crate) mod csv;
+pub(crate) mod disk;
 pub(crate) mod encoding;
 pub(crate) mod json;
+mod request;
+mod version;
 mod walk;
 pub(crate) mod yaml;
+
+pub(crate) use request::{FileRequest, FileType, escape_name, path_of};
+pub(crate) use version::Version;
 
 use crate::error::Error;
 use crate::eval::Eval;

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::{fs, io};
 
 use super::{EntityFile, Loaded, Version, failure, refusal, write_whole};
+use crate::data::{FileType, escape_name, path_of};
 use crate::entity::Entity;
 use crate::eval::{Eval, Machine, Random};
-use crate::files::{FileType, escape_name, path_of};
 use crate::node::Node;
 use crate::syntax::Layout;
 

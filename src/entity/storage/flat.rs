@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{EntityFile, caml};
+use crate::data::FileType;
 use crate::entity::{Entity, flatten};
 use crate::eval::{Eval, Machine};
-use crate::files::FileType;
 use crate::node::Node;
 
 /// Asking the budget for room is dear, so a growing text asks once in this many bytes.

@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 pub use storage::Storage;
 
-use super::{Editor, Seeds, visible_label};
-use crate::engine::Engine;
+use crate::api::engine::Engine;
+use crate::entity::{Editor, Seeds, visible_label};
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Limits, Machine, World};
 use crate::node::Node;
@@ -36,7 +36,7 @@ use crate::permissions::Permissions;
 /// ```
 #[derive(Clone)]
 pub struct Entity {
-    inner: Arc<super::Entity>,
+    inner: Arc<crate::entity::Entity>,
     world: Arc<World>,
     limits: Limits,
     version: Option<String>,
@@ -143,11 +143,11 @@ impl Entity {
     }
 
     /// A handle on an entity that shares nothing with any other.
-    fn on_top(inner: Arc<super::Entity>, world: &World, limits: Limits) -> Entity {
+    fn on_top(inner: Arc<crate::entity::Entity>, world: &World, limits: Limits) -> Entity {
         Entity { inner, world: Arc::new(World { tree: Default::default(), ..world.clone() }), limits, version: None }
     }
 
-    fn relative(&self, inner: Arc<super::Entity>) -> Entity {
+    fn relative(&self, inner: Arc<crate::entity::Entity>) -> Entity {
         Entity { inner, world: self.world.clone(), limits: self.limits, version: None }
     }
 

@@ -3,8 +3,8 @@
 use hashbrown::HashTable;
 
 use super::TILE;
+use crate::budget::ledger::Charge;
 use crate::node::Node;
-use crate::node::ledger::Charge;
 
 pub(crate) type Class = u32;
 

@@ -3,9 +3,9 @@
 use std::sync::OnceLock;
 
 use super::{Classes, Rows, TILE};
+use crate::budget::ledger::Charge;
 use crate::eval::{Eval, Machine};
 use crate::node::Node;
-use crate::node::ledger::Charge;
 
 /// The views that only some queries need are made on first use, and kept up to date from then on.
 #[derive(Clone, Default)]

@@ -2,8 +2,7 @@
 
 use std::mem;
 
-use crate::node::{Branch, Items, Node};
-use crate::opcodes::op;
+use crate::node::{Branch, Items, Node, op};
 use crate::syntax::RecentStrings;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -1,0 +1,20 @@
+//! Limits on steps, memory and depth.
+
+pub(crate) mod ledger;
+
+use crate::error::Result;
+
+/// What long work is charged to. Code below the evaluator takes one of these in place of a machine.
+pub(crate) trait Budget {
+    /// Counts work, at about one step for each node touched, and notices the nodes made meanwhile.
+    fn work(&mut self, steps: usize) -> Result<()>;
+
+    /// Asks leave to make a value of this many bytes, and counts the work of filling it.
+    fn reserve_bytes(&mut self, bytes: usize) -> Result<()>;
+
+    /// Fails unless one value of this many bytes fits.
+    fn check_room(&mut self, bytes: usize) -> Result<()>;
+
+    /// Fails unless this many more bytes fit.
+    fn check_memory(&mut self, bytes: usize) -> Result<()>;
+}
