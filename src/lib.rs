@@ -35,7 +35,6 @@
 mod api;
 mod budget;
 mod data;
-mod diagnostic;
 mod entity;
 mod error;
 mod eval;
@@ -52,12 +51,11 @@ mod tools;
 pub use api::engine::{Canceller, Compat, Engine};
 pub use api::entity::{Entity, Storage};
 pub use api::{Order, Place, View, from_node, to_node};
-pub use diagnostic::Warning;
-pub use error::{Error, ErrorKind, Result};
+use error::diagnostic;
+pub use error::{Error, ErrorKind, Position, Result, Source, Warning};
 pub use node::Node;
 pub use permissions::Permissions;
 pub use rules::{Match, Pattern, Rule, RuleSet};
-pub use syntax::{Position, Source};
 pub use tools::{Cost, Finding, FormReader, Profile};
 
 /// Runs the Rust in the guides as tests.

@@ -9,6 +9,7 @@ pub(crate) mod entity;
 mod order;
 mod rewrite;
 mod serde;
+mod source;
 mod view;
 
 pub use rewrite::{Order, Place};

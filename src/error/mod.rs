@@ -1,13 +1,18 @@
-//! Why a program could not be read or run to its end.
+//! Errors and warnings, and the source text that they point into.
 
+pub(crate) mod diagnostic;
+pub(crate) mod encoding;
+mod source;
+
+use std::any::Any;
 use std::sync::Arc;
 use std::{fmt, io};
 
 use annotate_snippets::Level;
 
-use crate::diagnostic::{Diagnostic, Location};
-use crate::node::Node;
-use crate::syntax::{Layout, Position, Source};
+pub use diagnostic::Warning;
+pub(crate) use diagnostic::{Diagnostic, Location};
+pub use source::{Position, Source};
 
 /// A result whose error is this crate's.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -52,8 +57,8 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: ErrorKind,
     diagnostic: Diagnostic,
-    /// The form that was running, then the calls that led to it, innermost first.
-    trace: Vec<Node>,
+    /// What the evaluator was running, until a layer that knows its type turns it into notes.
+    trace: Option<Arc<dyn Any + Send + Sync>>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
@@ -64,16 +69,24 @@ impl Error {
     }
 
     pub(crate) fn from_diagnostic(kind: ErrorKind, diagnostic: Diagnostic) -> Error {
-        Error(Box::new(Details { kind, diagnostic, trace: Vec::new(), cause: None }))
+        Error(Box::new(Details { kind, diagnostic, trace: None, cause: None }))
     }
 
     pub(crate) fn into_diagnostic(self) -> Diagnostic {
         self.0.diagnostic
     }
 
-    pub(crate) fn with_trace(mut self, trace: Vec<Node>) -> Error {
-        self.0.trace = trace;
+    pub(crate) fn with_opaque_trace(mut self, trace: impl Any + Send + Sync) -> Error {
+        self.0.trace = Some(Arc::new(trace));
         self
+    }
+
+    pub(crate) fn take_trace<T: Any + Send + Sync>(&mut self) -> Option<Arc<T>> {
+        self.0.trace.take()?.downcast().ok()
+    }
+
+    pub(crate) fn diagnostic_mut(&mut self) -> &mut Diagnostic {
+        &mut self.0.diagnostic
     }
 
     pub(crate) fn caused_by(mut self, cause: Box<dyn std::error::Error + Send + Sync>) -> Error {
@@ -84,32 +97,6 @@ impl Error {
     /// Says where an error without a position arose.
     pub(crate) fn within(mut self, place: &str) -> Error {
         self.0.diagnostic.message.insert_str(0, &format!("{place}: "));
-        self
-    }
-
-    /// Turns the trace into notes, with positions for the forms that are part of `root`, which was
-    /// read from `source`.
-    pub(crate) fn locate(mut self, source: &Source, root: &Node) -> Error {
-        const SHOWN_BYTES: usize = 60;
-        let Details { diagnostic, trace, .. } = &mut *self.0;
-        for (index, form) in std::mem::take(trace).iter().enumerate() {
-            let is_in_root =
-                root.distinct_nodes().any(|node| node.as_branch().is_some() && node.address() == form.address());
-            let start =
-                form.as_branch().filter(|_| is_in_root).and_then(|branch| (branch.origin as usize).checked_sub(1));
-            let location = start.filter(|&start| start < source.text().len()).map(|start| Location {
-                source: source.clone(),
-                span: start..start + 1,
-                hint: String::new(),
-            });
-            if index > 0 {
-                let text = Layout::INLINE.abridge(form, SHOWN_BYTES);
-                let more = if text.len() == SHOWN_BYTES { "…" } else { "" };
-                let place = location.as_ref().map(|location| format!(" at {location}")).unwrap_or_default();
-                diagnostic.notes.push(format!("in {}{more}{place}", String::from_utf8_lossy(&text)));
-            }
-            diagnostic.location = diagnostic.location.take().or(location);
-        }
         self
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use crate::syntax::{Position, Source};
+use super::{Position, Source};
 
 /// How many bytes of a long line are shown on each side of the caret.
 const CONTEXT_BYTES: usize = 50;

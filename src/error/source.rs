@@ -1,13 +1,8 @@
 //! Source text, however it was saved, and positions in it.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::encoding::Encoding;
-use super::token::Tokens;
-use crate::data::disk::write_atomically;
-use crate::error::{Error, ErrorKind, Result};
-use crate::node::text::character_count;
 
 /// The text of a program, with the name by which messages refer to it. Cloning is cheap.
 #[derive(Clone, Debug)]
@@ -37,29 +32,9 @@ impl Source {
         &self.0.name
     }
 
-    /// Whether there is nothing here but white space and comments.
-    pub fn is_blank(&self) -> bool {
-        Tokens::new(self.text()).all(|(token, _)| token.is_note())
-    }
-
     /// The contents as a file holds them: in their own encoding, with their byte order mark and line ends.
     pub fn to_bytes(&self) -> Vec<u8> {
         self.0.original.clone().unwrap_or_else(|| self.0.encoding.write(self.text()))
-    }
-
-    /// Writes [`Source::to_bytes`] to a file. If that fails or is cut short, the old file is left whole.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        write_atomically(path, &self.to_bytes()).map_err(|error| {
-            Error::new(ErrorKind::Io(error.kind()), format!("cannot write {}: {error}", path.display()))
-        })
-    }
-
-    /// Fails with the first problem that would stop this source from running.
-    pub(crate) fn check_syntax(&self) -> Result<()> {
-        let problems = super::parse(self.text()).problems;
-        let Some(problem) = problems.iter().find(|problem| problem.is_error()) else { return Ok(()) };
-        Err(Error::from_diagnostic(ErrorKind::Syntax, problem.diagnose(self)))
     }
 
     pub(crate) fn text(&self) -> &[u8] {
@@ -97,7 +72,8 @@ impl Position {
         let before = &text[..offset.min(text.len())];
         let line_start = memchr::memrchr(b'\n', before).map_or(0, |at| at + 1);
         let line = memchr::memchr_iter(b'\n', before).count() + 1;
-        Position { line, column: character_count(&before[line_start..]) + 1 }
+        let widths = before[line_start..].utf8_chunks().map(|run| run.valid().chars().count() + run.invalid().len());
+        Position { line, column: widths.sum::<usize>() + 1 }
     }
 
     /// The position that this text, starting here, leads to.
