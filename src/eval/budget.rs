@@ -4,7 +4,8 @@
 //! budgets that it shares with other machines, and every limit is checked.
 //!
 //! A constrained call narrows the machine's own allowance, which costs the same at any nesting. A
-//! fork turns that allowance into a shared budget, whose parent is the one that the machine had.
+//! fork turns that allowance into a shared budget, whose parent is the one that the machine had. A
+//! task that forks again under the same limits passes its budget on, so the chain does not grow.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
@@ -41,6 +42,9 @@ const STEPS_PER_OPERATION: u64 = 3;
 const BYTES_PER_ALLOCATION: u64 = 64;
 /// More than can ever be spent, yet far from overflowing when memory is given back.
 const UNLIMITED: isize = isize::MAX / 2;
+
+/// Each report goes to every budget in the chain. Those beyond this many cost a step each.
+const FREE_BUDGETS: isize = 4;
 
 const CALLS_SHOWN: usize = 5;
 
@@ -98,6 +102,7 @@ pub(super) struct Budget {
     depth_limit: usize,
     is_cancelled: AtomicBool,
     parent: Option<Arc<Budget>>,
+    ancestors: isize,
     evaluation: Arc<Evaluation>,
 }
 
@@ -117,6 +122,7 @@ impl Budget {
             depth_limit: limits.depth.unwrap_or(DEFAULT_DEPTH),
             is_cancelled: false.into(),
             parent: None,
+            ancestors: 0,
             evaluation: Arc::new(Evaluation {
                 limits,
                 memory_used: 0.into(),
@@ -160,32 +166,40 @@ pub(super) struct Meter {
     pub(super) depth_limit: usize,
     /// What is left to the innermost constrained call that this machine made itself.
     own: Allowance,
+    /// Whether there is such a call.
+    has_own_limits: bool,
     budget: Arc<Budget>,
 }
 
 impl Meter {
     pub(super) fn new(budget: Arc<Budget>, depth: usize) -> Meter {
         let (depth_limit, own) = (budget.depth_limit, Allowance::UNLIMITED);
-        Meter { fuel: 0, granted: 0, depth, checked_depth: 0, depth_limit, own, budget }
+        Meter { fuel: 0, granted: 0, depth, checked_depth: 0, depth_limit, own, has_own_limits: false, budget }
     }
 
     /// The budget and depth that forked machines start from.
     pub(super) fn share(&mut self) -> (Arc<Budget>, usize) {
         self.report();
+        if !self.has_own_limits && self.budget.parent.is_some() {
+            return (self.budget.clone(), self.depth);
+        }
         let budget = Budget {
             steps: self.own.steps.into(),
             memory: self.own.memory.into(),
             depth_limit: self.depth_limit,
             is_cancelled: false.into(),
             parent: Some(self.budget.clone()),
+            ancestors: self.budget.ancestors + 1,
             evaluation: self.budget.evaluation.clone(),
         };
         (Arc::new(budget), self.depth)
     }
 
     /// Takes back what is left of [`Meter::share`], when the forked machines are gone.
-    pub(super) fn rejoin(&mut self, shared: &Budget) {
-        self.own = shared.left();
+    pub(super) fn rejoin(&mut self, shared: &Arc<Budget>) {
+        if !Arc::ptr_eq(shared, &self.budget) {
+            self.own = shared.left();
+        }
     }
 
     /// Counts a form and its operands, and says whether the limits are due to be checked.
@@ -209,8 +223,8 @@ impl Meter {
 
     fn report(&mut self) {
         let usage = ledger::take_usage();
-        let spent =
-            Allowance { steps: (self.granted - self.fuel).saturating_add_unsigned(usage.steps), memory: usage.bytes };
+        let steps = self.granted - self.fuel + (self.budget.ancestors - FREE_BUDGETS).max(0);
+        let spent = Allowance { steps: steps.saturating_add_unsigned(usage.steps), memory: usage.bytes };
         (self.fuel, self.granted) = (0, 0);
         self.own = self.own.less(spent);
         for budget in self.budget.chain() {
@@ -360,14 +374,14 @@ impl Machine {
     /// Runs code under these limits as well as those in force. Depth counts from here.
     pub(super) fn with_limits(&mut self, limits: Limits, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
         self.meter.report();
-        let Meter { own: callers, depth, depth_limit, checked_depth, .. } = self.meter;
+        let Meter { own: callers, has_own_limits, depth, depth_limit, checked_depth, .. } = self.meter;
         let given = callers.min(Allowance::of(limits));
-        self.meter.own = given;
+        (self.meter.own, self.meter.has_own_limits) = (given, true);
         self.meter.depth_limit = depth_limit.min(depth.saturating_add(limits.depth.unwrap_or(usize::MAX)));
         self.meter.checked_depth = checked_depth.min(self.meter.depth_limit.saturating_sub(1));
         let result = self.checkpoint().and_then(|()| run(self)).and_then(|value| self.checkpoint().map(|()| value));
         self.meter.report();
-        self.meter.own = callers.less(given.less(self.meter.own));
+        (self.meter.own, self.meter.has_own_limits) = (callers.less(given.less(self.meter.own)), has_own_limits);
         (self.meter.depth_limit, self.meter.checked_depth) = (depth_limit, checked_depth);
         // With no fuel at all, the caller's next step checks its own limits.
         self.meter.fuel = -1;

@@ -36,7 +36,8 @@ impl Random {
 
     pub(crate) fn from_entropy() -> Random {
         use std::hash::BuildHasher;
-        Random::numbered(std::hash::RandomState::new().hash_one(0), 0)
+        // The standard hasher's keys are only a last resort: every child of `fork` inherits the same ones.
+        Random::numbered(getrandom::u64().unwrap_or_else(|_| std::hash::RandomState::new().hash_one(0)), 0)
     }
 
     /// One of a family of unrelated streams. Concurrent tasks take the one with their own index, so

@@ -196,6 +196,7 @@ impl Kernel {
     /// Hands the results from position `first` on to `take`, in order, and says whether it got to the end.
     fn run(&self, machine: &mut Machine, input: &Input, first: usize, mut take: impl FnMut(&[f64])) -> Eval<bool> {
         let pool = (input.count > SHARE && machine.is_concurrent()).then(|| machine.world.pool()).flatten();
+        let pool = pool.as_deref();
         let batch = pool.map_or(BLOCK, |pool| 8 * SHARE * pool.current_num_threads()).min(input.count);
         let spare_len = BLOCK.min(input.count) * self.expression.spare_blocks();
         let mut buffer = vec![0.0; batch + spare_len];

@@ -133,3 +133,54 @@ fn a_limit_on_address_space_gives_an_error() {
         assert!(String::from_utf8_lossy(&output.stderr).contains("limit"), "{code}");
     }
 }
+
+/// The fewest steps, to within a twentieth, in which the code runs to its end.
+fn steps_needed(code: &str) -> u64 {
+    let code: Node = code.parse().unwrap();
+    let (mut too_few, mut enough) = (1, 1 << 22);
+    while enough - too_few > enough / 20 {
+        let steps = u64::isqrt(too_few * enough).max(too_few + 1);
+        match Engine::new().set_threads(1).set_max_steps(steps).eval(&code) {
+            Ok(_) => enough = steps,
+            Err(_) => too_few = steps,
+        }
+    }
+    enough
+}
+
+#[test]
+fn forks_are_charged_and_cost_no_more_at_depth() {
+    let recursion = |mark: &str, depth: usize| {
+        let f = format!("(lambda (if n {mark}(+ one (call f {{n (- n 1)}}) (target .true 0)) 0))");
+        steps_needed(&format!("(let {{one 1 f {f}}} (map (lambda (call f {{n {depth}}})) [0]))"))
+    };
+    let (plain, shallow, deep) = (recursion("", 200), recursion("||", 200), recursion("||", 1600));
+    assert!(shallow > 2 * plain && deep < 9 * shallow, "{plain} {shallow} {deep}");
+
+    let endless = "(let {f (lambda ||(+ (call f) (call f)))} (call f))".parse().unwrap();
+    for threads in [1, 3] {
+        let error = Engine::new().set_threads(threads).set_max_node_operations(100_000).eval(&endless).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Steps);
+    }
+}
+
+#[test]
+fn variables_and_scopes_are_found_through_many_forks() {
+    let down = |bottom: &str| format!("{{x 1 f (lambda (if n (first ||[(call f {{n (- n 1)}})]) {bottom}))}}");
+    for (bottom, expected) in [
+        (r#"[x (seq (accum "x" 1) x) (seq (unassign "x") x)]"#, "[1 2 .null]"),
+        (r#"[y (first ||[(seq (declare {y 2 x 3}) [x y])]) x]"#, "[.null [3 2] 3]"),
+        ("(map (lambda (get (args (current_value)) \"n\")) [0 1 7 39 40 41])", "[0 1 7 39 40 .null]"),
+        ("(map (lambda (current_index (current_value))) [1 40 41])", "[0 0 .null]"),
+    ] {
+        let code = format!("(let {} (call f {{n 40}}))", down(bottom));
+        assert_eq!(Engine::new().eval(&code.parse().unwrap()).unwrap().to_string(), expected, "{bottom}");
+    }
+}
+
+#[test]
+fn a_failure_deep_in_forks_is_the_one_reported() {
+    let code = "||[(while .true) ||[(while .true) ||[(while .true) (range 0 1e12)]]]";
+    let error = Engine::new().set_threads(7).eval(&code.parse().unwrap()).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Memory);
+}

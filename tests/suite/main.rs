@@ -9,6 +9,8 @@ mod evolution;
 mod examples;
 mod fate;
 mod files;
+#[cfg(unix)]
+mod forked_process;
 mod formatter;
 mod generator;
 mod limits;

@@ -4,46 +4,23 @@
 //! of that. One thread takes the same course as many, so the count of threads changes nothing.
 
 mod outer;
+mod pool;
 
 use std::mem;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::budget::Meter;
-use super::{Eval, Machine, Random, Target, World};
+use super::{Eval, Machine, Random, Target};
 use crate::node::{Items, Node};
 use crate::opcodes::op;
 pub(super) use outer::Outer;
 
 /// Smaller shares balance uneven tasks better, but each needs a machine of its own.
 const SHARES_PER_THREAD: usize = 32;
-const WORKER_STACK: usize = 8 << 20;
-const MOST_THREADS: usize = 1024;
-
-impl World {
-    pub(crate) fn thread_count(&self) -> usize {
-        match self.threads {
-            0 => std::thread::available_parallelism().map_or(1, usize::from),
-            threads => threads.min(MOST_THREADS),
-        }
-    }
-
-    /// `None` if there is to be one thread, or no more can be started.
-    pub(crate) fn pool(&self) -> Option<&'static ThreadPool> {
-        static POOLS: Mutex<Vec<(usize, Option<&'static ThreadPool>)>> = Mutex::new(Vec::new());
-        let mut pools = POOLS.lock();
-        if let Some(&(_, pool)) = pools.iter().find(|(threads, _)| *threads == self.threads) {
-            return pool;
-        }
-        let threads = self.thread_count();
-        let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(WORKER_STACK);
-        let pool = (threads > 1).then(|| builder.build().ok()).flatten();
-        pools.push_mut((self.threads, pool.map(|pool| &*Box::leak(Box::new(pool))))).1
-    }
-}
+/// What a fork costs besides its tasks, whatever the count of threads.
+const STEPS_PER_FORK: usize = 24;
 
 impl Machine {
     /// Collects `task`'s result for each position below `count`. Each task gets a random stream of
@@ -54,6 +31,7 @@ impl Machine {
         target: Option<&Target>,
         task: &(dyn Fn(&mut Machine, usize) -> Eval + Sync),
     ) -> Eval<Items> {
+        self.work(STEPS_PER_FORK)?;
         let streams = self.random.bits();
         let (budget, depth) = self.meter.share();
         let outer = Arc::new(Outer::new(mem::take(&mut self.scopes), mem::take(&mut self.targets), self.outer.take()));
@@ -83,7 +61,7 @@ impl Machine {
                 outcome.map_err(|error| outer.fail(error)).inspect_err(|()| budget.cancel())
             };
             // A failure is kept in `outer`, so the result here only stops the other shares.
-            let _ = match world.pool().filter(|_| count > 1) {
+            let _ = match (count > 1).then(|| world.pool()).flatten() {
                 None => run_share(0, &mut results),
                 Some(pool) => {
                     let size = count.div_ceil(pool.current_num_threads() * SHARES_PER_THREAD);
@@ -99,10 +77,11 @@ impl Machine {
         failure.map_or(Ok(results), Err)
     }
 
-    /// Takes from the random stream what [`Machine::concurrently`] would, for a fast path that
-    /// stands in for it.
+    /// Takes from the budget and the random stream what [`Machine::concurrently`] would, for a fast
+    /// path that stands in for it.
     pub(crate) fn skip_fork(&mut self) {
         if self.is_concurrent() {
+            self.count(STEPS_PER_FORK);
             self.random.bits();
         }
     }
