@@ -82,6 +82,11 @@ impl Opcode {
     }
 
     pub(crate) fn named(name: &[u8]) -> Option<Opcode> {
+        // An alias may have any number of `_`. This bound keeps the lookup of any string to one step.
+        const LONGEST_NAME: usize = 64;
+        if name.len() > LONGEST_NAME {
+            return None;
+        }
         let alias = || ALIASES.iter().find_map(|respell| respell(str::from_utf8(name).ok()?));
         Opcode::named_exactly(name).or_else(|| Opcode::named_exactly(alias()?.as_bytes()))
     }

@@ -4,6 +4,7 @@ use crate::kernel;
 use crate::opcodes::Concurrency;
 use crate::opcodes::prelude::*;
 use crate::opcodes::primitive::evaluate_children;
+use crate::opcodes::variables::types::set_type;
 
 pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
     if operands.len() > 2 {
@@ -28,11 +29,9 @@ pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
     }
     let [head, collection, ..] = operands else { return Ok(Node::NULL) };
     let head = machine.operand(head)?;
-    if head.named_opcode().is_none_or(Opcode::is_leaf) {
-        return machine.apply_host_function(&head, collection);
-    }
+    let Some(opcode) = head.named_opcode() else { return machine.apply_host_function(&head, collection) };
     let collection = machine.operand(collection)?;
-    apply_to(machine, &head, &collection)
+    apply_opcode(machine, opcode, &head, &collection)
 }
 
 #[inline]
@@ -44,6 +43,9 @@ pub(super) fn apply_to(machine: &mut Machine, head: &Node, collection: &Node) ->
 /// `head` gives the leading operands and the `||` flag.
 #[inline]
 pub(crate) fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, collection: &Node) -> Eval {
+    if opcode.is_leaf() {
+        return apply_leaf_type(machine, opcode, collection);
+    }
     let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
     machine.reserve(leading.len() + rest.len())?;
     // Other handlers may look at the form that they are running for, so one has to be made.
@@ -52,6 +54,13 @@ pub(crate) fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, c
         return opcode.run(machine, rest);
     }
     apply_as_form(machine, opcode, head, collection)
+}
+
+/// The operand itself becomes a leaf of that type, and is evaluated as one.
+#[cold]
+fn apply_leaf_type(machine: &mut Machine, kind: Opcode, operand: &Node) -> Eval {
+    let leaf = set_type(machine, &mut operand.clone(), &[Node::text(kind.name())])?;
+    machine.eval(&leaf)
 }
 
 fn apply_as_form(machine: &mut Machine, opcode: Opcode, head: &Node, collection: &Node) -> Eval {

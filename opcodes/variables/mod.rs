@@ -1,7 +1,7 @@
 //! Variables, scopes, and the types of nodes.
 
 pub(crate) mod assign;
-mod types;
+pub(super) mod types;
 
 pub(crate) use assign::accumulate;
 

@@ -29,7 +29,7 @@ pub(super) fn get_type_string(machine: &mut Machine, operands: &[Node]) -> Eval 
 }
 
 #[inline]
-pub(super) fn set_type(machine: &mut Machine, node: &mut Node, rest: &[Node]) -> Eval {
+pub(in crate::opcodes) fn set_type(machine: &mut Machine, node: &mut Node, rest: &[Node]) -> Eval {
     let Some(kind) = rest.first().and_then(Node::named_opcode) else { return Ok(Node::NULL) };
     if !kind.is_leaf() {
         machine.claim(node)?;
