@@ -3,6 +3,7 @@
 mod allocator;
 mod arguments;
 mod check;
+mod diff;
 mod entities;
 mod fate;
 mod format;

@@ -6,12 +6,11 @@ use std::path::Path;
 
 use amlg::{Pattern, Rule, RuleSet, Source};
 use clap::Args;
-use similar::{Algorithm, DiffTag};
 
 use crate::run::read;
-use crate::{Failure, for_each_file};
+use crate::{Failure, diff, for_each_file, tell};
 
-const CONTEXT_LINES: usize = 3;
+const EXTENSIONS: [&str; 9] = ["amlg", "caml", "csv", "fate", "json", "mdam", "txt", "yaml", "yml"];
 const LISTED_CHARACTERS: usize = 100;
 
 #[derive(Args)]
@@ -54,19 +53,31 @@ pub struct Rewrite {
 pub fn run(Rewrite { rules, write, once, repeat, max_steps, words }: Rewrite) -> Result<(), Failure> {
     let misuse = |message: &str| Err(Failure::Report(format!("error: {message}")));
     let repeats = repeat || (rules.is_some() && !once);
+    if let Some(pattern) = words.first().filter(|&word| rules.is_none() && Role::of(word) == Role::Either) {
+        tell(&format!("warning: `{}` names a file, but is read as the pattern", pattern.display()));
+    }
     let (mut rules, files) = match (rules, &words[..]) {
         (Some(path), files) => (RuleSet::from_source(&read(&path)?)?, files),
-        (None, [pattern, replacement, files @ ..]) if !files.is_empty() && !names_a_file(replacement) => {
-            (RuleSet::new([Rule::new(code(pattern)?, code(replacement)?)?]), files)
-        }
-        (None, [_, file, ..]) if write => {
-            let file = file.display();
+        (None, [pattern, rest @ ..]) if Role::of(pattern) == Role::Path && !rest.is_empty() => {
+            let pattern = pattern.display();
             return misuse(&format!(
-                "--write needs a replacement and a file, and `{file}` was read as a file\n\
-                 note: to use a file's name as a replacement, put a space before it: ' {file}'"
+                "the pattern comes first, and `{pattern}` is a path\n\
+                 note: a file of rules goes after --rules; for a pattern, put a space before it: ' {pattern}'"
             ));
         }
+        (None, [pattern, replacement, files @ ..]) if !files.is_empty() && Role::of(replacement) == Role::Code => {
+            (RuleSet::new([Rule::new(code(pattern)?, code(replacement)?)?]), files)
+        }
         (None, [pattern, files @ ..]) if !files.is_empty() => {
+            let file = files[0].display();
+            let note = format!("note: to use it as a replacement, put a space before it: ' {file}'");
+            if write && files.len() == 1 && Role::of(&files[0]) == Role::Code {
+                return misuse("there is no file to change; use - for standard input");
+            } else if write {
+                return misuse(&format!("--write needs a replacement, and `{file}` was read as a path\n{note}"));
+            } else if files.len() > 1 && Role::of(&files[0]) == Role::Either {
+                tell(&format!("warning: `{file}` is read as a file to search\n{note}"));
+            }
             let pattern = Pattern::new(code(pattern)?)?;
             return for_each_file(files, |path| list(&pattern, &read(path)?));
         }
@@ -80,7 +91,7 @@ pub fn run(Rewrite { rules, write, once, repeat, max_steps, words }: Rewrite) ->
         let edited = if repeats { rules.edit(&source) } else { rules.edit_once(&source) }?;
         let (before, after) = (source.to_bytes(), edited.to_bytes());
         match write {
-            false => diff(source.name(), &before, &after)?,
+            false => diff::print(if path == "-" { source.name().as_ref() } else { path.as_ref() }, &before, &after)?,
             true if path == "-" => io::stdout().write_all(&after).and_then(|()| io::stdout().flush())?,
             true if after != before => edited.save(path)?,
             true => {}
@@ -89,11 +100,34 @@ pub fn run(Rewrite { rules, write, once, repeat, max_steps, words }: Rewrite) ->
     })
 }
 
-/// Tells a first file from a replacement. No folder is a file, so `/` and `.` are code.
-fn names_a_file(word: &OsStr) -> bool {
-    let path = Path::new(word);
-    let is_one_word = !word.as_encoded_bytes().iter().any(|byte| b" \"([{".contains(byte));
-    word == "-" || path.is_file() || (is_one_word && path.extension().is_some_and(|extension| extension == "amlg"))
+/// What a word on the command line seems to be.
+#[derive(PartialEq)]
+enum Role {
+    Code,
+    Path,
+    /// It names a file or a folder, but does not look like a path.
+    Either,
+}
+
+impl Role {
+    /// A misspelt path counts as a path too, so that it is never written into code.
+    fn of(word: &OsStr) -> Role {
+        let (path, bytes) = (Path::new(word), word.as_encoded_bytes());
+        let exists = path.symlink_metadata().is_ok();
+        if !exists && bytes.iter().any(|byte| b" \t\n\"([{".contains(byte)) {
+            return Role::Code;
+        }
+        let has_type =
+            path.extension().is_some_and(|found| EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)));
+        let is_in_folder = path.ancestors().skip(1).any(Path::is_dir) || bytes.starts_with(b"~/");
+        if word == "-" || has_type || is_in_folder || bytes.ends_with(b"/") || bytes.ends_with(b"/*") {
+            Role::Path
+        } else if exists {
+            Role::Either
+        } else {
+            Role::Code
+        }
+    }
 }
 
 fn code(word: &OsStr) -> Result<&str, Failure> {
@@ -107,27 +141,4 @@ fn list(pattern: &Pattern, source: &Source) -> Result<(), Failure> {
         writeln!(out, "{}:{line}:{column}: {node:.LISTED_CHARACTERS$}", source.name())?;
     }
     Ok(out.flush()?)
-}
-
-/// A unified diff of the very bytes, so that `patch` can apply it whatever the encoding.
-fn diff(name: &str, before: &[u8], after: &[u8]) -> io::Result<()> {
-    if before == after {
-        return Ok(());
-    }
-    let [old, new] = [before, after].map(|text| text.split_inclusive(|&byte| byte == b'\n').collect::<Vec<_>>());
-    let mut out = BufWriter::new(io::stdout().lock());
-    writeln!(out, "--- {name}\n+++ {name}")?;
-    let changes = similar::capture_diff_slices(Algorithm::Patience, &old, &new);
-    for hunk in similar::group_diff_ops(changes, CONTEXT_LINES) {
-        writeln!(out, "{}", similar::udiff::UnifiedHunkHeader::new(&hunk))?;
-        for (tag, removed, added) in hunk.iter().map(similar::DiffOp::as_tag_tuple) {
-            let (mark, added) = if tag == DiffTag::Equal { (b" ", 0..0) } else { (b"-", added) };
-            let lines = old[removed].iter().map(|line| (mark, line)).chain(new[added].iter().map(|line| (b"+", line)));
-            for (mark, line) in lines {
-                let end: &[u8] = if line.ends_with(b"\n") { b"" } else { b"\n\\ No newline at end of file\n" };
-                out.write_all(&[mark, *line, end].concat())?;
-            }
-        }
-    }
-    out.flush()
 }

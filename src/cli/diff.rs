@@ -1,0 +1,65 @@
+//! Unified diffs of the very bytes, so that `patch` applies them whatever the encoding and line ends.
+
+use std::io::{self, BufWriter, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use imara_diff::{Algorithm, Diff, Hunk, InternedInput, Token};
+
+const CONTEXT_LINES: u32 = 3;
+
+pub fn print(path: &Path, before: &[u8], after: &[u8]) -> io::Result<()> {
+    if before == after {
+        return Ok(());
+    }
+    let lines = InternedInput::new(before, after);
+    let changes: Vec<Hunk> = Diff::compute(Algorithm::Myers, &lines).hunks().collect();
+    let (mut out, name) = (BufWriter::new(io::stdout().lock()), header_name(path));
+    out.write_all(&[b"--- ", &name[..], b"\n+++ ", &name[..], b"\n"].concat())?;
+    let write = |out: &mut BufWriter<_>, mark: &[u8], side: &[Token], range: Range<u32>| {
+        side[range.start as usize..range.end as usize].iter().map(|&line| lines.interner[line]).try_for_each(|line| {
+            let end: &[u8] = if line.ends_with(b"\n") { b"" } else { b"\n\\ No newline at end of file\n" };
+            out.write_all(&[mark, line, end].concat())
+        })
+    };
+    for group in changes.chunk_by(|a, b| b.before.start - a.before.end <= 2 * CONTEXT_LINES) {
+        let (first, last) = (&group[0], &group[group.len() - 1]);
+        let above = first.before.start.min(CONTEXT_LINES);
+        let below = (lines.before.len() as u32 - last.before.end).min(CONTEXT_LINES);
+        let old = first.before.start - above..last.before.end + below;
+        let new = first.after.start - above..last.after.end + below;
+        writeln!(out, "@@ -{} +{} @@", header_range(&old), header_range(&new))?;
+        let mut written = old.start;
+        for change in group {
+            write(&mut out, b" ", &lines.before, written..change.before.start)?;
+            write(&mut out, b"-", &lines.before, change.before.clone())?;
+            write(&mut out, b"+", &lines.after, change.after.clone())?;
+            written = change.before.end;
+        }
+        write(&mut out, b" ", &lines.before, written..old.end)?;
+    }
+    out.flush()
+}
+
+fn header_range(lines: &Range<u32>) -> String {
+    match lines.len() {
+        0 => format!("{},0", lines.start),
+        1 => lines.end.to_string(),
+        count => format!("{},{count}", lines.start + 1),
+    }
+}
+
+/// `patch` refuses an absolute path or a link, so a file below the working directory is named from there.
+/// It ends a name at a space unless a tab follows the name, and reads any other odd one as a C string.
+fn header_name(path: &Path) -> Vec<u8> {
+    let from_here = || Some(path.canonicalize().ok()?.strip_prefix(std::env::current_dir().ok()?).ok()?.to_owned());
+    let is_direct = path.is_relative() && !path.is_symlink() && path.iter().all(|part| part != "..");
+    let path = if is_direct { None } else { from_here() }.unwrap_or_else(|| path.into());
+    let name = path.as_os_str().as_encoded_bytes();
+    let is_odd = |byte: &u8| byte.is_ascii_control() || b"\"\\".contains(byte);
+    if !name.iter().any(is_odd) && name.trim_ascii() == name {
+        return [name, if name.contains(&b' ') { b"\t" } else { b"" }].concat();
+    }
+    let escaped = name.iter().flat_map(|byte| if is_odd(byte) { format!("\\{byte:03o}").into() } else { vec![*byte] });
+    [b'"'].into_iter().chain(escaped).chain([b'"']).collect()
+}
