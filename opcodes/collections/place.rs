@@ -1,10 +1,10 @@
 //! Places: a variable's name, or a list of that name and the steps to a part of its value.
 
-use crate::node::Name;
+use crate::node::Symbol;
 use crate::opcodes::prelude::*;
 
 pub(in crate::opcodes) struct Place {
-    name: Name,
+    name: Symbol,
     path: Node,
 }
 
@@ -21,7 +21,7 @@ impl Place {
     /// Null names no variable.
     #[inline]
     pub(in crate::opcodes) fn of(path: Node) -> Option<Place> {
-        let name = Name::of(path.as_steps().first().filter(|name| !name.is_null())?);
+        let name = Symbol::of(path.as_steps().first().filter(|name| !name.is_null())?);
         Some(Place { name, path })
     }
 
@@ -32,8 +32,8 @@ impl Place {
         Ok(Place::of(path))
     }
 
-    pub(in crate::opcodes) fn name(&self) -> Name {
-        self.name
+    pub(in crate::opcodes) fn name(&self) -> &Symbol {
+        &self.name
     }
 
     #[inline]
@@ -42,7 +42,7 @@ impl Place {
     }
 
     pub(super) fn read(&self, machine: &Machine) -> Option<Node> {
-        let variable = machine.variable(self.name)?;
+        let variable = machine.variable(&self.name)?;
         self.steps().iter().try_fold(&variable, |node, step| node.children().get(locate(node, step)?)).cloned()
     }
 
@@ -53,7 +53,7 @@ impl Place {
         machine: &mut Machine,
         change: impl FnOnce(&mut Node) -> Option<R>,
     ) -> Eval<Option<R>> {
-        let outcome = machine.update(self.name, |mut node| {
+        let outcome = machine.update(&self.name, |mut node| {
             for step in self.steps() {
                 let position = locate(node, step)?;
                 node = &mut node.branch_mut()?.children_mut()[position];

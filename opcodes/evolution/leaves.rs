@@ -32,7 +32,7 @@ pub(super) fn random_string(random: &mut Random) -> Node {
     Node::text((0..=random.below(longest)).map(|_| CHARACTERS[random.below(CHARACTERS.len())]).collect::<Vec<u8>>())
 }
 
-/// Names are never freed, so however long an evolution runs, it can invent only a few thousand.
+/// Two characters, so that a name that one mutation binds has a fair chance of being read by another.
 pub(super) fn random_name(random: &mut Random) -> Node {
     Node::text([CHARACTERS[random.below(LETTERS)], CHARACTERS[random.below(CHARACTERS.len())]])
 }

@@ -7,7 +7,7 @@ use super::simplify::simplify_node;
 use super::weights::{Choices, DEFAULT_OPCODES, DEFAULT_OPERATIONS, Operation};
 use super::{chance, copy_of, leaves, shallow_copy};
 use crate::budget::ledger::Charge;
-use crate::node::Name;
+use crate::node::Symbol;
 use crate::node::rewrite::{Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
 
@@ -170,7 +170,7 @@ impl<'a> Mutator<'a> {
                 .given(&self.how.numbers)
                 .unwrap_or_else(|| Node::number(leaves::vary_number(&mut self.machine.random, old.as_number()))),
             op::STRING => self.word(leaves::random_string),
-            op::SYMBOL => Node::symbol(Name::of(&self.word(leaves::random_name))),
+            op::SYMBOL => Node::symbol(Symbol::of(&self.word(leaves::random_name))),
             _ => Node::form(kind, []),
         }
     }

@@ -2,7 +2,7 @@
 //! variable, and a freed one is never reused, so that a stale pointer is always noticed.
 
 use super::{failure, out_of_range};
-use crate::node::Name;
+use crate::node::Symbol;
 use crate::opcodes::collections::order::to_set;
 use crate::opcodes::collections::place::{Place, locate};
 use crate::opcodes::prelude::*;
@@ -11,9 +11,7 @@ use crate::opcodes::prelude::*;
 pub(crate) const HEAP: &str = "$heap";
 
 /// A freed allocation holds this symbol. No Fate value is one, since lambdas are always branches.
-fn tombstone() -> Node {
-    Node::symbol(Name::of(&Node::text("$freed")))
-}
+const FREED: &str = "$freed";
 
 /// The place and its value, or an error that says why there is none.
 fn follow(machine: &mut Machine, pointer: Node, at: &Node) -> Eval<(Place, Node)> {
@@ -24,7 +22,7 @@ fn follow(machine: &mut Machine, pointer: Node, at: &Node) -> Eval<(Place, Node)
     for step in place.steps() {
         let missing = || failure(&out_of_range(step.as_steps().at(0).to_number(), node.children().len()), at);
         node = &node.children()[locate(node, step).ok_or_else(missing)?];
-        if node.plain_symbol().is_some() && *node == tombstone() {
+        if node.bare_symbol().is_some_and(|name| name.bytes() == FREED.as_bytes()) {
             return Err(failure("this pointer's storage has been freed", at));
         }
     }
@@ -58,7 +56,7 @@ pub(super) fn set(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 pub(super) fn allocate(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (value, name) = (machine.owned(operands.at(0))?, Node::text(HEAP));
-    let position = machine.update(Name::of(&name), |heap| {
+    let position = machine.update(&Symbol::of(&name), |heap| {
         if heap.is_null() {
             *heap = Node::from_items([]);
         }
@@ -76,5 +74,5 @@ pub(super) fn free(machine: &mut Machine, operands: &[Node]) -> Eval {
     if place.name().bytes() != HEAP.as_bytes() || place.steps().len() != 1 {
         return Err(failure("only what `allocate!` made can be freed", operands.at(1)));
     }
-    place.store(machine, tombstone()).map(|()| Node::NULL)
+    place.store(machine, Node::symbol(Symbol::in_source(&Node::text(FREED)))).map(|()| Node::NULL)
 }

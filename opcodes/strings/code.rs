@@ -7,7 +7,7 @@ pub(super) fn parse(machine: &mut Machine, operands: &[Node]) -> Eval {
     let text = machine.string(operands.at(0))?;
     let Some(text) = text.as_bytes() else { return Ok(Node::NULL) };
     let (transactional, return_warnings) = (machine.truth(operands.at(1))?, machine.truth(operands.at(2))?);
-    let parsed = machine.parse(text, transactional)?;
+    let parsed = machine.parse_computed(text, transactional)?;
     if !return_warnings {
         return Ok(parsed.root);
     }

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::node::Name;
+use crate::node::Symbol;
 use crate::opcodes::prelude::*;
 
 pub(super) fn assign(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -25,7 +25,7 @@ pub(super) fn accum(machine: &mut Machine, operands: &[Node]) -> Eval {
 fn change(
     machine: &mut Machine,
     operands: &[Node],
-    whole: impl Fn(&mut Machine, Name, Node) -> Eval<()>,
+    whole: impl Fn(&mut Machine, &Symbol, Node) -> Eval<()>,
     part: fn(&mut Node, Node),
 ) -> Eval {
     match operands {
@@ -34,7 +34,7 @@ fn change(
         [name, value] => {
             if let Some(name) = machine.name(name)? {
                 let value = machine.owned(value)?;
-                whole(machine, name, value)?;
+                whole(machine, &name, value)?;
             }
         }
         [name, changes @ ..] => change_parts(machine, name, changes, part)?,
@@ -44,7 +44,7 @@ fn change(
 
 /// Every path and value is evaluated before the first change is made.
 fn change_parts(machine: &mut Machine, name: &Node, changes: &[Node], change: fn(&mut Node, Node)) -> Eval<()> {
-    let Some(name) = machine.name(name)? else { return Ok(()) };
+    let Some(name) = &machine.name(name)? else { return Ok(()) };
     let mut evaluated = SmallVec::<[_; 2]>::new();
     for [path, value] in changes.as_chunks().0 {
         evaluated.push((machine.operand(path)?, machine.owned(value)?));
@@ -70,7 +70,7 @@ fn change_parts(machine: &mut Machine, name: &Node, changes: &[Node], change: fn
 }
 
 #[inline(always)]
-fn accumulate_variable(machine: &mut Machine, name: Name, value: Node) -> Eval<()> {
+fn accumulate_variable(machine: &mut Machine, name: &Symbol, value: Node) -> Eval<()> {
     if let Some(addend) = value.plain_number() {
         machine.update(name, |variable| match variable.plain_number() {
             Some(number) => *variable = Node::number(number + addend),
@@ -125,7 +125,7 @@ fn extend(total: &mut Branch, value: Node) {
 
 pub(super) fn assign_if_equal(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [name, expected, value, ..] = operands else { return Ok(Node::NULL) };
-    let Some(name) = machine.name(name)? else { return Ok(Node::NULL) };
+    let Some(name) = &machine.name(name)? else { return Ok(Node::NULL) };
     let (expected, value) = (machine.operand(expected)?, machine.owned(value)?);
     let mut work = 0;
     let was_equal =

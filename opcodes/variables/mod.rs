@@ -6,7 +6,7 @@ pub(super) mod types;
 pub(crate) use assign::accumulate;
 
 use super::prelude::*;
-use crate::node::Name;
+use crate::node::Symbol;
 
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
@@ -29,7 +29,7 @@ pub(super) const FAMILY: Family = Family {
 };
 
 #[inline(always)]
-fn define(machine: &mut Machine, name: Name, value: Node) -> Eval<()> {
+fn define(machine: &mut Machine, name: &Symbol, value: Node) -> Eval<()> {
     machine.define(name, value);
     Ok(())
 }
@@ -77,7 +77,7 @@ fn exists(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 /// Unlike a symbol, a name does not go on to the entity's labels.
 fn variable_named(machine: &Machine, key: &Node) -> Option<Node> {
-    machine.variable(Name::existing(key).filter(|_| !key.is_null())?)
+    machine.variable(&Symbol::existing(key).filter(|_| !key.is_null())?)
 }
 
 fn unassign(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -85,8 +85,8 @@ fn unassign(machine: &mut Machine, operands: &[Node]) -> Eval {
         let names = machine.operand(operand)?;
         machine.work(names.children().len())?;
         machine.pay_for_keys(names_in(&names))?;
-        for name in names_in(&names).iter().filter_map(Name::existing) {
-            machine.undefine(name);
+        for name in names_in(&names).iter().filter_map(Symbol::existing) {
+            machine.undefine(&name);
         }
     }
     Ok(Node::TRUE)

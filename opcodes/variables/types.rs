@@ -1,6 +1,6 @@
 //! Reading and changing a node's type.
 
-use crate::node::Name;
+use crate::node::Symbol;
 use crate::opcodes::prelude::*;
 
 impl Node {
@@ -18,7 +18,7 @@ pub(super) fn get_type(_: &mut Machine, node: &mut Node, _: &[Node]) -> Eval {
         op::STRING => Node::text(""),
         op::BOOL => Node::FALSE,
         op::NUMBER => Node::number(0.0),
-        op::SYMBOL => Node::symbol(Name::of(&Node::text(""))),
+        op::SYMBOL => Node::symbol(Symbol::of(&Node::text(""))),
         opcode => Node::form(opcode, []),
     })
 }
@@ -43,7 +43,7 @@ pub(in crate::opcodes) fn set_type(machine: &mut Machine, node: &mut Node, rest:
         op::BOOL => Node::bool(node.is_truthy()),
         op::NUMBER => Node::number(node.to_number()),
         op::STRING | op::SYMBOL => match machine.text_of(node)?.map(Node::text) {
-            Some(text) if kind == op::SYMBOL => Node::symbol(Name::of(&text)),
+            Some(text) if kind == op::SYMBOL => Node::symbol(Symbol::of(&text)),
             text => text.unwrap_or_default(),
         },
         _ => Node::form(kind, []),

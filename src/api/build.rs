@@ -4,7 +4,7 @@ use ahash::AHashMap;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::node::graph::{self, Draft};
-use crate::node::{Branch, Items, Name, Node};
+use crate::node::{Branch, Items, Node, Symbol};
 use crate::opcodes::{Opcode, op};
 
 impl Node {
@@ -20,7 +20,7 @@ impl Node {
 
     /// A symbol, which evaluates to the variable of that name. Names are kept until the process ends.
     pub fn from_symbol(name: &str) -> Node {
-        Node::symbol(Name::of(&Node::text(name)))
+        Node::symbol(Symbol::in_source(&Node::text(name)))
     }
 
     /// The form `(opcode operand…)`. Fails if there is no such opcode.

@@ -2,7 +2,7 @@
 
 use ahash::AHashSet;
 
-use crate::node::{Name, Node, Value};
+use crate::node::{Node, Symbol, Value};
 use crate::opcodes::op;
 
 /// A node's contents, borrowed, to `match` on. Attributes are left out.
@@ -50,11 +50,6 @@ pub enum View<'a> {
     Form(&'a str, &'a [Node]),
 }
 
-fn spelling(name: Name) -> &'static str {
-    str::from_utf8(name.bytes())
-        .unwrap_or_else(|_| spelling(Name::of(&Node::text(&*String::from_utf8_lossy(name.bytes())))))
-}
-
 impl Node {
     /// The contents, to `match` on.
     #[inline]
@@ -64,7 +59,7 @@ impl Node {
             Value::Bool(value) => View::Bool(value),
             Value::Number(value) => View::Number(value),
             Value::Text(bytes) => str::from_utf8(bytes).map_or(View::Bytes(bytes), View::String),
-            Value::Symbol(name) => View::Symbol(spelling(name)),
+            Value::Symbol(name) => View::Symbol(name.as_str()),
             Value::Branch(branch) => match branch.keys() {
                 Some(keys) => View::Assoc { keys, values: branch.children() },
                 None if branch.opcode() == op::LIST => View::List(branch.children()),
@@ -76,7 +71,7 @@ impl Node {
     /// The name, if this is a symbol. Bytes that are not UTF-8 are replaced.
     #[inline]
     pub fn as_symbol(&self) -> Option<&str> {
-        self.unboxed().plain_symbol().map(spelling)
+        self.unboxed().bare_symbol().map(Symbol::as_str)
     }
 
     /// The name of the opcode, such as `"+"`, `"list"` or `"assoc"`. A leaf has none.

@@ -6,7 +6,7 @@ use super::Entity;
 use super::change::quote;
 use super::path::path_of;
 use crate::data::Version;
-use crate::node::{Name, Node, op};
+use crate::node::{Node, Symbol, op};
 
 /// The operands with which every flattened entity begins: its parameters, then the version check.
 static PREAMBLE: LazyLock<Node> = LazyLock::new(|| {
@@ -33,8 +33,8 @@ fn code(text: &str) -> Node {
 
 /// The variable that holds the id path of the entity being built.
 pub(crate) fn new_entity() -> Node {
-    static NAME: LazyLock<Name> = LazyLock::new(|| Name::of(&Node::text("new_entity")));
-    Node::symbol(*NAME)
+    static NAME: LazyLock<Symbol> = LazyLock::new(|| Symbol::in_source(&Node::text("new_entity")));
+    Node::symbol(NAME.clone())
 }
 
 /// The first operands of the `declare` form, which build the entity itself.

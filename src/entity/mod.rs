@@ -235,7 +235,7 @@ fn as_root(code: Node) -> Node {
 /// The text of a label that is given as a string or as a symbol.
 #[inline]
 pub(crate) fn label_name(label: &Node) -> &[u8] {
-    label.unboxed().plain_symbol().map_or(label, |name| name.key()).as_bytes().unwrap_or_default()
+    label.unboxed().bare_symbol().map_or(label, |name| name.key()).as_bytes().unwrap_or_default()
 }
 
 /// Whether only the entity itself may use this label.

@@ -38,7 +38,7 @@ impl Machine {
             let steps = count.saturating_mul(function.distinct_nodes().take(100).count() + 4);
             machine.expect_steps(form, steps);
             let names: Vec<Name> = (0..values.len()).map(iteration_operand).collect();
-            machine.in_scope_of(&names, &mut values.to_vec(), |machine| machine.run_natively(form, Role::Iteration))
+            machine.in_scope_of(names, &mut values.to_vec(), |machine| machine.run_natively(form, Role::Iteration))
         })
     }
 

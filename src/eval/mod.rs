@@ -111,7 +111,7 @@ impl Machine {
     #[inline(never)]
     fn eval_heap_leaf(&mut self, code: &Node) -> Node {
         let leaf = code.unboxed();
-        leaf.plain_symbol().map_or_else(|| leaf.clone(), |name| self.read(name))
+        leaf.bare_symbol().map_or_else(|| leaf.clone(), |name| self.read(name))
     }
 
     #[inline(never)]

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use super::{Eval, Focus, Machine, Shows, Target};
-use crate::node::{Effects, Items, Name, Node};
+use crate::node::{Effects, Items, Node, Symbol};
 use crate::opcodes::op;
 use crate::syntax::{Layout, write_number};
 
@@ -141,11 +141,11 @@ impl Machine {
 
     /// Evaluates to the name of a variable. Null names none.
     #[inline(always)]
-    pub(crate) fn name(&mut self, code: &Node) -> Eval<Option<Name>> {
+    pub(crate) fn name(&mut self, code: &Node) -> Eval<Option<Symbol>> {
         if code.as_bytes().is_some() {
-            return Ok(Some(Name::of(code)));
+            return Ok(Some(Symbol::of(code)));
         }
-        self.inspect(code, |key| (!key.is_null()).then(|| Name::of(key)))
+        self.inspect(code, |key| (!key.is_null()).then(|| Symbol::of(key)))
     }
 
     /// Evaluates to a string, or to null.
@@ -256,8 +256,8 @@ impl Machine {
     pub(crate) fn each_variable(
         &mut self,
         code: &Node,
-        wanted: impl Fn(&Machine, Name) -> bool,
-        bind: impl Fn(&mut Machine, Name, Node) -> Eval<()>,
+        wanted: impl Fn(&Machine, &Symbol) -> bool,
+        bind: impl Fn(&mut Machine, &Symbol, Node) -> Eval<()>,
     ) -> Eval<()> {
         let Some((literal, keys)) =
             code.as_branch().and_then(|branch| Some((branch, branch.keys()?))).filter(|(branch, _)| !branch.concurrent)
@@ -272,7 +272,7 @@ impl Machine {
             self.targets.push(Target::new(code.clone(), Focus::INDEX, Shows::ResultsThenSubject));
         }
         let mut outcome = Ok(());
-        for (position, (&name, value)) in keys.names().iter().zip(literal.children()).enumerate() {
+        for (position, (name, value)) in keys.names().iter().zip(literal.children()).enumerate() {
             if has_target {
                 self.target_mut().position = position;
             }
@@ -296,12 +296,12 @@ impl Machine {
     pub(crate) fn each_entry(
         &mut self,
         variables: Node,
-        wanted: &dyn Fn(&Machine, Name) -> bool,
-        bind: &dyn Fn(&mut Machine, Name, Node) -> Eval<()>,
+        wanted: &dyn Fn(&Machine, &Symbol) -> bool,
+        bind: &dyn Fn(&mut Machine, &Symbol, Node) -> Eval<()>,
     ) -> Eval<()> {
         let Some(keys) = variables.as_branch().and_then(|branch| branch.keys()) else { return Ok(()) };
         self.work(keys.len())?;
-        for (&name, value) in keys.names().iter().zip(variables.children()) {
+        for (name, value) in keys.names().iter().zip(variables.children()) {
             if wanted(self, name) {
                 bind(self, name, value.clone())?;
             }

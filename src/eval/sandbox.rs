@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use super::{Machine, Random};
 use crate::entity::{Entity, Watches};
-use crate::node::{Name, Node};
+use crate::node::{Node, Symbol};
 use crate::permissions::Permissions;
 use crate::tools::Attribution;
 
@@ -33,7 +33,7 @@ pub(crate) struct Confinement {
 }
 
 /// How often each name was read while it had no value.
-pub(crate) type UndefinedSymbols = Mutex<IndexMap<Name, usize, ahash::RandomState>>;
+pub(crate) type UndefinedSymbols = Mutex<IndexMap<Symbol, usize, ahash::RandomState>>;
 
 impl Default for Confinement {
     fn default() -> Confinement {
@@ -95,7 +95,7 @@ impl Machine {
 
     /// The value of a symbol that names neither a variable nor a label.
     #[cold]
-    pub(super) fn undefined(&self, name: Name) -> Node {
+    pub(super) fn undefined(&self, name: Symbol) -> Node {
         if let Some(symbols) = &self.confinement.undefined_symbols {
             *symbols.lock().entry(name).or_default() += 1;
         } else if let Some(reads) = &self.world.undefined_reads {

@@ -2,13 +2,13 @@
 //! entity's labels.
 
 use super::{Eval, Machine};
-use crate::node::{Name, Node};
+use crate::node::{Name, Named, Node, Symbol};
 use crate::opcodes::op;
 
 impl Machine {
     /// The value of a symbol.
     #[inline(always)]
-    pub(crate) fn read(&self, name: Name) -> Node {
+    pub(crate) fn read(&self, name: impl Named) -> Node {
         match self.scopes.get(name) {
             Some(value) => value.clone(),
             None => self.read_beyond_scopes(name),
@@ -16,15 +16,17 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn read_beyond_scopes(&self, name: Name) -> Node {
-        self.lookup(name).unwrap_or_else(|| self.undefined(name))
+    fn read_beyond_scopes(&self, name: impl Named) -> Node {
+        self.lookup(name).unwrap_or_else(|| self.undefined(name.to_symbol()))
     }
 
     /// A variable or else a label, with no warning if there is neither.
-    pub(crate) fn lookup(&self, name: Name) -> Option<Node> {
-        self.variable(name).or_else(|| match self.outer {
-            Some(_) if self.confinement.reads_entities => self.label_cache.label(&self.entity, name),
-            _ => self.label(name.key()),
+    pub(crate) fn lookup(&self, name: impl Named) -> Option<Node> {
+        self.variable(name).or_else(|| match name.name() {
+            Some(name) if self.outer.is_some() && self.confinement.reads_entities => {
+                self.label_cache.label(&self.entity, name)
+            }
+            _ => self.label(name.to_symbol().key()),
         })
     }
 
@@ -33,19 +35,19 @@ impl Machine {
         self.confinement.reads_entities.then(|| self.entity.label(key))?
     }
 
-    pub(crate) fn variable(&self, name: Name) -> Option<Node> {
-        self.scopes.get(name).cloned().or_else(|| self.outer.as_ref()?.get(name))
+    pub(crate) fn variable(&self, name: impl Named) -> Option<Node> {
+        self.scopes.get(name).cloned().or_else(|| self.outer.as_ref()?.get(&name.to_symbol()))
     }
 
     /// Borrows a variable, unless it is missing or concurrent tasks may be changing it.
     #[inline(always)]
-    pub(crate) fn peek_variable(&self, name: Name) -> Option<&Node> {
-        self.scopes.get(name).or_else(|| self.outer.as_ref()?.peek(name))
+    pub(crate) fn peek_variable(&self, name: impl Named) -> Option<&Node> {
+        self.scopes.get(name).or_else(|| self.outer.as_ref()?.peek(&name.to_symbol()))
     }
 
     /// Changes a variable, atomically if it is shared. A missing one starts as null in the top scope.
     #[inline(always)]
-    pub(crate) fn update<R>(&mut self, name: Name, change: impl FnOnce(&mut Node) -> R) -> R {
+    pub(crate) fn update<R>(&mut self, name: impl Named, change: impl FnOnce(&mut Node) -> R) -> R {
         match self.scopes.get_mut(name) {
             Some(value) => change(value),
             None => self.update_beyond_scopes(name, change),
@@ -53,56 +55,56 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn update_beyond_scopes<R>(&mut self, name: Name, change: impl FnOnce(&mut Node) -> R) -> R {
+    fn update_beyond_scopes<R>(&mut self, name: impl Named, change: impl FnOnce(&mut Node) -> R) -> R {
         let Some(outer) = &self.outer else { return change(self.scopes.bind(name, Node::NULL)) };
-        if let Some(mut value) = outer.lock(name) {
+        if let Some(mut value) = outer.lock(&name.to_symbol()) {
             change(&mut value)
         } else if self.scopes.count() > 0 {
             change(self.scopes.bind(name, Node::NULL))
         } else {
-            change(&mut outer.declare(name))
+            change(&mut outer.declare(&name.to_symbol()))
         }
     }
 
     /// Whether the top scope has this variable.
     #[inline(always)]
-    pub(crate) fn is_declared(&self, name: Name) -> bool {
+    pub(crate) fn is_declared(&self, name: impl Named) -> bool {
         match &self.outer {
-            Some(outer) if self.scopes.count() == 0 => outer.is_declared(name),
+            Some(outer) if self.scopes.count() == 0 => outer.is_declared(&name.to_symbol()),
             _ => self.scopes.is_in_top(name),
         }
     }
 
     /// Sets a variable in the top scope.
     #[inline(always)]
-    pub(crate) fn define(&mut self, name: Name, value: Node) {
+    pub(crate) fn define(&mut self, name: impl Named, value: Node) {
         match &self.outer {
-            Some(outer) if self.scopes.count() == 0 => *outer.declare(name) = value,
+            Some(outer) if self.scopes.count() == 0 => *outer.declare(&name.to_symbol()) = value,
             _ => drop(self.scopes.define(name, value)),
         }
     }
 
     /// Removes a variable's innermost binding, and says whether there was one.
-    pub(crate) fn undefine(&mut self, name: Name) -> bool {
-        self.scopes.remove(name) || self.outer.as_ref().is_some_and(|outer| outer.remove(name))
+    pub(crate) fn undefine(&mut self, name: impl Named) -> bool {
+        self.scopes.remove(name) || self.outer.as_ref().is_some_and(|outer| outer.remove(&name.to_symbol()))
     }
 
     /// Runs code in a new, empty scope.
     #[inline(always)]
     pub(crate) fn in_scope<R>(&mut self, run: impl FnOnce(&mut Machine) -> R) -> R {
-        self.in_scope_of(&[], &mut [], run)
+        self.in_scope_of([Name::NONE; 0], &mut [], run)
     }
 
     /// Runs code in a new scope that has these distinct names, and takes over their values.
     #[inline(always)]
     pub(crate) fn in_scope_of<R>(
         &mut self,
-        names: &[Name],
+        names: impl IntoIterator<Item = impl Named>,
         values: &mut [Node],
         run: impl FnOnce(&mut Machine) -> R,
     ) -> R {
         self.scopes.open();
-        for (&name, value) in names.iter().zip(values) {
+        for (name, value) in names.into_iter().zip(values) {
             self.scopes.bind(name, std::mem::take(value));
         }
         let result = run(self);
@@ -116,7 +118,7 @@ impl Machine {
             if let Some(assoc) = variables.as_branch()
                 && let Some(keys) = assoc.keys()
             {
-                for (&name, value) in keys.names().iter().zip(assoc.children()) {
+                for (name, value) in keys.names().iter().zip(assoc.children()) {
                     machine.scopes.bind(name, value.clone());
                 }
             }
@@ -147,10 +149,11 @@ impl Machine {
         }
         if operand.has_two_holders() && self.world.fast_paths {
             // Native code hands its first operand over in a variable that nothing reads again.
-            let holds_it = |name: &Name| self.scopes.get(*name).is_some_and(|value| value.bits() == operand.bits());
-            let holder =
-                Some(Name::reserved(0)).filter(holds_it).or_else(|| self.variable_being_assigned().filter(holds_it));
-            if let Some(variable) = holder.and_then(|name| self.scopes.get_mut(name)) {
+            let holds_it = |name: &Symbol| self.scopes.get(name).is_some_and(|value| value.bits() == operand.bits());
+            let holder = Some(Name::reserved(0).into())
+                .filter(holds_it)
+                .or_else(|| self.variable_being_assigned().filter(holds_it));
+            if let Some(variable) = holder.and_then(|name| self.scopes.get_mut(&name)) {
                 *variable = Node::NULL;
                 return Ok(());
             }
@@ -158,7 +161,7 @@ impl Machine {
         self.reserve_bytes(operand.content_bytes())
     }
 
-    fn variable_being_assigned(&self) -> Option<Name> {
+    fn variable_being_assigned(&self) -> Option<Symbol> {
         let mut forms = self.forms();
         let mut child = forms.next()?;
         for parent in forms {
@@ -171,10 +174,10 @@ impl Machine {
                     child = parent;
                 }
                 (op::ASSIGN, [name, value]) if std::ptr::eq(value, child) && name.as_bytes().is_some() => {
-                    return Some(Name::of(name));
+                    return Some(Symbol::of(name));
                 }
                 (op::ASSIGN, [assoc]) => {
-                    return Some(assoc.as_branch()?.keys()?.names()[position_in(assoc.children())?]);
+                    return Some(assoc.as_branch()?.keys()?.names()[position_in(assoc.children())?].clone());
                 }
                 _ => break,
             }

@@ -1,7 +1,7 @@
 //! Building Amalgam code.
 
 use super::types::Type;
-use crate::node::{Items, Name, Node, deep};
+use crate::node::{Items, Node, Symbol, deep};
 
 /// An opcode whose name is checked when compiling.
 macro_rules! opcode {
@@ -36,7 +36,7 @@ impl Type {
 
 /// The symbol that reads the variable of this name.
 pub(super) fn symbol(name: &Node) -> Node {
-    Node::symbol(Name::of(name))
+    Node::symbol(Symbol::in_source(name))
 }
 
 /// Names, with the code for their values.

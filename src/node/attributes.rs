@@ -3,12 +3,19 @@
 use std::sync::Arc;
 
 use super::Node;
+use super::name::CountedName;
 
 /// A node's comments and annotations: each is null, or a string of lines joined by CRLF.
 #[derive(Default, Clone)]
 pub(crate) struct Notes {
     pub(crate) comments: Node,
     pub(crate) annotations: Node,
+}
+
+/// A leaf on the heap, other than a long string.
+pub(super) enum HeapLeaf {
+    Boxed(Boxed),
+    Symbol(Arc<CountedName>),
 }
 
 /// A leaf kept on the heap, because it has attributes or must have an identity.

@@ -58,6 +58,7 @@ fn leaves_equal(a: &Node, b: &Node) -> bool {
     a.bits() == b.bits()
         || a.number_or_nan() == b.number_or_nan()
         || a.as_long_text().zip(b.as_long_text()).is_some_and(|(a, b)| a.has_same_bytes(b))
+        || a.as_counted_name().zip(b.as_counted_name()).is_some_and(|(a, b)| std::ptr::eq(a, b))
 }
 
 /// The tables are made on first use, since most comparisons are of small trees.

@@ -30,6 +30,7 @@ impl Node {
         let leaf = self.unboxed();
         match leaf.plain_number() {
             Some(number) => hash_of(OrderedFloat(number)),
+            None if leaf.as_counted_name().is_some() => hash_of(leaf.bare_symbol()),
             None => hash_of(leaf.as_long_text().map_or(leaf.bits(), |text| text.hash().into())),
         }
     }

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use hashbrown::HashTable;
 
 use super::hash::hash_of;
-use super::{Branch, Items, Name, Node};
+use super::{Branch, Items, Node, Symbol};
 use crate::budget::ledger::{self, Charge};
 
 /// Up to this many keys, a scan is faster than hashing.
@@ -19,7 +19,7 @@ pub(crate) struct Keys {
     /// Positions in `list`. Empty while the list is short enough to scan.
     table: HashTable<u32>,
     table_charge: Charge,
-    names: OnceLock<Box<[Name]>>,
+    names: OnceLock<Box<[Symbol]>>,
 }
 
 impl Keys {
@@ -84,12 +84,12 @@ impl Keys {
 
     /// The keys as the names of variables.
     #[inline]
-    pub(crate) fn names(&self) -> &[Name] {
-        self.names.get_or_init(|| self.list.iter().map(Name::of).collect())
+    pub(crate) fn names(&self) -> &[Symbol] {
+        self.names.get_or_init(|| self.list.iter().map(Symbol::of).collect())
     }
 
     /// The key list for a small record, shared with others that this thread made lately.
-    /// `None` if the keys are too many, repeat, or include a container.
+    /// `None` if the keys are too many, repeat, or include one that may be large.
     pub(super) fn shared<'a>(keys: impl ExactSizeIterator<Item = &'a Node> + Clone) -> Option<Arc<Keys>> {
         const SLOTS: usize = 256;
         thread_local! {
@@ -112,7 +112,7 @@ impl Keys {
             }
             let mut fresh = Keys::default();
             for key in keys.map(Node::as_key) {
-                if key.as_branch().is_some() || fresh.position(key).is_some() {
+                if may_be_large(key) || fresh.position(key).is_some() {
                     return None;
                 }
                 fresh.push(key.clone());
@@ -141,13 +141,17 @@ impl Keys {
                 return joined.clone();
             }
             let all: Vec<&Node> = first.iter().chain(second.iter()).collect();
-            // A key that is a container could be large, and must not be kept alive here.
-            if all.iter().any(|key| key.as_branch().is_some()) {
+            if all.iter().any(|key| may_be_large(key)) {
                 return None;
             }
             slot.insert(Join([first.clone(), second.clone()], Keys::shared(all.into_iter()))).1.clone()
         })
     }
+}
+
+/// Such a key must not be kept alive by a table of recent lists.
+fn may_be_large(key: &Node) -> bool {
+    key.as_branch().is_some() || key.content_bytes() > 256
 }
 
 impl Deref for Keys {
@@ -161,7 +165,7 @@ impl Deref for Keys {
 
 /// Unlike values, the keys `0` and `-0` differ.
 #[inline(always)]
-fn same_key(a: &Node, b: &Node) -> bool {
+pub(super) fn same_key(a: &Node, b: &Node) -> bool {
     a.bits() == b.bits()
         || (a.is_on_heap() && b.is_on_heap())
             && match (a.as_long_text(), b.as_long_text()) {
@@ -180,7 +184,7 @@ fn key_bits(key: &Node) -> u64 {
 }
 
 #[inline]
-fn key_hash(key: &Node) -> u64 {
+pub(super) fn key_hash(key: &Node) -> u64 {
     hash_of(key_bits(key))
 }
 
@@ -189,7 +193,7 @@ impl Node {
     #[inline]
     pub(super) fn as_key(&self) -> &Node {
         let bare = self.unboxed();
-        bare.plain_symbol().map_or(bare, |name| name.key())
+        bare.bare_symbol().map_or(bare, Symbol::key)
     }
 
     /// The node as an assoc stores it for a key: without attributes, with a symbol as a string,

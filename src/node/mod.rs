@@ -20,14 +20,14 @@ pub(crate) mod text;
 mod walk;
 mod word;
 
-use attributes::Boxed;
 pub(crate) use attributes::Notes;
+use attributes::{Boxed, HeapLeaf};
 pub(crate) use branch::Branch;
 pub(crate) use coerce::number_in;
 pub(crate) use effects::Effects;
 pub(crate) use items::Items;
 pub(crate) use keys::Keys;
-pub(crate) use name::Name;
+pub(crate) use name::{Name, Named, Symbol};
 pub(crate) use opcode::{Opcode, op};
 pub use word::Node;
 pub(crate) use word::packed;
@@ -39,7 +39,7 @@ pub(crate) enum Value<'a> {
     Bool(bool),
     Number(f64),
     Text(&'a [u8]),
-    Symbol(Name),
+    Symbol(&'a Symbol),
     Branch(&'a Branch),
 }
 
@@ -85,7 +85,7 @@ impl Node {
             Value::Branch(branch)
         } else if let Some(bytes) = bare.plain_text() {
             Value::Text(bytes)
-        } else if let Some(name) = bare.plain_symbol() {
+        } else if let Some(name) = bare.bare_symbol() {
             Value::Symbol(name)
         } else if bare.bits() == Node::NULL.bits() {
             Value::Null

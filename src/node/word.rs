@@ -10,11 +10,13 @@
 //! borrow an inner link is thus borrowing from an owner of its group.
 #![allow(unsafe_code)]
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering, fence};
 use std::{mem, ptr, slice};
 
+use super::name::CountedName;
 use super::text::LongText;
-use super::{Boxed, Branch, Name};
+use super::{Boxed, Branch, HeapLeaf, Name, Symbol};
 use crate::budget::ledger;
 
 #[cfg(target_endian = "big")]
@@ -88,8 +90,13 @@ impl Node {
         Node(if value.is_nan() { CONSTANT } else { value.to_bits() })
     }
 
-    pub(crate) fn symbol(name: Name) -> Node {
+    #[inline(always)]
+    pub(super) fn interned_symbol(name: Name) -> Node {
         Node(SYMBOL | name.index() as u64)
+    }
+
+    pub(super) fn counted_symbol(name: Arc<CountedName>) -> Node {
+        Node::allocate(BOXED, HeapLeaf::Symbol(name))
     }
 
     /// Equal strings always get the same tag, so short ones compare by their bits alone.
@@ -118,7 +125,7 @@ impl Node {
     }
 
     pub(super) fn boxed(boxed: Boxed) -> Node {
-        Node::allocate(BOXED, boxed)
+        Node::allocate(BOXED, HeapLeaf::Boxed(boxed))
     }
 
     #[inline(always)]
@@ -189,10 +196,24 @@ impl Node {
         (self.0 < CONSTANT).then_some(f64::from_bits(self.0))
     }
 
-    /// The symbol's name, unless it carries attributes.
+    /// The symbol's name, unless it is counted or the symbol carries attributes.
     #[inline(always)]
     pub(crate) fn plain_symbol(&self) -> Option<Name> {
         (self.tag() == SYMBOL).then(|| Name::from_index(self.0 as u32))
+    }
+
+    /// A symbol of either kind, unless it carries attributes.
+    #[inline(always)]
+    pub(crate) fn bare_symbol(&self) -> Option<&Symbol> {
+        let is_symbol = self.tag() == SYMBOL || self.as_counted_name().is_some();
+        // SAFETY: a `Symbol` is a transparent wrapper of just such a node.
+        is_symbol.then(|| unsafe { &*ptr::from_ref(self).cast::<Symbol>() })
+    }
+
+    /// An interned symbol's index. Any other node gives more than 32 bits.
+    #[inline(always)]
+    pub(super) fn symbol_index(&self) -> usize {
+        (self.0 ^ SYMBOL) as usize
     }
 
     #[inline(always)]
@@ -204,8 +225,18 @@ impl Node {
 
     #[inline(always)]
     pub(super) fn as_boxed(&self) -> Option<&Boxed> {
+        if let HeapLeaf::Boxed(boxed) = self.as_heap_leaf()? { Some(boxed) } else { None }
+    }
+
+    #[inline(always)]
+    pub(super) fn as_counted_name(&self) -> Option<&CountedName> {
+        if let HeapLeaf::Symbol(name) = self.as_heap_leaf()? { Some(name) } else { None }
+    }
+
+    #[inline(always)]
+    fn as_heap_leaf(&self) -> Option<&HeapLeaf> {
         // SAFETY: the tag gives the type, and `self` owns a count.
-        (self.tag() == BOXED).then(|| unsafe { &(*self.pointer::<Counted<Boxed>>()).value })
+        (self.tag() == BOXED).then(|| unsafe { &(*self.pointer::<Counted<HeapLeaf>>()).value })
     }
 
     #[inline(always)]
@@ -312,7 +343,7 @@ impl Node {
         unsafe {
             match self.tag() {
                 LONG_TEXT => unbox::<LongText>(self.pointer(), size_of::<Counted<LongText>>()),
-                BOXED => unbox::<Boxed>(self.pointer(), size_of::<Counted<Boxed>>()),
+                BOXED => unbox::<HeapLeaf>(self.pointer(), size_of::<Counted<HeapLeaf>>()),
                 BRANCH => super::release::drop_nested(self, |node| {
                     node.forget_analysis();
                     unbox::<Branch>(node.pointer(), size_of::<Counted<Branch>>());

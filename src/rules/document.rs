@@ -7,7 +7,7 @@ use ahash::AHashMap;
 
 use crate::diagnostic::Diagnostic;
 use crate::error::{Error, ErrorKind, Result};
-use crate::node::{Items, Name, Node, Notes};
+use crate::node::{Items, Node, Notes, Symbol};
 use crate::opcodes::op;
 use crate::syntax::tree::{Element, Kind, Tree};
 use crate::syntax::{self, Source};
@@ -79,7 +79,7 @@ impl<'t> Document<'t> {
         let node = match element.mark(Kind::Reference) {
             Some(reference) => {
                 span.start = start_of(reference);
-                Node::symbol(Name::of(&Node::text(&self.text[span.clone()])))
+                Node::symbol(Symbol::in_source(&Node::text(&self.text[span.clone()])))
             }
             None if mark.is_some() => node.with_attributes(Notes::default(), true),
             None => node,

@@ -9,7 +9,7 @@ use super::problem::{Fault, Problem, closer_of};
 use super::references::{Linker, References, Unlinked};
 use super::strings::RecentStrings;
 use super::token::{Token, Tokens, unescape};
-use crate::node::{Branch, Name, Node, Notes, Opcode, op};
+use crate::node::{Branch, Node, Notes, Opcode, Symbol, op};
 
 /// Past this many, further warnings are not worth their memory.
 const MOST_WARNINGS: usize = 1000;
@@ -25,11 +25,13 @@ pub(crate) struct Options {
     pub(crate) transactional: bool,
     /// Forms remember where they were, counted from this. Errors take the main script to start at 0.
     pub(crate) first_origin: Option<usize>,
+    /// Whether running code made the text, which then gets only that code's share of the interned names.
+    pub(crate) is_computed: bool,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { transactional: false, first_origin: Some(0) }
+        Options { transactional: false, first_origin: Some(0), is_computed: false }
     }
 }
 
@@ -64,6 +66,7 @@ struct Parser<'a> {
     tokens: Tokens<'a>,
     transactional: bool,
     first_origin: Option<usize>,
+    is_computed: bool,
     linker: &'a mut dyn Linker,
     open: Vec<OpenForm>,
     children: Vec<Node>,
@@ -74,11 +77,13 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(text: &'a [u8], Options { transactional, first_origin }: Options, linker: &'a mut dyn Linker) -> Parser<'a> {
+    fn new(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Parser<'a> {
+        let Options { transactional, first_origin, is_computed } = options;
         Parser {
             tokens: Tokens::new(text),
             transactional,
             first_origin,
+            is_computed,
             linker,
             open: Vec::new(),
             children: Vec::new(),
@@ -176,7 +181,11 @@ impl<'a> Parser<'a> {
     fn word(&mut self, word: &[u8], span: Range<usize>) -> Node {
         if !word.first().copied().is_some_and(starts_constant) {
             let text = self.strings.get(word);
-            return if self.expects_key() { text } else { Node::symbol(Name::of(&text)) };
+            return match (self.expects_key(), self.is_computed) {
+                (true, _) => text,
+                (false, true) => Node::symbol(Symbol::of(&text)),
+                (false, false) => Node::symbol(Symbol::in_source(&text)),
+            };
         }
         match word {
             b".null" => Node::NULL,

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 
 use crate::api::engine::Engine;
 use crate::eval::{Eval, Machine, Operand};
-use crate::node::{Name, Node};
+use crate::node::{Name, Named, Node, Symbol};
 use crate::opcodes::{Opcode, op};
 
 /// How often an opcode or a function ran, and for how long.
@@ -64,7 +64,9 @@ impl Engine {
             match subject {
                 Subject::Opcode(opcode) => profile.opcodes.push(Cost { name: opcode.name().into(), ..cost }),
                 Subject::Function(name) => {
-                    profile.labels.push(Cost { name: String::from_utf8_lossy(name.bytes()).into(), ..cost });
+                    profile
+                        .labels
+                        .push(Cost { name: String::from_utf8_lossy(name.to_symbol().bytes()).into(), ..cost });
                 }
             }
         }
@@ -148,5 +150,5 @@ fn function_called_by(machine: &Machine, form: &Node) -> Option<Name> {
         _ => return None,
     };
     let label = machine.peek(label).unwrap_or(label);
-    label.as_bytes().map(|_| Name::of(label))
+    label.as_bytes().and_then(|_| Symbol::of(label).name())
 }

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use crate::api::engine::Engine;
 use crate::diagnostic::Diagnostic;
 use crate::eval::Machine;
-use crate::node::{Name, Node};
+use crate::node::{Node, Symbol};
 use crate::opcodes::op;
 use crate::syntax::Source;
 use crate::syntax::tree::{Element, Kind, Tree};
@@ -33,7 +33,7 @@ impl Engine {
 pub(crate) struct UndefinedReads {
     /// Each with its first origin, in rising order of that.
     sources: Mutex<Vec<(usize, Source)>>,
-    reported: Mutex<AHashSet<(u32, Name)>>,
+    reported: Mutex<AHashSet<(u32, Symbol)>>,
 }
 
 impl UndefinedReads {
@@ -50,22 +50,22 @@ impl UndefinedReads {
         first
     }
 
-    pub(crate) fn report(&self, machine: &Machine, name: Name) {
+    pub(crate) fn report(&self, machine: &Machine, name: Symbol) {
         let form = machine.forms().next().and_then(Node::as_branch);
         let origin = form.map_or(0, |form| form.origin);
         let mut reported = self.reported.lock();
-        if reported.len() == MOST_WARNINGS || !reported.insert((origin, name)) {
+        if reported.len() == MOST_WARNINGS || !reported.insert((origin, name.clone())) {
             return;
         }
         drop(reported);
         let diagnostic = Diagnostic::new(format!("`{}` is not defined", String::from_utf8_lossy(name.bytes())));
-        machine.warn(match (origin as usize).checked_sub(1).and_then(|origin| self.place(origin, name)) {
+        machine.warn(match (origin as usize).checked_sub(1).and_then(|origin| self.place(origin, &name)) {
             Some((source, span, hint)) => diagnostic.at(&source, span, hint),
             None => diagnostic,
         });
     }
 
-    fn place(&self, origin: usize, name: Name) -> Option<(Source, Range<usize>, &'static str)> {
+    fn place(&self, origin: usize, name: &Symbol) -> Option<(Source, Range<usize>, &'static str)> {
         let (first, source) = self.sources.lock().iter().rfind(|(first, _)| *first <= origin)?.clone();
         let tree = Tree::new(source.text());
         let form = tree.starting_at(origin - first)?;

@@ -184,3 +184,30 @@ fn a_failure_deep_in_forks_is_the_one_reported() {
     let error = Engine::new().set_threads(7).eval(&code.parse().unwrap()).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Memory);
 }
+
+/// Expressions for a name that is new for each `i`: a list, a long string, a number and a short string.
+const NEW_NAMES: [&str; 4] = ["(append list i)", "(concat text i)", "(+ i 0.5)", "(concat \"n\" i)"];
+
+#[test]
+fn names_that_code_makes_are_freed() {
+    let bindings = [
+        "(let (associate name 1) (retrieve [name]))",
+        "(seq (assign name 1) (retrieve [name]))",
+        "(seq ||[(assign name 1)] (retrieve [name]))",
+        "(call (parse (concat \"(let {z\" text i \" 1} [(+ z\" text i \")])\")))",
+    ];
+    for (name, binding) in NEW_NAMES.into_iter().flat_map(|name| bindings.map(|binding| (name, binding))) {
+        let call = format!("(call (lambda (let {{name {name}}} {binding})) {{i i list list text text}} .true)");
+        let (size, rounds) = if name.contains("list") || name.contains("text") { (500, 300) } else { (1, 3000) };
+        // The first rounds use up the share of interned names that running code has.
+        let code = format!(
+            r#"(let {{list (range 1 {size}) text (apply "concat" list) i 0 right 0 used []}}
+                (while (< i (* 2 {rounds}))
+                    (if (= {call} [1]) (accum "right" 1))
+                    (accum "i" 1)
+                    (if (not (mod i {rounds})) (accum "used" (system "est_mem_used"))))
+                [right (< (- (last used) (first used)) 50000)])"#
+        );
+        assert_eq!(eval(&[], &code), format!("[{} .true]\n", 2 * rounds), "{name} in {binding}");
+    }
+}

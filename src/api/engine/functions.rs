@@ -10,7 +10,7 @@ use ahash::AHashMap;
 use super::Engine;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Eval, Machine};
-use crate::node::{Name, Node};
+use crate::node::{Node, Symbol};
 use crate::opcodes::{Opcode, op};
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -44,7 +44,7 @@ impl Engine {
         }
         self.evaluate(|machine| {
             let missing = || Error::new(ErrorKind::Undefined, format!("there is no variable or label `{function}`"));
-            let code = machine.lookup(Name::of(&Node::text(function))).ok_or_else(missing)?;
+            let code = machine.lookup(&Symbol::of(&Node::text(function))).ok_or_else(missing)?;
             machine.in_scope_from(arguments, |machine| machine.run_function(&code))
         })
     }

@@ -8,7 +8,7 @@ use crate::diagnostic::Diagnostic;
 use crate::entity::{Entity, Seeds, flatten};
 use crate::error::{Error, ErrorKind};
 use crate::eval::{Eval, Machine, Operand, Random, exit_value};
-use crate::node::{Name, Node, op};
+use crate::node::{Node, Symbol, op};
 use crate::syntax::{Ending, Entries, Parsed, Source, find_entries};
 
 /// Past this many in one file, further warnings help nobody.
@@ -85,7 +85,7 @@ impl Machine {
         self.visit(entity, |machine| {
             machine.in_scope_from(arguments, |machine| {
                 run(machine)?;
-                let version = machine.variable(Name::of(&Node::text("amlg_version"))).unwrap_or_default();
+                let version = machine.variable(&Symbol::of(&Node::text("amlg_version"))).unwrap_or_default();
                 Ok(Outcome::Built { version: version.leaf_text().map(|text| String::from_utf8_lossy(&text).into()) })
             })
         })

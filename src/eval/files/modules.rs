@@ -70,7 +70,12 @@ impl Linker for Modules<'_> {
 impl Machine {
     /// Parses text that comes from no file, and so can include none.
     pub(crate) fn parse(&mut self, text: &[u8], transactional: bool) -> Eval<Parsed> {
-        self.parse_in(text, Options { transactional, first_origin: None }, None)
+        self.parse_in(text, Options { transactional, first_origin: None, is_computed: false }, None)
+    }
+
+    /// The same for text that running code has made.
+    pub(crate) fn parse_computed(&mut self, text: &[u8], transactional: bool) -> Eval<Parsed> {
+        self.parse_in(text, Options { transactional, first_origin: None, is_computed: true }, None)
     }
 
     fn parse_in(&mut self, text: &[u8], options: Options, includers: Option<&Includers>) -> Eval<Parsed> {
@@ -108,7 +113,11 @@ impl Machine {
     ) -> Eval<Option<Node>> {
         let (includers, parameters) = (Includers::new(&file.path, parent), file.parameters);
         includers.check_for_cycle()?;
-        let options = Options { transactional: parameters.transactional, first_origin: self.first_origin(source) };
+        let options = Options {
+            transactional: parameters.transactional,
+            first_origin: self.first_origin(source),
+            is_computed: false,
+        };
         let parsed = self.parse_in(source.text(), options, parameters.load_external_files.then_some(&includers))?;
         match self.accept(parsed, source, parameters.transactional) {
             Ok(root) => Ok(Some(root)),

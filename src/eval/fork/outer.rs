@@ -16,7 +16,7 @@ use crate::budget::ledger;
 use crate::error::{Error, ErrorKind};
 use crate::eval::Target;
 use crate::eval::scopes::Scopes;
-use crate::node::{Name, Node};
+use crate::node::{Node, Symbol};
 
 /// A chain this short is searched level by level.
 const FEW_LEVELS: usize = 8;
@@ -51,15 +51,15 @@ struct Shortcuts {
     /// The count of declarations for which these hold.
     declarations: u64,
     /// For each name, the number of the next level that may have it, if any does.
-    ends: Vec<(Name, Option<usize>)>,
+    ends: Vec<(Symbol, Option<usize>)>,
 }
 
 #[derive(Default)]
 struct Writes {
     /// Variables of the frozen scopes. `None` is one that was removed.
-    changed: IndexMap<Name, Option<Node>, ahash::RandomState>,
+    changed: IndexMap<Symbol, Option<Node>, ahash::RandomState>,
     /// Variables added to the top scope.
-    declared: IndexMap<Name, Node, ahash::RandomState>,
+    declared: IndexMap<Symbol, Node, ahash::RandomState>,
 }
 
 type Locked<'a> = MappedMutexGuard<'a, Node>;
@@ -89,13 +89,13 @@ impl Outer {
         let Outer { mut scopes, targets, parent, writes, failure, .. } = self;
         let Writes { changed, declared } = writes.into_inner();
         for (name, value) in changed {
-            match value.zip(scopes.get_mut(name)) {
+            match value.zip(scopes.get_mut(&name)) {
                 Some((value, variable)) => *variable = value,
-                None => drop(scopes.remove(name)),
+                None => drop(scopes.remove(&name)),
             }
         }
         for (name, value) in declared {
-            scopes.define(name, value);
+            scopes.define(&name, value);
         }
         (scopes, targets, parent, failure.into_inner())
     }
@@ -127,7 +127,7 @@ impl Outer {
 
     /// The answer of the innermost level for which `look` has one. It must have one wherever the variable is.
     #[inline]
-    fn find<'a, R>(&'a self, name: Name, look: impl Fn(&'a Outer) -> Option<R>) -> Option<R> {
+    fn find<'a, R>(&'a self, name: &Symbol, look: impl Fn(&'a Outer) -> Option<R>) -> Option<R> {
         if self.below.levels < FEW_LEVELS {
             return std::iter::successors(Some(self), |level| level.parent.as_deref()).find_map(look);
         }
@@ -135,7 +135,7 @@ impl Outer {
     }
 
     #[cold]
-    fn find_by_shortcuts<'a, R>(&'a self, name: Name, look: &dyn Fn(&'a Outer) -> Option<R>) -> Option<R> {
+    fn find_by_shortcuts<'a, R>(&'a self, name: &Symbol, look: &dyn Fn(&'a Outer) -> Option<R>) -> Option<R> {
         let declarations = self.declarations.load(Ordering::Acquire);
         let (mut next, mut passed, mut found) = (Some(self), Vec::new(), None);
         while let Some(level) = next {
@@ -158,17 +158,17 @@ impl Outer {
     }
 
     #[inline]
-    fn mark(&self, name: Name) -> (&AtomicU64, u64) {
-        (&self.written[name.index() / 64 % self.written.len()], 1 << (name.index() % 64))
+    fn mark(&self, name: &Symbol) -> (&AtomicU64, u64) {
+        (&self.written[name.id() / 64 % self.written.len()], 1 << (name.id() % 64))
     }
 
     #[inline]
-    fn may_be_written(&self, name: Name) -> bool {
+    fn may_be_written(&self, name: &Symbol) -> bool {
         let (word, bit) = self.mark(name);
         word.load(Ordering::Acquire) & bit != 0
     }
 
-    fn writes_for(&self, name: Name) -> MutexGuard<'_, Writes> {
+    fn writes_for(&self, name: &Symbol) -> MutexGuard<'_, Writes> {
         let writes = self.writes.lock();
         if !self.may_be_written(name) {
             let (word, bit) = self.mark(name);
@@ -178,72 +178,72 @@ impl Outer {
     }
 
     #[inline(never)]
-    pub(in crate::eval) fn peek(&self, name: Name) -> Option<&Node> {
+    pub(in crate::eval) fn peek(&self, name: &Symbol) -> Option<&Node> {
         self.find(name, |level| if level.may_be_written(name) { Some(None) } else { level.scopes.get(name).map(Some) })?
     }
 
-    pub(in crate::eval) fn get(&self, name: Name) -> Option<Node> {
+    pub(in crate::eval) fn get(&self, name: &Symbol) -> Option<Node> {
         self.find(name, |level| {
             let frozen = || level.scopes.get(name).cloned();
             if !level.may_be_written(name) {
                 return frozen();
             }
             let writes = level.writes.lock();
-            writes.declared.get(&name).cloned().or_else(|| writes.changed.get(&name).cloned().unwrap_or_else(frozen))
+            writes.declared.get(name).cloned().or_else(|| writes.changed.get(name).cloned().unwrap_or_else(frozen))
         })
     }
 
     /// Locks an existing variable for writing.
-    pub(in crate::eval) fn lock(&self, name: Name) -> Option<Locked<'_>> {
+    pub(in crate::eval) fn lock(&self, name: &Symbol) -> Option<Locked<'_>> {
         self.find(name, |level| level.lock_own(name))
     }
 
-    fn lock_own(&self, name: Name) -> Option<Locked<'_>> {
+    fn lock_own(&self, name: &Symbol) -> Option<Locked<'_>> {
         let frozen = self.scopes.get(name);
         if frozen.is_none() && !self.may_be_written(name) {
             return None;
         }
         let locked = MutexGuard::try_map(self.writes_for(name), |Writes { changed, declared }| {
-            declared.get_mut(&name).or_else(|| {
+            declared.get_mut(name).or_else(|| {
                 let frozen = frozen?;
-                changed.entry(name).or_insert_with(|| Some(frozen.clone())).as_mut()
+                changed.entry(name.clone()).or_insert_with(|| Some(frozen.clone())).as_mut()
             })
         });
         locked.ok()
     }
 
     /// Locks a variable of the top scope for writing, after adding it if need be.
-    pub(in crate::eval) fn declare(&self, name: Name) -> Locked<'_> {
+    pub(in crate::eval) fn declare(&self, name: &Symbol) -> Locked<'_> {
         MutexGuard::map(self.top().writes_for(name), |writes| {
-            writes.declared.entry(name).or_insert_with(|| {
+            writes.declared.entry(name.clone()).or_insert_with(|| {
                 self.declarations.fetch_add(1, Ordering::Release);
                 Node::NULL
             })
         })
     }
 
-    pub(in crate::eval) fn is_declared(&self, name: Name) -> bool {
+    pub(in crate::eval) fn is_declared(&self, name: &Symbol) -> bool {
         let top = self.top();
         let writes = top.writes.lock();
-        writes.declared.contains_key(&name)
-            || (top.scopes.is_in_top(name) && !matches!(writes.changed.get(&name), Some(None)))
+        writes.declared.contains_key(name)
+            || (top.scopes.is_in_top(name) && !matches!(writes.changed.get(name), Some(None)))
     }
 
-    pub(in crate::eval) fn remove(&self, name: Name) -> bool {
+    pub(in crate::eval) fn remove(&self, name: &Symbol) -> bool {
         self.find(name, |level| level.remove_own(name).then_some(())).is_some()
     }
 
-    fn remove_own(&self, name: Name) -> bool {
+    fn remove_own(&self, name: &Symbol) -> bool {
         let is_frozen = self.scopes.get(name).is_some();
         if !is_frozen && !self.may_be_written(name) {
             return false;
         }
         let mut writes = self.writes_for(name);
-        if let Some((position, ..)) = writes.declared.shift_remove_full(&name) {
+        if let Some((position, ..)) = writes.declared.shift_remove_full(name) {
             ledger::note_work(writes.declared.len() - position);
             return true;
         }
-        is_frozen && !matches!(writes.changed.insert(name, None), Some(None))
+        is_frozen && !matches!(writes.changed.insert(name.clone(), None), Some(None))
     }
 
     pub(in crate::eval) fn scope_at(&self, distance: usize) -> Option<Node> {
@@ -253,8 +253,11 @@ impl Outer {
             let changed = writes.changed.get(&name).filter(|_| is_innermost);
             Some((name, changed.map_or(Some(value), Option::as_ref)?))
         });
-        let declared =
-            writes.declared.iter().filter(|_| scope + 1 == level.scopes.count()).map(|(&name, value)| (name, value));
+        let declared = writes
+            .declared
+            .iter()
+            .filter(|_| scope + 1 == level.scopes.count())
+            .map(|(name, value)| (name.clone(), value));
         Some(Node::from_entries(frozen.chain(declared).map(|(name, value)| (name.key().clone(), value.clone()))))
     }
 
@@ -278,16 +281,16 @@ impl Outer {
 }
 
 impl Shortcuts {
-    fn end_for(&self, name: Name, declarations: u64) -> Option<Option<usize>> {
-        self.ends.iter().find(|(known, _)| *known == name && self.declarations == declarations).map(|&(_, end)| end)
+    fn end_for(&self, name: &Symbol, declarations: u64) -> Option<Option<usize>> {
+        self.ends.iter().find(|(known, _)| known == name && self.declarations == declarations).map(|&(_, end)| end)
     }
 
-    fn set(&mut self, name: Name, end: Option<usize>, declarations: u64) {
-        self.ends.retain(|(known, _)| *known != name);
+    fn set(&mut self, name: &Symbol, end: Option<usize>, declarations: u64) {
+        self.ends.retain(|(known, _)| known != name);
         if std::mem::replace(&mut self.declarations, declarations) != declarations || self.ends.len() == MOST_SHORTCUTS
         {
             self.ends.clear();
         }
-        self.ends.push((name, end));
+        self.ends.push((name.clone(), end));
     }
 }

@@ -4,7 +4,7 @@ use super::scopes::Holds;
 use super::{Exits, Lowering, Surroundings};
 use crate::eval::native::enter::outer_value;
 use crate::eval::native::ir::{Expr, Function, Label, Op, Type, Var};
-use crate::node::{Name, Node};
+use crate::node::{Name, Named, Node};
 use crate::opcodes::op;
 
 /// Once a unit is this large, only small functions are inlined.
@@ -46,6 +46,7 @@ impl Lowering<'_> {
             Some(literal) => (literal.as_assoc()?.keys()?.names(), self.elements(literal, Self::kept)?),
             None => (&[][..], Vec::new()),
         };
+        let names = &names.iter().map(Named::name).collect::<Option<Vec<_>>>()?;
         let mut parts = code.distinct_nodes().take(super::MOST_FORMS);
         let size = code.distinct_nodes().take(SMALL_FUNCTION + 1).count();
         let calls_itself =

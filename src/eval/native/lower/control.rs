@@ -5,7 +5,7 @@ use super::{Exits, Lowering};
 use crate::eval::Operand;
 use crate::eval::native::ir::{Expr, Label, Op, Source, Type};
 use crate::kernel::Binary;
-use crate::node::{Name, Node};
+use crate::node::{Name, Named, Node, Symbol};
 use crate::opcodes::op;
 
 impl Lowering<'_> {
@@ -69,9 +69,9 @@ impl Lowering<'_> {
     ) -> Option<Vec<Expr>> {
         let branch = literal.as_assoc().filter(|branch| !branch.concurrent && !literal.is_tied())?;
         let entries = branch.keys()?.names().iter().zip(branch.entries());
-        let lowered = entries.map(|(&name, (key, value))| {
+        let lowered = entries.map(|(name, (key, value))| {
             let frame = Frame { index: Some(Expr::constant(key)), value: Expr::null(), previous: None };
-            self.in_frame(frame, |lowering| lower(lowering, name, value))
+            self.in_frame(frame, |lowering| lower(lowering, name.name()?, value))
         });
         lowered.collect()
     }
@@ -186,7 +186,7 @@ impl Lowering<'_> {
 
     /// `assign` and `accum`.
     pub(super) fn change(&mut self, operands: &[Node], accumulates: bool) -> Option<Expr> {
-        let named = |name: &Node| name.as_bytes().map(|_| Name::of(name));
+        let named = |name: &Node| name.as_bytes().and_then(|_| Symbol::of(name).name());
         match operands {
             [variables] => {
                 let changes =

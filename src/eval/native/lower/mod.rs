@@ -12,7 +12,7 @@ use super::ir::{Expr, Function, Label, Op, Program, Query, Reach, Type};
 use crate::eval::Machine;
 use crate::eval::hot::Role;
 use crate::kernel::Binary;
-use crate::node::{Name, Node, Value};
+use crate::node::{Name, Named, Node, Value};
 use crate::opcodes::{Concurrency, Opcode, op};
 use scopes::{Frame, Holds, Scope};
 
@@ -135,7 +135,7 @@ impl Lowering<'_> {
         self.program.size += 1;
         let branch = match code.value() {
             _ if self.program.size > MOST_FORMS || self.depth > DEEPEST || code.is_tied() => return None,
-            Value::Symbol(name) => return self.resolve(name).map(Expr::read),
+            Value::Symbol(name) => return self.resolve(name.name()?).map(Expr::read),
             Value::Branch(_) if code.is_constant() => return Some(Expr::leaf(Op::Copy(code.bits()))),
             Value::Branch(branch) => branch,
             _ => return Some(Expr::constant(code.unboxed())),
