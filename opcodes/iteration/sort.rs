@@ -3,15 +3,10 @@
 use std::cmp::Reverse;
 
 use crate::kernel::Kernel;
+pub(crate) use crate::node::order::merge::stable_order;
+use crate::node::order::merge::{Part, merge_sort};
 use crate::node::order::{self, number_rank};
 use crate::opcodes::prelude::*;
-
-/// Which end of the sorted elements is wanted, and how many.
-#[derive(Clone, Copy)]
-struct Part {
-    count: usize,
-    is_last: bool,
-}
 
 pub(super) fn sort(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (function, operands) = match operands {
@@ -113,42 +108,4 @@ fn by_comparator(machine: &mut Machine, function: &Node, collection: &Node, part
         positions.truncate(count);
         Ok(positions)
     })
-}
-
-/// The positions below `count`, sorted by whether the earlier of two stays before the later.
-pub(crate) fn stable_order(count: usize, mut stays_before: impl FnMut(usize, usize) -> Eval<bool>) -> Eval<Vec<usize>> {
-    let mut positions: Vec<usize> = (0..count).collect();
-    merge_sort(&mut positions, &mut Vec::new(), Part { count, is_last: false }, &mut stays_before)?;
-    Ok(positions)
-}
-
-/// Leaves the wanted part, sorted, at the front of `run`, and returns its length. Each merge keeps
-/// only that many, so finding k of n takes about n log k comparisons. Whatever the comparator
-/// answers, every element stays once, which the standard library's sorts do not promise without
-/// a panic.
-fn merge_sort(
-    run: &mut [usize],
-    merged: &mut Vec<usize>,
-    part: Part,
-    stays_before: &mut impl FnMut(usize, usize) -> Eval<bool>,
-) -> Eval<usize> {
-    if run.len() < 2 {
-        return Ok(run.len());
-    }
-    let (left, right) = run.split_at_mut(run.len() / 2);
-    let (left_count, right_count) =
-        (merge_sort(left, merged, part, stays_before)?, merge_sort(right, merged, part, stays_before)?);
-    let (mut left, mut right) = (&left[..left_count], &right[..right_count]);
-    merged.clear();
-    while let ([earlier, ..], [later, ..]) = (left, right)
-        && (part.is_last || merged.len() < part.count)
-    {
-        let side = if stays_before(*earlier, *later)? { &mut left } else { &mut right };
-        merged.extend(side.split_off_first());
-    }
-    merged.extend(left.iter().chain(right));
-    let count = part.count.min(merged.len());
-    let start = if part.is_last { merged.len() - count } else { 0 };
-    run[..count].copy_from_slice(&merged[start..start + count]);
-    Ok(count)
 }

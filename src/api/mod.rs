@@ -6,7 +6,6 @@ mod build;
 mod convert;
 pub(crate) mod engine;
 pub(crate) mod entity;
-mod order;
 mod rewrite;
 mod serde;
 mod source;

@@ -332,6 +332,12 @@ fn fits_one_line(branch: &Branch) -> bool {
         && branch.children().iter().all(|child| child.children().is_empty() && child.notes().is_empty())
 }
 
+impl order::CanonicalText for Node {
+    fn canonical_text(&self, limit: usize) -> Vec<u8> {
+        Layout::CANONICAL.abridge(self, limit)
+    }
+}
+
 /// The node as code that parses back to an equal node, attributes included: on one line, or with
 /// `{:#}` laid out over several. Bytes that are not UTF-8 are replaced.
 impl fmt::Display for Node {

@@ -1,13 +1,22 @@
-//! The order of `sort` and `<`.
+//! The order of `sort` and `<`, in which unequal nodes can tie. [`total`] has one in which they cannot.
 //!
 //! Blank strings come first, then the empty one, code, null, bools and numbers together, lists, assocs,
 //! and other strings. Strings are in natural order, and branches in the natural order of their text.
+
+mod cyclic;
+pub(crate) mod merge;
+pub(crate) mod total;
 
 use smallvec::SmallVec;
 
 use super::{Node, Value, op};
 use crate::budget::ledger;
-use crate::syntax::Layout;
+
+/// The language orders branches by their text, which the printer supplies.
+pub(crate) trait CanonicalText {
+    /// At most the first `limit` bytes of the text that code has where a string is wanted.
+    fn canonical_text(&self, limit: usize) -> Vec<u8>;
+}
 
 /// A node's place in the order, as bytes that compare in the ordinary way.
 type Key = SmallVec<[u8; 32]>;
@@ -57,7 +66,7 @@ pub(crate) fn key(node: &Node) -> Key {
         }
         Value::Branch(branch) => {
             let is_collection = matches!(branch.opcode(), op::LIST | op::ASSOC);
-            classed(if is_collection { COLLECTION } else { CODE }, &Layout::CANONICAL.abridge(node, DECIDING_BYTES))
+            classed(if is_collection { COLLECTION } else { CODE }, &node.canonical_text(DECIDING_BYTES))
         }
         Value::Text(_) | Value::Symbol(_) => text_key(node, usize::MAX),
     }
@@ -68,7 +77,7 @@ fn key_of_key(node: &Node) -> Key {
     match node.value() {
         Value::Null => classed(NULL, b""),
         Value::Bool(_) | Value::Number(_) => classed(COLLECTION, &node.leaf_text().unwrap_or_default()),
-        Value::Branch(_) => classed(COLLECTION, &Layout::CANONICAL.abridge(node, DECIDING_BYTES_OF_KEYS)),
+        Value::Branch(_) => classed(COLLECTION, &node.canonical_text(DECIDING_BYTES_OF_KEYS)),
         Value::Text(_) | Value::Symbol(_) => text_key(node, DECIDING_BYTES_OF_KEYS),
     }
 }
