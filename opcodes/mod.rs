@@ -1,7 +1,10 @@
 //! The opcode table. Each family is a folder, with its handlers and its manual page.
 
+mod signature;
 mod spec;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub(crate) mod arithmetic;
 pub(crate) mod collections;
@@ -27,7 +30,8 @@ mod system;
 mod trigonometry;
 pub(crate) mod variables;
 
-pub(crate) use spec::{Concurrency, Family, Math, Operands, Spec};
+pub(crate) use signature::{Evaluation, Kind, Parameter, Signature};
+pub(crate) use spec::{Concurrency, Family, Math, Operands, Pairing, Shape, Spec, Targets};
 pub(crate) use table::{Opcode, op};
 
 const FAMILIES: &[Family] = &[
@@ -58,8 +62,9 @@ const FAMILIES: &[Family] = &[
 
 /// What nearly every handler needs.
 mod prelude {
+    pub(super) use super::signature::signature;
     pub(super) use super::spec::{strict, unary_math};
-    pub(super) use super::{Family, Opcode, Spec, op};
+    pub(super) use super::{Family, Opcode, Pairing, Signature, Spec, Targets, op};
     pub(super) use crate::eval::{Eval, Focus, Machine, Operand, Shows, Target};
     pub(super) use crate::node::{Branch, Effects, Items, Node, Value};
 }

@@ -5,9 +5,11 @@ use std::sync::LazyLock;
 use hashbrown::HashTable;
 
 use super::FAMILIES;
+use super::collections::spellings;
 use super::spec::Spec;
 use crate::eval::{Eval, Machine};
 use crate::node::{Node, packed};
+use crate::permissions::Permissions;
 
 /// An opcode's place in the table. It is never stored, so families may come in any order.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -22,32 +24,27 @@ const COUNT: usize = {
     count
 };
 
-/// The opcodes that programs run most. They come first in the table, in this order, and are reached
-/// by conditional branches, which CPUs predict far better than one call through a pointer that
-/// keeps changing.
-#[rustfmt::skip]
-const HOT: [&str; 32] = [
-    "if", "call", "+", "-", "*", "/", "mod", "=", "!=", "<", "<=", ">", ">=", "and", "or", "not",
-    "get", "current_value", "current_index", "first", "last", "size", "contains_index", "concat",
-    "list", "assoc", "let", "declare", "assign", "accum", "seq", "max",
-];
+/// How many opcodes are [`Spec::hot`]. They come first in the table, and are reached by conditional
+/// branches, which CPUs predict far better than one call through a pointer that keeps changing.
+const HOT: usize = 32;
 
 #[allow(clippy::large_const_arrays, reason = "only read when compiling, and copied once into `SPECS`")]
 const TABLE: [Spec; COUNT] = {
     let mut table = [FAMILIES[0].opcodes[0]; COUNT];
-    let (mut filled, mut family) = (0, 0);
+    let (mut hot, mut cold, mut family) = (0, HOT, 0);
     while family < FAMILIES.len() {
-        let opcodes = FAMILIES[family].opcodes;
-        table.split_at_mut(filled).1.split_at_mut(opcodes.len()).0.copy_from_slice(opcodes);
-        filled += opcodes.len();
+        let mut opcodes = FAMILIES[family].opcodes;
+        while let [spec, rest @ ..] = opcodes {
+            assert!(!spec.is_hot || Permissions::NONE.contains(spec.needs), "a hot opcode's permission is not checked");
+            let next = if spec.is_hot { &mut hot } else { &mut cold };
+            assert!(*next < COUNT, "too few opcodes are hot");
+            table[*next] = *spec;
+            *next += 1;
+            opcodes = rest;
+        }
         family += 1;
     }
-    let mut hot = 0;
-    while hot < HOT.len() {
-        let found = position(&table, HOT[hot]);
-        table.swap(hot, found);
-        hot += 1;
-    }
+    assert!(hot == HOT, "too many opcodes are hot");
     table
 };
 
@@ -58,9 +55,6 @@ const fn position(table: &[Spec], name: &str) -> usize {
     }
     index
 }
-
-/// Each gives the table's name for another spelling of an opcode. Code prints with the table's name.
-const ALIASES: &[fn(&str) -> Option<String>] = &[super::collections::spellings::respell];
 
 static SPECS: [Spec; COUNT] = TABLE;
 
@@ -81,14 +75,14 @@ impl Opcode {
         (0..COUNT as u16).map(Opcode)
     }
 
+    /// It may be one of Fate's other spellings. Code prints with the table's name.
     pub(crate) fn named(name: &[u8]) -> Option<Opcode> {
         // An alias may have any number of `_`. This bound keeps the lookup of any string to one step.
         const LONGEST_NAME: usize = 64;
         if name.len() > LONGEST_NAME {
             return None;
         }
-        let alias = || ALIASES.iter().find_map(|respell| respell(str::from_utf8(name).ok()?));
-        Opcode::named_exactly(name).or_else(|| Opcode::named_exactly(alias()?.as_bytes()))
+        Opcode::named_exactly(name).or_else(|| spellings::prefixed(str::from_utf8(name).ok()?)?.opcode())
     }
 
     #[inline]
@@ -134,7 +128,7 @@ impl Opcode {
                 if self.0 & $bit == 0 { by_bits!($index; $($lower)*) } else { by_bits!($index + $bit; $($lower)*) }
             };
         }
-        if usize::from(self.0) < HOT.len() { by_bits!(0; 16 8 4 2 1) } else { self.spec().call(machine, operands) }
+        if usize::from(self.0) < HOT { by_bits!(0; 16 8 4 2 1) } else { self.spec().call(machine, operands) }
     }
 
     #[cfg(feature = "native")]
@@ -188,6 +182,7 @@ pub(crate) mod op {
         // Control and variables.
         IF = "if", SEQ = "seq", WHILE = "while", LAMBDA = "lambda", CALL = "call", APPLY = "apply",
         CONCLUDE = "conclude", RETURN = "return", LET = "let", DECLARE = "declare", ASSIGN = "assign",
+        ACCUM = "accum",
         // Target scopes.
         TARGET = "target", CURRENT_INDEX = "current_index", CURRENT_VALUE = "current_value",
         PREVIOUS_RESULT = "previous_result",
@@ -196,9 +191,11 @@ pub(crate) mod op {
         GREATER = ">", GREATER_OR_EQUAL = ">=",
         // Numbers.
         ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
+        RAND = "rand",
         // Containers, strings and iteration.
         FIRST = "first", LAST = "last", GET = "get", SIZE = "size", APPEND = "append", MODIFY = "modify",
-        CONCAT = "concat", MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range",
+        CONCAT = "concat", MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range", SORT = "sort", ZIP = "zip",
+        WEAVE = "weave", ASSOCIATE = "associate", VALUES = "values", UNPARSE = "unparse",
         // Types and attributes.
         SET_TYPE = "set_type", SET_COMMENTS = "set_comments", SET_ANNOTATIONS = "set_annotations",
         SET_CONCURRENCY = "set_concurrency",
@@ -207,7 +204,8 @@ pub(crate) mod op {
         RETRIEVE_ENTITY_ROOT = "retrieve_entity_root", ASSIGN_ENTITY_ROOTS = "assign_entity_roots",
         ASSIGN_TO_ENTITIES = "assign_to_entities", ACCUM_TO_ENTITIES = "accum_to_entities",
         REMOVE_FROM_ENTITIES = "remove_from_entities", SET_ENTITY_RAND_SEED = "set_entity_rand_seed",
-        SET_ENTITY_PERMISSIONS = "set_entity_permissions",
+        SET_ENTITY_PERMISSIONS = "set_entity_permissions", CALL_ENTITY = "call_entity",
+        CALL_ON_ENTITY = "call_on_entity",
         // Input and output.
         LOAD = "load", PRINT = "print",
     }
@@ -215,13 +213,12 @@ pub(crate) mod op {
     #[cfg(feature = "native")]
     constants! {
         // Variables and types.
-        ACCUM = "accum", SAME_TYPE = "~", DIFFERENT_TYPES = "!~", GET_TYPE = "get_type",
+        SAME_TYPE = "~", DIFFERENT_TYPES = "!~", GET_TYPE = "get_type",
         GET_TYPE_STRING = "get_type_string",
         // Numbers.
-        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt", SUBSTR = "substr", SORT = "sort", ZIP = "zip", WEAVE = "weave",
-        CONTAINS_VALUE = "contains_value", RAND = "rand",
+        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt", SUBSTR = "substr",
         // Containers and strings.
-        CONTAINS_INDEX = "contains_index", INDICES = "indices", VALUES = "values", TAIL = "tail", TRUNC = "trunc",
-        REMOVE = "remove", KEEP = "keep", ASSOCIATE = "associate", PARSE = "parse",
+        CONTAINS_INDEX = "contains_index", INDICES = "indices", TAIL = "tail", TRUNC = "trunc",
+        REMOVE = "remove", KEEP = "keep", PARSE = "parse",
     }
 }

@@ -5,35 +5,44 @@ pub(crate) mod rules;
 
 use super::prelude::*;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("+", "[x]...", |machine, operands| fold(machine, 0.0, operands, |a, b| a + b))
-            .unordered()
-            .concurrent_operands(),
-        unary_math!("-", |x: f64| -x, "[x]...", subtract).unordered_after_first().concurrent_operands(),
-        Spec::pure("*", "[x]...", |machine, operands| fold(machine, 1.0, operands, |a, b| a * b))
-            .unordered()
-            .concurrent_operands(),
-        unary_math!("/", f64::recip, "[x]...", divide).unordered_after_first().concurrent_operands(),
-        Spec::pure("mod", "[x]...", |machine, operands| reduce(machine, operands, rules::remainder))
-            .concurrent_operands(),
-        Spec::pure("get_digits", "x [base] [start] [end] [relative_to_zero]", digits::get_digits),
-        Spec::pure("set_digits", "x [base] [digits] [start] [end] [relative_to_zero]", digits::set_digits),
-        unary_math!("floor", f64::floor),
-        unary_math!("ceil", f64::ceil),
-        unary_math!("round", f64::round, "x [significant_digits] [decimal_places]", digits::round),
-        unary_math!("abs", f64::abs),
-        Spec::pure("max", "x...", |machine, operands| extreme(machine, operands, rules::greater))
-            .unordered()
-            .concurrent_operands(),
-        Spec::pure("min", "x...", |machine, operands| extreme(machine, operands, rules::lesser))
-            .unordered()
-            .concurrent_operands(),
-        Spec::pure("index_max", "x...", |machine, operands| indices_of_extreme(machine, operands, f64::max))
-            .concurrent_operands(),
-        Spec::pure("index_min", "x...", |machine, operands| indices_of_extreme(machine, operands, f64::min))
-            .concurrent_operands(),
+        Spec::foldable("+", signature!([x: Number]... -> Number),
+            |machine, operands| fold(machine, 0.0, operands, |a, b| a + b)).unordered().concurrent_operands()
+            .associative().propagates_null().hot().drawn(27, 18.0),
+        unary_math!("-", |x: f64| -x, signature!([x: Number]... -> Number), subtract)
+            .unordered_after_first().concurrent_operands().propagates_null().hot().drawn(31, 15.0),
+        Spec::foldable("*", signature!([x: Number]... -> Number),
+            |machine, operands| fold(machine, 1.0, operands, |a, b| a * b)).unordered().concurrent_operands()
+            .associative().propagates_null().hot().drawn(43, 9.0),
+        unary_math!("/", f64::recip, signature!(in_turn [x: Number]... -> Number), divide)
+            .unordered_after_first().concurrent_operands().hot().drawn(37, 12.0),
+        Spec::foldable("mod", signature!([x: Number]... -> Number),
+            |machine, operands| reduce(machine, operands, rules::remainder)).concurrent_operands()
+            .aligned_after_first(Pairing::Sequence).hot().drawn(91, 1.0),
+        Spec::foldable("get_digits",
+            signature!(x: Number, [base: Number], [start: Number], [end: Number], [relative_to_zero: Bool] -> List),
+            digits::get_digits).drawn(191, 0.01),
+        Spec::foldable("set_digits", signature!(x: Number, [base: Number], [digits: List], [start: Number],
+            [end: Number], [relative_to_zero: Bool] -> Number), digits::set_digits).drawn(192, 0.01),
+        unary_math!("floor", f64::floor).drawn(77, 1.5),
+        unary_math!("ceil", f64::ceil).drawn(78, 1.5),
+        unary_math!("round", f64::round,
+            signature!(x: Number, [significant_digits: Number], [decimal_places: Number] -> Number), digits::round)
+            .drawn(92, 1.0),
+        unary_math!("abs", f64::abs).drawn(79, 1.5),
+        Spec::foldable("max", signature!(x: Number... -> Number),
+            |machine, operands| extreme(machine, operands, rules::greater)).unordered().concurrent_operands()
+            .associative().hot().drawn(71, 2.0),
+        Spec::foldable("min", signature!(x: Number... -> Number),
+            |machine, operands| extreme(machine, operands, rules::lesser)).unordered().concurrent_operands()
+            .associative().drawn(72, 2.0),
+        Spec::foldable("index_max", signature!(x... -> List),
+            |machine, operands| indices_of_extreme(machine, operands, f64::max)).concurrent_operands().drawn(103, 0.5),
+        Spec::foldable("index_min", signature!(x... -> List),
+            |machine, operands| indices_of_extreme(machine, operands, f64::min)).concurrent_operands().drawn(104, 0.5),
     ],
 };
 

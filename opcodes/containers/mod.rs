@@ -9,24 +9,28 @@ pub(crate) use read::{Distinct, distinct, size_of_node};
 
 use super::prelude::*;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("first", "node", ends::first),
-        strict!("tail", "node [count]", ends::tail),
-        Spec::pure("last", "node", ends::last),
-        strict!("trunc", "node [count]", ends::trunc),
-        strict!("append", "[collection]...", change::append),
-        Spec::pure("size", "collection", read::size),
-        Spec::pure("get", "node [path]...", read::get),
-        Spec::new("modify", "node [path function]...", |machine, operands| machine.on_values(operands, change::modify))
-            .on_values(change::modify)
-            .pushes_target(),
-        strict!("indices", "collection", read::indices),
-        strict!("values", "collection [unique]", read::values),
-        Spec::pure("contains_index", "collection path", read::contains_index),
-        Spec::pure("contains_value", "collection value", read::contains_value),
-        strict!("remove", "collection indices", change::remove),
-        strict!("keep", "collection indices", change::keep),
+        Spec::foldable("first", signature!(node -> Any), ends::first).hot().drawn(23, 20.0),
+        strict!("tail", signature!(node, [count: Number] -> Any), ends::tail).drawn(67, 2.5),
+        Spec::foldable("last", signature!(node -> Any), ends::last).hot().drawn(32, 13.0),
+        strict!("trunc", signature!(node, [count: Number] -> Any), ends::trunc).drawn(55, 5.5),
+        strict!("append", signature!([collection: Collection]... -> Collection), change::append)
+            .needs_no_form().aligned(Pairing::Sequence).drawn(25, 18.5),
+        Spec::foldable("size", signature!(collection -> Number), read::size).hot().drawn(17, 43.0),
+        Spec::foldable("get", signature!(node, [path: Path]... -> Any), read::get).hot().drawn(5, 138.0),
+        Spec::new("modify", signature!(node, [path: Path, function: Function]... -> Any),
+            |machine, operands| machine.on_values(operands, change::modify)).on_values(change::modify)
+            .aligned_after_first(Pairing::Pairs).drawn(46, 8.3),
+        strict!("indices", signature!(collection: Collection -> List), read::indices).drawn(34, 12.5),
+        strict!("values", signature!(collection: Collection, [unique: Bool] -> List), read::values).drawn(44, 9.0),
+        Spec::foldable("contains_index", signature!(collection: Collection, path: Path -> Bool), read::contains_index)
+            .hot().drawn(24, 20.0),
+        Spec::foldable("contains_value", signature!(collection: Collection, value -> Bool), read::contains_value)
+            .drawn(9, 77.5),
+        strict!("remove", signature!(collection: Collection, indices -> Collection), change::remove).drawn(49, 6.5),
+        strict!("keep", signature!(collection: Collection, indices -> Collection), change::keep).drawn(68, 2.5),
     ],
 };

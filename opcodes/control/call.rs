@@ -1,7 +1,6 @@
 //! Running code that is held in a value.
 
 use crate::kernel;
-use crate::opcodes::Concurrency;
 use crate::opcodes::prelude::*;
 use crate::opcodes::primitive::evaluate_children;
 use crate::opcodes::variables::types::set_type;
@@ -49,8 +48,7 @@ pub(crate) fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, c
     let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
     machine.reserve(leading.len() + rest.len())?;
     // Other handlers may look at the form that they are running for, so one has to be made.
-    let needs_no_form = opcode.spec().concurrency == Concurrency::Operands || matches!(opcode, op::CONCAT | op::APPEND);
-    if needs_no_form && leading.is_empty() && !head.is_concurrent() {
+    if !opcode.spec().needs_form && leading.is_empty() && !head.is_concurrent() {
         return opcode.run(machine, rest);
     }
     apply_as_form(machine, opcode, head, collection)

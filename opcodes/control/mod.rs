@@ -6,19 +6,29 @@ mod constrained;
 use super::prelude::*;
 use crate::eval::exit_value;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("if", "[condition then]... [otherwise]", choose),
-        Spec::pure("seq", "[step]...", |machine, steps| machine.sequence(steps)),
-        Spec::pure("lambda", "code [evaluate_and_wrap]", lambda),
-        Spec::new("call", "function [arguments] [constraints] [return_warnings]", call::call),
-        Spec::pure("while", "condition [step]...", repeat).pushes_target(),
-        Spec::pure("conclude", "[value]", |machine, operands| exit(machine, op::CONCLUDE, operands)),
-        Spec::pure("return", "[value]", |machine, operands| exit(machine, op::RETURN, operands)),
-        Spec::new("apply", "opcode operands", call::apply)
-            .on_values(|machine, head, rest| call::apply_to(machine, head, rest.at(0))),
-        Spec::new("opcode_stack", "[distance] [without_operands]", call::opcode_stack),
+        Spec::pure("if", signature!(in_turn [condition: Bool, then]..., [otherwise] -> Any), choose)
+            .aligned(Pairing::Sequence).headed().hot().drawn(7, 111.0),
+        Spec::foldable("seq", signature!(in_turn [step]... -> Any), |machine, steps| machine.sequence(steps))
+            .aligned(Pairing::Sequence).hot().drawn(30, 15.0),
+        Spec::foldable("lambda", signature!(quoted code: Code, eager [evaluate_and_wrap: Bool] -> Code), lambda)
+            .drawn(13, 58.0),
+        Spec::new("call",
+            signature!(function: Code, lazy [arguments: Assoc], [constraints], [return_warnings: Bool] -> Any),
+            call::call).opens_scope().headed().hot().drawn(6, 113.0),
+        Spec::pure("while", signature!(lazy condition: Bool, [step]... -> Any), repeat)
+            .pushes(Targets::Loop).aligned_after_first(Pairing::Sequence).headed().drawn(65, 2.5),
+        Spec::pure("conclude", signature!([value] -> Code), |machine, operands| exit(machine, op::CONCLUDE, operands))
+            .drawn(42, 9.0),
+        Spec::pure("return", signature!([value] -> Code), |machine, operands| exit(machine, op::RETURN, operands))
+            .drawn(39, 11.0),
+        Spec::new("apply", signature!(opcode, lazy operands: Collection -> Any), call::apply)
+            .on_values(|machine, head, rest| call::apply_to(machine, head, rest.at(0))).drawn(35, 12.0),
+        Spec::new("opcode_stack", signature!([distance: Number], [without_operands: Bool] -> Any), call::opcode_stack)
+            .drawn(157, 0.1),
     ],
 };
 

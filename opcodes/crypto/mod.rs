@@ -8,17 +8,17 @@ use x25519_dalek::{X25519_BASEPOINT_BYTES, x25519};
 
 use super::prelude::*;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("crypto_sign", "message secret_key", sign),
-        Spec::pure("crypto_sign_verify", "message public_key signature", verify),
-        Spec::pure("encrypt", "message key [nonce] [secret_key]", |machine, operands| {
-            with_cipher(machine, operands, |cipher, nonce, message| cipher.encrypt(nonce, message).ok())
-        }),
-        Spec::pure("decrypt", "message key [nonce] [secret_key]", |machine, operands| {
-            with_cipher(machine, operands, |cipher, nonce, message| cipher.decrypt(nonce, message).ok())
-        }),
+        Spec::pure("crypto_sign", signature!(message: String, secret_key: String -> String), sign).drawn(208, 0.01),
+        Spec::pure("crypto_sign_verify", signature!(message: String, public_key: String, signature: String -> Bool),
+            verify).drawn(209, 0.01),
+        Spec::pure("encrypt", signature!(message: String, key: String, [nonce: String], [secret_key: String] -> String),
+            encrypt).drawn(210, 0.01),
+        Spec::pure("decrypt", signature!(message: String, key: String, [nonce: String], [secret_key: String] -> String),
+            decrypt).drawn(211, 0.01),
     ],
 };
 
@@ -63,6 +63,14 @@ fn verify(machine: &mut Machine, operands: &[Node]) -> Eval {
     let key = sized(&key).and_then(|key| VerifyingKey::from_bytes(&key).ok());
     let signature = Signature::from_slice(bytes(&signature)).ok();
     Ok(Node::bool(key.zip(signature).is_some_and(|(key, signature)| key.verify(bytes(&message), &signature).is_ok())))
+}
+
+fn encrypt(machine: &mut Machine, operands: &[Node]) -> Eval {
+    with_cipher(machine, operands, |cipher, nonce, message| cipher.encrypt(nonce, message).ok())
+}
+
+fn decrypt(machine: &mut Machine, operands: &[Node]) -> Eval {
+    with_cipher(machine, operands, |cipher, nonce, message| cipher.decrypt(nonce, message).ok())
 }
 
 /// A key of the wrong size, or a failure of `run`, gives the empty string.

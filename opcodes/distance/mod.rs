@@ -13,15 +13,15 @@ pub(crate) use nominal::{DataType, Nominal};
 
 use super::prelude::*;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure(
-            "generalized_distance",
-            "vector1 [vector2] [p] [weights] [attributes] [deviations] [names] [selection] [surprisal]",
-            generalized_distance,
-        ),
-        Spec::pure("entropy", "p [q] [p_exponent] [q_exponent]", entropy::entropy),
+        Spec::pure("generalized_distance", signature!(vector1, [vector2], [p: Number], [weights], [attributes],
+            [deviations], [names: List], [selection], [surprisal: Bool] -> Number), generalized_distance)
+            .drawn(110, 0.5),
+        Spec::pure("entropy", signature!(p, [q], [p_exponent: Number], [q_exponent: Number] -> Number),
+            entropy::entropy).drawn(111, 0.5),
     ],
 };
 

@@ -11,65 +11,80 @@ use crate::permissions::Permissions;
 
 /// Declares an opcode that gives null where a constrained call forbids looking at entities.
 macro_rules! reading {
-    ($name:literal, $parameters:literal, $handler:path) => {
-        Spec::pure($name, $parameters, |machine, operands| {
+    ($name:literal, $signature:expr, $handler:path) => {
+        Spec::pure($name, $signature, |machine, operands| {
             if machine.confinement.reads_entities { $handler(machine, operands) } else { Ok(Node::NULL) }
         })
+        .on_entities()
     };
 }
 
 /// Declares an opcode that gives null where a constrained call forbids changing entities.
 macro_rules! editing {
-    ($name:literal, $parameters:literal, $handler:path) => {
-        Spec::writing(
-            $name,
-            $parameters,
-            |machine, operands| {
-                if machine.may_edit() { $handler(machine, operands) } else { Ok(Node::NULL) }
-            },
-        )
+    ($name:literal, $signature:expr, $handler:path) => {
+        Spec::writing($name, $signature, |machine, operands| match machine.may_edit() {
+            true => $handler(machine, operands),
+            false => Ok(Node::NULL),
+        })
+        .on_entities()
     };
 }
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        editing!("create_entities", "[entity] code ...", lifecycle::create),
-        editing!("clone_entities", "source [destination] ...", lifecycle::clone),
-        editing!("move_entities", "source [destination] ...", lifecycle::relocate),
-        editing!("destroy_entities", "entity ...", lifecycle::destroy),
-        reading!("contains_entity", "entity", lifecycle::contains),
-        reading!("flatten_entity", "entity [with_seeds] [concurrently] [with_version]", lifecycle::flatten),
-        editing!("load_entity", "path [entity] [type] [persist] [params]", files::load).needs(Permissions::LOAD),
-        editing!("store_entity", "path entity [type] [persist] [params]", files::store).needs(Permissions::STORE),
-        reading!("retrieve_entity_root", "[entity]", labels::retrieve_root),
-        editing!("assign_entity_roots", "[entity] code ...", labels::assign_roots),
-        reading!("contains_label", "[entity] label", labels::contains),
-        reading!("retrieve_from_entity", "[entity] labels", labels::retrieve),
-        editing!("assign_to_entities", "[entity] labels ...", labels::assign),
-        editing!("accum_to_entities", "[entity] labels ...", labels::accumulate),
-        editing!("assign_to_entity_if_equal", "[entity] label expected value", labels::assign_if_equal),
-        editing!("remove_from_entities", "[entity] labels ...", labels::remove),
-        reading!(
-            "call_entity",
-            "entity [label] [arguments] [constraints] [return_warnings] [get_changes]",
-            calls::label
-        )
-        .effects(Effects::ANY),
-        reading!(
-            "call_on_entity",
-            "entity code [arguments] [constraints] [return_warnings] [get_changes]",
-            calls::code
-        )
-        .effects(Effects::ANY),
-        reading!("call_container", "label [arguments] [constraints] [return_warnings]", calls::container)
-            .effects(Effects::ANY),
-        reading!("get_entity_comments", "[entity] [label] [deep]", properties::comments),
-        reading!("get_entity_annotations", "[entity] [label] [deep]", properties::annotations),
-        reading!("get_entity_rand_seed", "[entity]", properties::seed),
-        editing!("set_entity_rand_seed", "[entity] seed [deep]", properties::set_seed),
-        reading!("get_entity_permissions", "[entity]", properties::permissions),
-        editing!("set_entity_permissions", "entity permissions [deep]", properties::set_permissions),
+        editing!("create_entities", signature!(lazy ([entity: Entity], code: Code)... -> Entities), lifecycle::create)
+            .aligned(Pairing::Pairs).drawn(115, 0.5),
+        editing!("clone_entities", signature!(in_turn (source: Entity, [destination: Entity])... -> Entities),
+            lifecycle::clone).drawn(134, 0.25),
+        editing!("move_entities", signature!(in_turn (source: Entity, [destination: Entity])... -> Entities),
+            lifecycle::relocate).drawn(116, 0.5),
+        editing!("destroy_entities", signature!(in_turn entity: Entity... -> Bool), lifecycle::destroy)
+            .aligned(Pairing::Unordered).drawn(81, 1.5),
+        reading!("contains_entity", signature!(entity: Entity -> Bool), lifecycle::contains).drawn(118, 0.5),
+        reading!("flatten_entity",
+            signature!(lazy entity: Entity, [with_seeds: Bool], [concurrently: Bool], [with_version: Bool] -> Code),
+            lifecycle::flatten).drawn(135, 0.25),
+        editing!("load_entity", signature!(path: String, lazy [entity: Entity], [type: String], [persist: Bool],
+            [params: Assoc] -> Entity), files::load).needs(Permissions::LOAD).drawn(97, 1.0),
+        editing!("store_entity",
+            signature!(path: String, lazy entity: Entity, [type: String], [persist: Bool], [params: Assoc] -> Bool),
+            files::store).needs(Permissions::STORE).drawn(160, 0.1),
+        reading!("retrieve_entity_root", signature!([entity: Entity] -> Code), labels::retrieve_root).drawn(136, 0.25),
+        editing!("assign_entity_roots", signature!(lazy ([entity: Entity], code: Code)... -> Bool),
+            labels::assign_roots).aligned(Pairing::Pairs).drawn(161, 0.1),
+        reading!("contains_label", signature!(lazy [entity: Entity], label -> Bool), labels::contains).drawn(137, 0.25),
+        reading!("retrieve_from_entity", signature!(lazy [entity: Entity], labels -> Any), labels::retrieve)
+            .aligned(Pairing::Sequence).drawn(48, 7.5),
+        editing!("assign_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), labels::assign)
+            .aligned(Pairing::Pairs).drawn(41, 10.0),
+        editing!("accum_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), labels::accumulate)
+            .aligned(Pairing::Pairs).drawn(64, 3.0),
+        editing!("assign_to_entity_if_equal", signature!(lazy [entity: Entity], label, expected, value -> Bool),
+            labels::assign_if_equal).drawn(98, 1.0),
+        editing!("remove_from_entities", signature!(lazy ([entity: Entity], labels)... -> Bool), labels::remove)
+            .aligned(Pairing::Pairs).drawn(138, 0.25),
+        reading!("call_entity", signature!(lazy entity: Entity, [label], [arguments: Assoc], [constraints],
+            [return_warnings: Bool], [get_changes: Bool] -> Any), calls::label).effects(Effects::ANY).opens_scope()
+            .drawn(15, 48.0),
+        reading!("call_on_entity", signature!(lazy entity: Entity, code: Code, [arguments: Assoc], [constraints],
+            [return_warnings: Bool], [get_changes: Bool] -> Any), calls::code).effects(Effects::ANY).opens_scope()
+            .drawn(162, 0.1),
+        reading!("call_container",
+            signature!(label, lazy [arguments: Assoc], [constraints], [return_warnings: Bool] -> Any), calls::container)
+            .effects(Effects::ANY).opens_scope().drawn(139, 0.25),
+        reading!("get_entity_comments", signature!(lazy [entity: Entity], [label], [deep: Bool] -> Any),
+            properties::comments).drawn(169, 0.1),
+        reading!("get_entity_annotations", signature!(lazy [entity: Entity], [label], [deep: Bool] -> Any),
+            properties::annotations).drawn(168, 0.1),
+        reading!("get_entity_rand_seed", signature!([entity: Entity] -> String), properties::seed).drawn(207, 0.01),
+        editing!("set_entity_rand_seed", signature!(lazy [entity: Entity], seed, [deep: Bool] -> Any),
+            properties::set_seed).aligned(Pairing::Sequence).drawn(128, 0.5),
+        reading!("get_entity_permissions", signature!([entity: Entity] -> Assoc), properties::permissions)
+            .drawn(181, 0.05),
+        editing!("set_entity_permissions", signature!(lazy entity: Entity, permissions, [deep: Bool] -> Entity),
+            properties::set_permissions).drawn(119, 0.5),
     ],
 };
 

@@ -21,36 +21,44 @@ use super::prelude::*;
 use crate::node::Name;
 use crate::node::rewrite::{Rewriter, bottom_up};
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("total_size", "node", total_size),
-        Spec::writing(
-            "mutate",
-            "node [rate] [opcode_weights] [operation_weights] [preserved_levels] [number_weights] [string_weights]",
-            mutate,
-        ),
-        Spec::pure("get_mutation_defaults", "kind", get_mutation_defaults),
-        Spec::pure("commonality", "a b [params]", commonality),
-        Spec::pure("edit_distance", "a b [params]", edit_distance),
-        Spec::pure("intersect", "a b [params]", |machine, operands| merge(machine, operands, Merge::intersection)),
-        Spec::pure("union", "a b [params]", |machine, operands| merge(machine, operands, Merge::union)),
-        Spec::pure("difference", "a b", difference),
-        Spec::writing("mix", "a b [keep_a] [keep_b] [params]", mix),
-        Spec::pure("simplify", "code", simplify),
-        Spec::pure("total_entity_size", "entity", entities::total_size),
-        Spec::writing(
-            "mutate_entity",
-            "entity [rate] [destination] [opcode_weights] [operation_weights] [preserved_levels] [number_weights] \
-             [string_weights]",
-            entities::mutate,
-        ),
-        Spec::pure("commonality_entities", "a b [params]", entities::commonality),
-        Spec::pure("edit_distance_entities", "a b [params]", entities::edit_distance),
-        Spec::writing("intersect_entities", "a b [params] [destination]", entities::intersect),
-        Spec::writing("union_entities", "a b [params] [destination]", entities::union),
-        Spec::pure("difference_entities", "a b", entities::difference),
-        Spec::writing("mix_entities", "a b [keep_a] [keep_b] [params] [destination]", entities::mix),
+        Spec::foldable("total_size", signature!(node -> Number), total_size).drawn(152, 0.25),
+        Spec::writing("mutate", signature!(node, lazy [rate: Number], [opcode_weights: Assoc],
+            [operation_weights: Assoc], [preserved_levels: Number], [number_weights: Assoc],
+            [string_weights: Assoc] -> Code), mutate).drawn(170, 0.1),
+        Spec::pure("get_mutation_defaults", signature!(kind: String -> Assoc), get_mutation_defaults).drawn(185, 0.05),
+        Spec::pure("commonality", signature!(a, b, [params: Assoc] -> Number), commonality).drawn(186, 0.05),
+        Spec::pure("edit_distance", signature!(a, b, [params: Assoc] -> Number), edit_distance).drawn(153, 0.25),
+        Spec::pure("intersect", signature!(a, b, [params: Assoc] -> Code),
+            |machine, operands| merge(machine, operands, Merge::intersection)).drawn(125, 0.5),
+        Spec::pure("union", signature!(a, b, [params: Assoc] -> Code),
+            |machine, operands| merge(machine, operands, Merge::union)).drawn(126, 0.5),
+        Spec::pure("difference", signature!(a, b -> Code), difference).drawn(187, 0.05),
+        Spec::writing("mix", signature!(a, b, lazy [keep_a: Number], [keep_b: Number], [params: Assoc] -> Code), mix)
+            .drawn(154, 0.25),
+        Spec::pure("simplify", signature!(code: Code -> Code), simplify).drawn(155, 0.25),
+        Spec::pure("total_entity_size", signature!(entity: Entity -> Number), entities::total_size)
+            .on_entities().drawn(171, 0.1),
+        Spec::writing("mutate_entity", signature!(lazy entity: Entity, [rate: Number], [destination: Entity],
+            [opcode_weights: Assoc], [operation_weights: Assoc], [preserved_levels: Number], [number_weights: Assoc],
+            [string_weights: Assoc] -> Entity), entities::mutate).on_entities().drawn(172, 0.1),
+        Spec::pure("commonality_entities", signature!(lazy a: Entity, b: Entity, [params: Assoc] -> Number),
+            entities::commonality).on_entities().drawn(204, 0.01),
+        Spec::pure("edit_distance_entities", signature!(lazy a: Entity, b: Entity, [params: Assoc] -> Number),
+            entities::edit_distance).on_entities().drawn(188, 0.05),
+        Spec::writing("intersect_entities",
+            signature!(lazy a: Entity, b: Entity, [params: Assoc], [destination: Entity] -> Entity),
+            entities::intersect).on_entities().drawn(205, 0.01),
+        Spec::writing("union_entities",
+            signature!(lazy a: Entity, b: Entity, [params: Assoc], [destination: Entity] -> Entity), entities::union)
+            .on_entities().drawn(206, 0.01),
+        Spec::pure("difference_entities", signature!(lazy a: Entity, b: Entity -> Code), entities::difference)
+            .on_entities().drawn(189, 0.05),
+        Spec::writing("mix_entities", signature!(lazy a: Entity, b: Entity, [keep_a: Number], [keep_b: Number],
+            [params: Assoc], [destination: Entity] -> Entity), entities::mix).on_entities().drawn(173, 0.1),
     ],
 };
 

@@ -2,6 +2,7 @@
 
 use super::align::common_characters;
 use super::shape::Shape;
+use crate::opcodes::Kind;
 use crate::opcodes::prelude::*;
 
 /// What two values of one type score at the least, if their types count at all.
@@ -72,49 +73,49 @@ fn closeness(a: f64, b: f64) -> f64 {
     if greater.is_infinite() { 0.0 } else { (-3.5 * (1.0 - lesser / greater) - 0.5 * (a - b).abs().min(1.0)).exp() }
 }
 
+/// The score of two opcodes that Amalgam takes for relatives, in either order.
+const RELATIVES: [([Opcode; 2], f64); 7] = [
+    ([op::LIST, op::UNORDERED_LIST], 2.0 * KINDRED),
+    ([op::LET, op::DECLARE], KINDRED),
+    ([op::ASSOC, op::ASSOCIATE], KINDRED),
+    ([op::SEQ, op::LIST], FAINT),
+    ([op::SEQ, op::UNORDERED_LIST], FAINT),
+    ([op::APPLY, op::REDUCE], FAINT),
+    ([op::NUMBER, op::RAND], FAINT),
+];
+
 /// The score of two nodes of different types. As in Amalgam, it is not quite symmetric.
 fn kinship(a: &Node, b: &Node) -> f64 {
-    const WITH_RELATIVES: [&str; 10] =
-        ["list", "unordered_list", "assoc", "associate", "seq", "let", "declare", "apply", "reduce", "rand"];
-    let is_value = |name| matches!(name, "bool" | "number" | "string");
-    let is_query = |name: &str| name.starts_with("query_");
-    let (first, second) = (a.kind().name(), b.kind().name());
-    let are = |x, y| (first, second) == (x, y) || (second, first) == (x, y);
-    let agree = a.is_truthy() == b.is_truthy();
-    if are("list", "unordered_list") {
-        2.0 * KINDRED
-    } else if are("let", "declare") || are("assoc", "associate") || (is_query(first) && is_query(second)) {
-        KINDRED
-    } else if (a.is_null() && is_value(second)) || (b.is_null() && is_value(first)) {
-        if agree { KINDRED } else { FAINT }
-    } else if are("bool", "number") || are("bool", "string") {
-        if agree { KINDRED } else { 0.0 }
-    } else if (first, second) == ("string", "number") {
-        if agree && !a.is_truthy() { KINDRED } else { 0.0 }
-    } else if are("seq", "list")
-        || are("seq", "unordered_list")
-        || are("apply", "reduce")
-        || are("number", "rand")
-        || (first, second) == ("seq", "null")
-        || (first == "symbol" && b.kind().is_leaf())
-        || (a.as_branch().and(b.as_branch()).is_some()
-            && !WITH_RELATIVES.contains(&first)
-            && Shape::of(a.kind()) == Shape::of(b.kind()))
-    {
-        FAINT
-    } else {
-        0.0
+    let (first, second) = (a.kind(), b.kind());
+    if let Some(&(_, score)) = RELATIVES.iter().find(|(pair, _)| *pair == [first, second] || *pair == [second, first]) {
+        return score;
+    }
+    let is_query = |opcode: Opcode| opcode.spec().signature.result == Kind::Query;
+    let has_relatives = || RELATIVES.iter().any(|(pair, _)| pair.contains(&first));
+    let if_truths_agree = |otherwise| if a.is_truthy() == b.is_truthy() { KINDRED } else { otherwise };
+    match (first, second) {
+        (op::NULL, op::BOOL | op::NUMBER | op::STRING) | (op::BOOL | op::NUMBER | op::STRING, op::NULL) => {
+            if_truths_agree(FAINT)
+        }
+        (op::BOOL, op::NUMBER | op::STRING) | (op::NUMBER | op::STRING, op::BOOL) => if_truths_agree(0.0),
+        (op::STRING, op::NUMBER) if !a.is_truthy() => if_truths_agree(0.0),
+        (op::SEQ, op::NULL) => FAINT,
+        (op::SYMBOL, _) if second.is_leaf() => FAINT,
+        _ if first.is_leaf() || second.is_leaf() => 0.0,
+        _ if is_query(first) && is_query(second) => KINDRED,
+        _ if Shape::of(first) == Shape::of(second) && !has_relatives() => FAINT,
+        _ => 0.0,
     }
 }
 
 /// Whether the second of two related nodes is the one that a merge keeps.
 pub(super) fn second_prevails(a: &Node, b: &Node) -> bool {
     matches!(
-        (a.kind().name(), b.kind().name()),
-        ("null", _)
-            | ("bool" | "string", "number")
-            | ("seq" | "unordered_list", "list")
-            | ("let", "declare")
-            | ("apply", "reduce")
+        (a.kind(), b.kind()),
+        (op::NULL, _)
+            | (op::BOOL | op::STRING, op::NUMBER)
+            | (op::SEQ | op::UNORDERED_LIST, op::LIST)
+            | (op::LET, op::DECLARE)
+            | (op::APPLY, op::REDUCE)
     )
 }

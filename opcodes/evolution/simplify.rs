@@ -3,16 +3,12 @@
 //! Numbers are taken for reals, so constants may be added in another order. An operand that changes
 //! something is never dropped, moved or merged with its like.
 
-use std::sync::LazyLock;
-
-use ahash::AHashSet;
-
 use super::shallow_copy;
-use super::shape::{Shape, most_operands};
+use super::shape::Shape;
 use crate::node::order;
 use crate::node::rewrite::{Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
-use crate::opcodes::{Operands, arithmetic, containers, logic, math, metadata, strings, trigonometry};
+use crate::opcodes::{Kind, Operands};
 use crate::syntax::Layout;
 
 /// How much of an operand's text decides its place among sorted operands.
@@ -68,7 +64,8 @@ fn with_operands(form: &Branch, operands: impl IntoIterator<Item = Node>) -> Opt
 }
 
 fn drop_surplus(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
-    let wanted = form.children().get(..most_operands(form.opcode())).filter(|wanted| wanted.len() < form.len());
+    let wanted =
+        form.children().get(..form.opcode().spec().signature.most()).filter(|wanted| wanted.len() < form.len());
     Ok(wanted.and_then(|wanted| with_operands(form, wanted.iter().cloned())))
 }
 
@@ -121,9 +118,7 @@ fn prune_conditions(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
 fn flatten(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     let opcode = form.opcode();
     let is_nested = |operand: &Node| operand.kind() == opcode && !operand.is_tied() && !operand.children().is_empty();
-    if !matches!(opcode, op::ADD | op::MULTIPLY | op::AND | op::OR | op::MAX | op::MIN | op::CONCAT)
-        || !form.children().iter().any(is_nested)
-    {
+    if !opcode.spec().is_associative || !form.children().iter().any(is_nested) {
         return Ok(None);
     }
     let parts = form.children().iter().map(|operand| match is_nested(operand) {
@@ -134,21 +129,9 @@ fn flatten(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     Ok(with_operands(form, parts.flatten().cloned()))
 }
 
-/// The opcodes whose value depends on their operands alone.
-static FOLDABLE: LazyLock<AHashSet<Opcode>> = LazyLock::new(|| {
-    let families = [logic::FAMILY, arithmetic::FAMILY, math::FAMILY, trigonometry::FAMILY];
-    let families = families.into_iter().chain([strings::FAMILY, containers::FAMILY, metadata::FAMILY]);
-    let others = "seq let lambda associate zip unzip reverse get_type get_type_string set_type total_size";
-    let names = families.flat_map(|family| family.opcodes).map(|spec| spec.name).chain(others.split(' '));
-    names
-        .filter_map(|name| Opcode::named(name.as_bytes()))
-        .filter(|opcode| opcode.spec().effects == Effects::COMPUTES)
-        .collect()
-});
-
 /// Replaces a form of constants by its value, if that is data and so evaluates to itself.
 fn evaluate(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
-    if !form.children().iter().all(is_value) || !FOLDABLE.contains(&form.opcode()) {
+    if !form.children().iter().all(is_value) || !form.opcode().spec().is_foldable {
         return Ok(None);
     }
     let value = machine.eval(&Node::branch(form.clone()))?;
@@ -157,17 +140,17 @@ fn evaluate(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
 
 /// Null swallows arithmetic, and a first power changes nothing.
 fn absorb(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
-    let operands = form.children();
-    let is_null = |operand: &Node| match form.opcode() {
-        op::ADD | op::SUBTRACT | op::MULTIPLY | op::POW => is_value(operand) && operand.to_number().is_nan(),
-        op::DIVIDE => {
-            is_value(operand) && operand.to_number().is_nan() && divisors_before_zero(operands) == operands.len()
-        }
-        op::CONCAT => operand.is_null(),
-        _ => false,
+    let (operands, spec) = (form.children(), form.opcode().spec());
+    let propagates =
+        spec.propagates_null || (form.opcode() == op::DIVIDE && divisors_before_zero(operands) == operands.len());
+    let is_null = |(position, operand): (usize, &Node)| match spec.signature.parameter(position, operands.len()) {
+        Some(parameter) if parameter.kind == Kind::Number => is_value(operand) && operand.to_number().is_nan(),
+        parameter => parameter.is_some() && operand.is_null(),
     };
     Ok(match (form.opcode(), operands) {
-        _ if operands.iter().any(is_null) && operands.iter().all(is_harmless) => Some(Node::NULL),
+        _ if propagates && operands.iter().enumerate().any(is_null) && operands.iter().all(is_harmless) => {
+            Some(Node::NULL)
+        }
         (op::POW, [base]) => Some(base.clone()),
         (op::POW, [base, exponent]) if exponent.as_number() == Some(1.0) => Some(base.clone()),
         _ => None,
@@ -194,8 +177,7 @@ fn sort_key(machine: &mut Machine, operand: &Node) -> Eval<Vec<u8>> {
 
 fn sort(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     let operands = form.children();
-    // `index_max` and `index_min` pair up as unordered, but their result is a position.
-    if form.opcode().spec().operands == Operands::Ordered || form.opcode().name().starts_with("index_") {
+    if form.opcode().spec().operands == Operands::Ordered {
         return Ok(None);
     }
     let start = Shape::of(form.opcode()).split(operands).0.len();

@@ -15,20 +15,24 @@ pub(crate) use pointers::HEAP;
 /// A pointer names its variable in a string, where no fast path would look for it.
 const READS_BY_NAME: Effects = Effects::COMPUTES.with(Effects::OPAQUE);
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("fate:fail", "message [where]", fail),
-        Spec::writing("fate:report", "message [where]", report).needs(Permissions::STD_OUT_AND_STD_ERR),
-        Spec::pure("fate:access", "list index [where]", access),
-        Spec::pure("fate:at", "pointer [where]", pointers::at).effects(READS_BY_NAME),
-        Spec::pure("fate:valid", "pointer [where]", pointers::valid).effects(READS_BY_NAME),
-        Spec::writing("fate:set!", "pointer value [where]", pointers::set),
-        Spec::writing("fate:allocate", "value", pointers::allocate),
-        Spec::writing("fate:free!", "pointer [where]", pointers::free),
-        Spec::pure("fate:compare", "a b", compare),
-        Spec::pure("fate:text", "value [is_float]", text),
-        Spec::pure("fate:number", "text is_float [where]", number),
+        Spec::pure("fate:fail", signature!(message: String, quoted [where: String] -> Null), fail),
+        Spec::writing("fate:report", signature!(message: String, quoted [where: String] -> Null), report)
+            .needs(Permissions::STD_OUT_AND_STD_ERR),
+        Spec::pure("fate:access", signature!(list: List, index: Number, quoted [where: String] -> Any), access),
+        Spec::pure("fate:at", signature!(pointer: Path, quoted [where: String] -> Any), pointers::at)
+            .effects(READS_BY_NAME),
+        Spec::pure("fate:valid", signature!(pointer: Path, quoted [where: String] -> Path), pointers::valid)
+            .effects(READS_BY_NAME),
+        Spec::writing("fate:set!", signature!(pointer: Path, value, quoted [where: String] -> Null), pointers::set),
+        Spec::writing("fate:allocate", signature!(value -> Path), pointers::allocate),
+        Spec::writing("fate:free!", signature!(pointer: Path, quoted [where: String] -> Null), pointers::free),
+        Spec::pure("fate:compare", signature!(a, b -> Number), compare),
+        Spec::pure("fate:text", signature!(value, [is_float: Bool] -> String), text),
+        Spec::pure("fate:number", signature!(text: String, is_float: Bool, quoted [where: String] -> Number), number),
     ],
 };
 

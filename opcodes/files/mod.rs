@@ -4,11 +4,14 @@ use super::prelude::*;
 use crate::data::FileRequest;
 use crate::permissions::Permissions;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::writing("load", "path [type] [params]", load).needs(Permissions::LOAD),
-        Spec::writing("store", "path value [type] [params]", store).needs(Permissions::STORE),
+        Spec::writing("load", signature!(path: String, lazy [type: String], [params: Assoc] -> Any), load)
+            .needs(Permissions::LOAD).drawn(45, 8.5),
+        Spec::writing("store", signature!(path: String, value, lazy [type: String], [params: Assoc] -> Bool), store)
+            .needs(Permissions::STORE).drawn(117, 0.5),
     ],
 };
 

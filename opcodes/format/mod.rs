@@ -13,9 +13,14 @@ use crate::syntax::{Layout, Sorting, write_number};
 use binary::{Binary, Integer};
 use dates::DateFormat;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
-    opcodes: &[Spec::pure("format", "data from to [from_options] [to_options]", format)],
+    opcodes: &[
+        Spec::pure("format",
+            signature!(data, from: String, to: String, [from_options: Assoc], [to_options: Assoc] -> Any), format)
+            .drawn(70, 2.0),
+    ],
 };
 
 enum Format<'a> {

@@ -6,8 +6,13 @@ use super::prelude::*;
 use super::{Concurrency, FAMILIES};
 use pages::Page;
 
-pub(super) const FAMILY: Family =
-    Family { manual: include_str!("manual.md"), opcodes: &[Spec::pure("help", "[topic]", help)] };
+#[rustfmt::skip]
+pub(super) const FAMILY: Family = Family {
+    manual: include_str!("manual.md"),
+    opcodes: &[
+        Spec::pure("help", signature!([topic: String] -> Any), help).drawn(190, 0.01),
+    ],
+};
 
 const GUIDES: [(&str, &str); 2] =
     [("tutorial", include_str!("../../docs/tutorial.md")), ("syntax", include_str!("../../docs/syntax.md"))];
@@ -49,9 +54,12 @@ fn entry(page: Page, spec: &Spec) -> Node {
     let permissions = spec.needs.names().collect::<Vec<_>>().join(" ");
     record([
         ("description", Node::text(section.description.trim())),
-        ("parameters", spec.parameters.into()),
+        ("parameters", spec.signature.to_string().into()),
+        ("returns", spec.signature.result.name().into()),
         ("allows_concurrency", (spec.concurrency != Concurrency::None).into()),
-        ("new_target_scope", spec.pushes_target.into()),
+        ("requires_entity", spec.requires_entity.into()),
+        ("new_scope", spec.opens_scope.into()),
+        ("new_target_scope", spec.pushes_target().into()),
         ("opcode_group", page.title().into()),
         ("permissions", if permissions.is_empty() { "none".into() } else { permissions.into() }),
         ("examples", examples.collect()),

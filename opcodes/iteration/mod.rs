@@ -18,23 +18,38 @@ use super::variables::distance_operand;
 
 const READS_SCOPE: Effects = Effects::COMPUTES.with(Effects::READS_SCOPE);
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("range", "[function] low high [step]", range::range).takes_function(4).concurrent(),
-        Spec::pure("rewrite", "function node", rewrite::rewrite).takes_function(2),
-        Spec::pure("map", "function collection...", map::map).takes_function(2).concurrent(),
-        Spec::pure("filter", "[function] collection [match_on_value]", filter::filter).takes_function(2).concurrent(),
-        Spec::pure("weave", "[function] values...", weave::weave).takes_function(3),
-        Spec::pure("reduce", "function collection", reduce::reduce).takes_function(2),
-        Spec::pure("associate", "[key value]...", pairs::associate).pushes_target().concurrent(),
-        Spec::pure("zip", "[function] keys [values]", pairs::zip).takes_function(3),
-        strict!("unzip", "collection indices", pairs::unzip),
-        strict!("reverse", "collection", reverse),
-        Spec::pure("sort", "[function] collection [k]", sort::sort).takes_function(2),
-        Spec::new("current_index", "[distance]", current_index).effects(READS_SCOPE),
-        Spec::new("current_value", "[distance]", current_value).effects(READS_SCOPE),
-        Spec::new("previous_result", "[distance] [copy]", previous_result).effects(READS_SCOPE.with(Effects::WRITES)),
+        Spec::pure("range", signature!([function: Function], low: Number, high: Number, [step: Number] -> List),
+            range::range).concurrent().function_from(4).drawn(60, 4.5),
+        Spec::pure("rewrite", signature!(function: Function, lazy node -> Any), rewrite::rewrite)
+            .pushes(Targets::Levels).drawn(94, 1.0),
+        Spec::pure("map", signature!(function: Function, collection: Collection... -> Collection), map::map)
+            .concurrent().drawn(19, 39.0),
+        Spec::pure("filter",
+            signature!([function: Function], collection: Collection, [match_on_value: Bool] -> Collection),
+            filter::filter).concurrent().aligned(Pairing::Sequence).drawn(29, 15.5),
+        Spec::pure("weave", signature!([function: Function], values: List... -> List), weave::weave)
+            .function_from(3).drawn(80, 1.5),
+        Spec::pure("reduce", signature!(function: Function, collection: Collection -> Any), reduce::reduce)
+            .drawn(95, 1.0),
+        Spec::foldable("associate", signature!([key, value]... -> Assoc), pairs::associate)
+            .concurrent().pushes(Targets::Entries).aligned(Pairing::Pairs).drawn(61, 4.5),
+        Spec::foldable("zip", signature!([function: Function], keys: List, [values] -> Assoc), pairs::zip)
+            .function_from(3).pushes(Targets::Pair).aligned(Pairing::Sequence).drawn(28, 18.0),
+        strict!("unzip", signature!(collection: Collection, indices -> List), pairs::unzip)
+            .aligned(Pairing::Sequence).drawn(47, 8.0),
+        strict!("reverse", signature!(collection: Collection -> Collection), reverse).drawn(114, 0.5),
+        Spec::pure("sort", signature!([function: Function], collection: Collection, [k: Number] -> Collection),
+            sort::sort).pushes(Targets::Pair).aligned(Pairing::Sequence).drawn(63, 3.0),
+        Spec::new("current_index", signature!([distance: Number] -> Any), current_index)
+            .effects(READS_SCOPE).hot().drawn(20, 31.0),
+        Spec::new("current_value", signature!([distance: Number] -> Any), current_value)
+            .effects(READS_SCOPE).hot().drawn(10, 77.0),
+        Spec::new("previous_result", signature!([distance: Number], lazy [copy: Bool] -> Any), previous_result)
+            .effects(READS_SCOPE.with(Effects::WRITES)).drawn(96, 1.0),
     ],
 };
 

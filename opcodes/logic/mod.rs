@@ -7,26 +7,34 @@ use ahash::AHashSet;
 use super::prelude::*;
 use crate::node::order;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("and", "[condition]...", and).unordered().concurrent_operands(),
-        Spec::pure("or", "[condition]...", or).unordered().concurrent_operands(),
-        Spec::pure("xor", "[condition]...", xor).unordered().concurrent_operands(),
-        Spec::pure("not", "condition", not),
-        Spec::pure("=", "[value]...", equal).concurrent_operands(),
-        Spec::pure("!=", "[value]...", unequal).unordered().concurrent_operands(),
-        comparison("<", |machine, operands| in_order(machine, operands, f64::lt, Ordering::is_lt)),
-        comparison("<=", |machine, operands| in_order(machine, operands, f64::le, Ordering::is_le)),
-        comparison(">", |machine, operands| in_order(machine, operands, f64::gt, Ordering::is_gt)),
-        comparison(">=", |machine, operands| in_order(machine, operands, f64::ge, Ordering::is_ge)),
-        Spec::pure("~", "[value]...", same_type).unordered().concurrent_operands(),
-        Spec::pure("!~", "[value]...", distinct_types).unordered(),
+        Spec::foldable("and", signature!(in_turn [condition: Bool]... -> Any), and)
+            .unordered().concurrent_operands().associative().hot().drawn(22, 21.0),
+        Spec::foldable("or", signature!(in_turn [condition: Bool]... -> Any), or)
+            .unordered().concurrent_operands().associative().hot().drawn(36, 12.0),
+        Spec::foldable("xor", signature!([condition: Bool]... -> Bool), xor)
+            .unordered().concurrent_operands().drawn(131, 0.25),
+        Spec::foldable("not", signature!(condition: Bool -> Bool), not).hot().drawn(33, 12.5),
+        Spec::foldable("=", signature!(in_turn [value]... -> Bool), equal).concurrent_operands().hot().drawn(18, 41.0),
+        Spec::foldable("!=", signature!([value]... -> Bool), unequal)
+            .unordered().concurrent_operands().hot().drawn(26, 18.0),
+        comparison("<", |machine, operands| in_order(machine, operands, f64::lt, Ordering::is_lt)).hot().drawn(51, 5.5),
+        comparison("<=", |machine, operands| in_order(machine, operands, f64::le, Ordering::is_le))
+            .hot().drawn(52, 5.5),
+        comparison(">", |machine, operands| in_order(machine, operands, f64::gt, Ordering::is_gt)).hot().drawn(53, 5.5),
+        comparison(">=", |machine, operands| in_order(machine, operands, f64::ge, Ordering::is_ge))
+            .hot().drawn(54, 5.5),
+        Spec::foldable("~", signature!(in_turn [value]... -> Bool), same_type)
+            .unordered().concurrent_operands().drawn(66, 2.5),
+        Spec::foldable("!~", signature!([value]... -> Bool), distinct_types).unordered().drawn(102, 0.5),
     ],
 };
 
 const fn comparison(name: &'static str, run: fn(&mut Machine, &[Node]) -> Eval) -> Spec {
-    Spec::pure(name, "[value]...", run).concurrent_operands()
+    Spec::foldable(name, signature!(in_turn [value]... -> Bool), run).concurrent_operands().aligned(Pairing::Sequence)
 }
 
 fn and(machine: &mut Machine, operands: &[Node]) -> Eval {

@@ -3,23 +3,22 @@
 use super::prelude::*;
 use crate::node::Notes;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("get_annotations", "node", |machine, operands| {
-            get_note(machine, operands, |notes| &notes.annotations)
-        }),
-        Spec::pure("set_annotations", "node annotations", |machine, operands| {
-            set_note(machine, operands, |notes| &mut notes.annotations)
-        }),
-        Spec::pure("get_comments", "node", |machine, operands| get_note(machine, operands, |notes| &notes.comments)),
-        Spec::pure("set_comments", "node comments", |machine, operands| {
-            set_note(machine, operands, |notes| &mut notes.comments)
-        }),
-        Spec::pure("get_concurrency", "node", get_concurrency),
-        Spec::pure("set_concurrency", "node concurrent", set_concurrency),
-        Spec::pure("get_value", "node", get_value),
-        Spec::pure("set_value", "node value", set_value),
+        Spec::foldable("get_annotations", signature!(node -> String),
+            |machine, operands| get_note(machine, operands, |notes| &notes.annotations)).drawn(167, 0.1),
+        Spec::foldable("set_annotations", signature!(node, annotations: String -> Any),
+            |machine, operands| set_note(machine, operands, |notes| &mut notes.annotations)).drawn(198, 0.01),
+        Spec::foldable("get_comments", signature!(node -> String),
+            |machine, operands| get_note(machine, operands, |notes| &notes.comments)).drawn(199, 0.01),
+        Spec::foldable("set_comments", signature!(node, comments: String -> Any),
+            |machine, operands| set_note(machine, operands, |notes| &mut notes.comments)).drawn(200, 0.01),
+        Spec::foldable("get_concurrency", signature!(node -> Bool), get_concurrency).drawn(201, 0.01),
+        Spec::foldable("set_concurrency", signature!(node, concurrent: Bool -> Any), set_concurrency).drawn(202, 0.01),
+        Spec::foldable("get_value", signature!(node -> Any), get_value).drawn(99, 1.0),
+        Spec::foldable("set_value", signature!(node, value -> Any), set_value).drawn(203, 0.01),
     ],
 };
 

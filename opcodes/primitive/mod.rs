@@ -1,28 +1,30 @@
 //! The types of leaves, and the literals that build containers.
 
+use super::Kind;
 use super::prelude::*;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        leaf("null"),
-        leaf("bool"),
-        leaf("number"),
-        leaf("string"),
-        leaf("symbol"),
-        container("list", "[value]..."),
-        container("unordered_list", "[value]...").unordered(),
-        container("assoc", "[key value]..."),
+        leaf("null", Kind::Null).drawn(8, 81.0),
+        leaf("bool", Kind::Bool).drawn(11, 73.5),
+        leaf("number", Kind::Number).drawn(1, 2545.0),
+        leaf("string", Kind::String).drawn(2, 766.0),
+        leaf("symbol", Kind::Any).drawn(0, 4329.0),
+        container("list", signature!([value]... -> List)).aligned(Pairing::Sequence).hot().drawn(3, 484.0),
+        container("unordered_list", signature!([value]... -> Collection)).unordered().drawn(56, 5.0),
+        container("assoc", signature!(lazy [key, value]... -> Assoc)).aligned(Pairing::Key).hot().drawn(4, 352.0),
     ],
 };
 
 /// Leaves are in the table for their names. No form has one as its opcode.
-const fn leaf(name: &'static str) -> Spec {
-    Spec::pure(name, "", |_, _| Ok(Node::NULL))
+const fn leaf(name: &'static str, result: Kind) -> Spec {
+    Spec::pure(name, Signature { result, ..signature!(-> Any) }, |_, _| Ok(Node::NULL))
 }
 
-const fn container(name: &'static str, parameters: &'static str) -> Spec {
-    Spec::new(name, parameters, literal).effects(Effects::NONE).pushes_target().concurrent()
+const fn container(name: &'static str, signature: Signature) -> Spec {
+    Spec::new(name, signature, literal).effects(Effects::NONE).pushes(Targets::Entries).concurrent()
 }
 
 fn literal(machine: &mut Machine, _: &[Node]) -> Eval {

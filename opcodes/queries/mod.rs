@@ -20,22 +20,20 @@ use super::prelude::*;
 
 pub(super) const FAMILY: Family = Family { manual: include_str!("manual.md"), opcodes: &OPCODES };
 
+#[rustfmt::skip]
 const RUNNERS: [Spec; 2] = [
-    Spec::new("contained_entities", "[entity] [condition]...", run::contained_entities),
-    Spec::new("compute_on_contained_entities", "[entity] [condition]...", run::compute_on_contained_entities),
+    Spec::new("contained_entities", signature!([entity: Entity], [condition: Query]... -> Entities),
+        run::contained_entities).on_entities().aligned(Pairing::Sequence).drawn(57, 5.0),
+    Spec::new("compute_on_contained_entities", signature!([entity: Entity], [condition: Query]... -> Any),
+        run::compute_on_contained_entities).on_entities().aligned(Pairing::Sequence).drawn(58, 5.0),
 ];
 
-/// The parameters of a distance query, given those that differ from one to another.
+/// The signature of a distance query, given the parameters that differ from one to another.
 macro_rules! measuring {
-    ($extent:literal, $subject:literal, $last:literal) => {
-        concat!(
-            $extent,
-            " labels ",
-            $subject,
-            " [p] [weights] [attributes] [deviations] [selection] [transform] [weight_label] [seed] [radius_label]",
-            " [precision] ",
-            $last
-        )
+    ($extent:ident $(: $extent_kind:ident)?, $subject:ident $(: $subject_kind:ident)?, $($last:tt)*) => {
+        signature!($extent $(: $extent_kind)?, labels: List, $subject $(: $subject_kind)?, [p: Number], [weights],
+            [attributes], [deviations], [selection], [transform], [weight_label], [seed], [radius_label],
+            [precision: String], $($last)* -> Query)
     };
 }
 
@@ -43,48 +41,66 @@ macro_rules! measuring {
 const QUERIES: &[Query] = {
     use {aggregates as a, filters as f};
     &[
-        Query::new("query_select", "[count] [offset] [seed]", selection::select),
-        Query::new("query_sample", "[count] [weight_label] [seed]", selection::sample).weighted_at(1),
-        Query::new("query_in_entity_list", "[ids]", f::in_entity_list).ids_at(0),
-        Query::new("query_not_in_entity_list", "[ids]", f::not_in_entity_list).ids_at(0),
-        Query::on_label("query_exists", "label", f::exists).requires(0),
-        Query::on_label("query_not_exists", "label", f::not_exists).requires(0),
-        Query::on_label("query_equals", "label value", f::equals).requires(2),
-        Query::on_label("query_not_equals", "label value", f::not_equals).requires(2),
-        Query::on_label("query_between", "label low high", f::between).requires(3),
-        Query::on_label("query_not_between", "label low high", f::not_between).requires(3),
-        Query::on_label("query_among", "label values", f::among).requires(2),
-        Query::on_label("query_not_among", "label values", f::not_among).requires(2),
-        Query::on_label("query_greater_or_equal_to", "label value", f::at_least).requires(2),
-        Query::on_label("query_less_or_equal_to", "label value", f::at_most).requires(2),
-        Query::on_label("query_max", "label [count] [numeric]", selection::greatest),
-        Query::on_label("query_min", "label [count] [numeric]", selection::least),
-        Query::on_label("query_sum", "label [weight_label]", a::sum).weighted_at(1).requires(0),
-        Query::on_label("query_mode", "label [weight_label]", a::mode).weighted_at(1).requires(0),
-        Query::on_label("query_quantile", "label [q] [weight_label]", a::quantile).weighted_at(2).requires(0),
-        Query::on_label("query_generalized_mean", "label [p] [weight_label] [center] [moment] [absolute]", a::mean)
-            .weighted_at(2).requires(0),
-        Query::on_label("query_min_difference", "label [cycle_range] [include_zero]", a::min_difference).requires(0),
-        Query::on_label("query_max_difference", "label [cycle_range]", a::max_difference).requires(0),
-        Query::on_label("query_value_masses", "label [weight_label]", a::value_masses).weighted_at(1).requires(0),
-        Query::measuring("query_within_generalized_distance", measuring!("max_distance", "point", "[sorted]"),
-            neighbours::within).id_at(2),
-        Query::measuring("query_nearest_generalized_distance", measuring!("bandwidth", "point", "[sorted]"),
-            neighbours::nearest).id_at(2),
-        Query::measuring("query_distance_contributions", measuring!("bandwidth", "points", "[sorted]"),
-            contributions::of_points),
-        Query::measuring("query_entity_distance_contributions", measuring!("bandwidth", "ids", "[sorted]"),
-            contributions::of_entities).ids_at(2),
-        Query::measuring("query_entity_cumulative_nearest_entity_weights", measuring!("bandwidth", "ids", "[sorted]"),
-            neighbours::cumulative_weights).ids_at(2),
-        Query::measuring("query_entity_kl_divergences", measuring!("bandwidth", "ids", "[removal] [sorted]"),
-            divergence::divergences).ids_at(2).sorted_at(14),
-        Query::measuring("query_entity_convictions", measuring!("bandwidth", "ids", "[removal] [sorted]"),
-            divergence::convictions).ids_at(2).sorted_at(14),
-        Query::measuring("query_entity_group_kl_divergence", measuring!("bandwidth", "ids", "[removal]"),
-            divergence::group_divergence).ids_at(2).sorted_at(14),
-        Query::measuring("query_entity_clusters", measuring!("bandwidth", "min_cluster_weight", "[sorted]"),
-            clusters::clusters),
+        Query::new("query_select", signature!([count: Number], [offset: Number], [seed] -> Query), selection::select)
+            .drawn(140, 0.25),
+        Query::new("query_sample", signature!([count: Number], [weight_label: String], [seed] -> Query),
+            selection::sample).weighted_at(1).drawn(120, 0.5),
+        Query::new("query_in_entity_list", signature!([ids: Entities] -> Query), f::in_entity_list)
+            .ids_at(0).drawn(82, 1.5),
+        Query::new("query_not_in_entity_list", signature!([ids: Entities] -> Query), f::not_in_entity_list)
+            .ids_at(0).drawn(74, 2.0),
+        Query::on_label("query_exists", signature!(label -> Query), f::exists).requires(0).drawn(62, 3.5),
+        Query::on_label("query_not_exists", signature!(label -> Query), f::not_exists).requires(0).drawn(163, 0.1),
+        Query::on_label("query_equals", signature!(label, value -> Query), f::equals).requires(2).drawn(83, 1.5),
+        Query::on_label("query_not_equals", signature!(label, value -> Query), f::not_equals)
+            .requires(2).drawn(84, 1.5),
+        Query::on_label("query_between", signature!(label, low, high -> Query), f::between).requires(3).drawn(164, 0.1),
+        Query::on_label("query_not_between", signature!(label, low, high -> Query), f::not_between)
+            .requires(3).drawn(182, 0.05),
+        Query::on_label("query_among", signature!(label, values: List -> Query), f::among).requires(2).drawn(141, 0.25),
+        Query::on_label("query_not_among", signature!(label, values: List -> Query), f::not_among)
+            .requires(2).drawn(183, 0.05),
+        Query::on_label("query_greater_or_equal_to", signature!(label, value -> Query), f::at_least)
+            .requires(2).drawn(147, 0.25),
+        Query::on_label("query_less_or_equal_to", signature!(label, value -> Query), f::at_most)
+            .requires(2).drawn(148, 0.25),
+        Query::on_label("query_max", signature!(label, [count: Number], [numeric: Bool] -> Query), selection::greatest)
+            .drawn(121, 0.5),
+        Query::on_label("query_min", signature!(label, [count: Number], [numeric: Bool] -> Query), selection::least)
+            .drawn(122, 0.5),
+        Query::on_label("query_sum", signature!(label, [weight_label: String] -> Query), a::sum)
+            .weighted_at(1).requires(0).drawn(142, 0.25),
+        Query::on_label("query_mode", signature!(label, [weight_label: String] -> Query), a::mode)
+            .weighted_at(1).requires(0).drawn(165, 0.1),
+        Query::on_label("query_quantile", signature!(label, [q: Number], [weight_label: String] -> Query), a::quantile)
+            .weighted_at(2).requires(0).drawn(143, 0.25),
+        Query::on_label("query_generalized_mean", signature!(label, [p: Number], [weight_label: String],
+            [center: Number], [moment: Bool], [absolute: Bool] -> Query), a::mean).weighted_at(2).requires(0)
+            .drawn(144, 0.25),
+        Query::on_label("query_min_difference", signature!(label, [cycle_range: Number], [include_zero: Bool] -> Query),
+            a::min_difference).requires(0).drawn(145, 0.25),
+        Query::on_label("query_max_difference", signature!(label, [cycle_range: Number] -> Query), a::max_difference)
+            .requires(0).drawn(146, 0.25),
+        Query::on_label("query_value_masses", signature!(label, [weight_label: String] -> Query), a::value_masses)
+            .weighted_at(1).requires(0).drawn(123, 0.5),
+        Query::measuring("query_within_generalized_distance", measuring!(max_distance: Number, point, [sorted]),
+            neighbours::within).id_at(2).drawn(149, 0.25),
+        Query::measuring("query_nearest_generalized_distance", measuring!(bandwidth, point, [sorted]),
+            neighbours::nearest).id_at(2).drawn(75, 2.0),
+        Query::measuring("query_distance_contributions", measuring!(bandwidth, points: List, [sorted]),
+            contributions::of_points).drawn(150, 0.25),
+        Query::measuring("query_entity_distance_contributions", measuring!(bandwidth, ids: Entities, [sorted]),
+            contributions::of_entities).ids_at(2).drawn(124, 0.5),
+        Query::measuring("query_entity_cumulative_nearest_entity_weights",
+            measuring!(bandwidth, ids: Entities, [sorted]), neighbours::cumulative_weights).ids_at(2).drawn(196, 0.01),
+        Query::measuring("query_entity_kl_divergences", measuring!(bandwidth, ids: Entities, [removal: Bool], [sorted]),
+            divergence::divergences).ids_at(2).sorted_at(14).drawn(151, 0.25),
+        Query::measuring("query_entity_convictions", measuring!(bandwidth, ids: Entities, [removal: Bool], [sorted]),
+            divergence::convictions).ids_at(2).sorted_at(14).drawn(184, 0.05),
+        Query::measuring("query_entity_group_kl_divergence", measuring!(bandwidth, ids: Entities, [removal: Bool]),
+            divergence::group_divergence).ids_at(2).sorted_at(14).drawn(166, 0.1),
+        Query::measuring("query_entity_clusters", measuring!(bandwidth, min_cluster_weight: Number, [sorted]),
+            clusters::clusters).drawn(197, 0.01),
     ]
 };
 
@@ -123,18 +139,22 @@ enum Names {
 }
 
 impl Query {
-    const fn new(name: &'static str, parameters: &'static str, apply: Apply) -> Query {
-        let spec = Spec::pure(name, parameters, condition);
+    const fn new(name: &'static str, signature: Signature, apply: Apply) -> Query {
+        let spec = Spec::pure(name, signature, condition);
         Query { spec, apply, required: 0, subject: None, weight: None, radius: None, sorted: None, entities: None }
     }
 
-    const fn on_label(name: &'static str, parameters: &'static str, apply: Apply) -> Query {
-        Query { subject: Some(Names::One(0)), ..Query::new(name, parameters, apply) }.requires(1)
+    const fn on_label(name: &'static str, signature: Signature, apply: Apply) -> Query {
+        Query { subject: Some(Names::One(0)), ..Query::new(name, signature, apply) }.requires(1)
     }
 
-    const fn measuring(name: &'static str, parameters: &'static str, apply: Apply) -> Query {
-        let query = Query { subject: Some(Names::List(1)), radius: Some(11), ..Query::new(name, parameters, apply) };
+    const fn measuring(name: &'static str, signature: Signature, apply: Apply) -> Query {
+        let query = Query { subject: Some(Names::List(1)), radius: Some(11), ..Query::new(name, signature, apply) };
         Query { spec: query.spec.concurrent(), ..query }.requires(3).weighted_at(9).sorted_at(13)
+    }
+
+    const fn drawn(self, rank: u8, weight: f64) -> Query {
+        Query { spec: self.spec.drawn(rank, weight), ..self }
     }
 
     const fn requires(self, required: usize) -> Query {

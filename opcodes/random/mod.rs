@@ -8,13 +8,15 @@ use super::prelude::*;
 use crate::eval::Random;
 use weighted::Weights;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::writing("rand", "[range] [count] [unique]", rand),
+        Spec::writing("rand", signature!([range], [count: Number], lazy [unique: Bool] -> Any), rand).drawn(50, 6.5),
         // It only reads, but its value depends on every draw before it.
-        Spec::writing("get_rand_seed", "", |machine, _| Ok(Node::text(machine.random.to_seed()))),
-        Spec::writing("set_rand_seed", "seed", set_rand_seed),
+        Spec::writing("get_rand_seed", signature!(-> String), |machine, _| Ok(Node::text(machine.random.to_seed())))
+            .drawn(156, 0.25),
+        Spec::writing("set_rand_seed", signature!(seed -> Any), set_rand_seed).drawn(127, 0.5),
     ],
 };
 

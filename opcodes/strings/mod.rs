@@ -9,15 +9,24 @@ pub(super) use regex::matches_whole;
 
 use super::prelude::*;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("explode", "text [stride]", cut::explode),
-        Spec::pure("split", "text [separator] [most_splits] [stride]", cut::split),
-        strict!("substr", "text [location] [extent] [replacement] [stride]", cut::substr),
-        Spec::pure("concat", "[text]...", concat),
-        Spec::pure("parse", "text [transactional] [return_warnings]", code::parse),
-        Spec::pure("unparse", "node [pretty] [sort_keys] [with_attributes]", code::unparse),
+        Spec::foldable("explode", signature!(text: String, lazy [stride: Number] -> List), cut::explode)
+            .drawn(159, 0.1),
+        Spec::foldable("split",
+            signature!(text: String, [separator: String], lazy [most_splits: Number], [stride: Number] -> List),
+            cut::split).drawn(133, 0.25),
+        strict!("substr", signature!(text: String, [location], [extent], [replacement], [stride: Number] -> Any),
+            cut::substr).drawn(112, 0.5),
+        Spec::foldable("concat", signature!(in_turn [text: String]... -> String), concat)
+            .needs_no_form().associative().propagates_null().aligned(Pairing::Sequence).hot().drawn(40, 10.0),
+        Spec::foldable("parse", signature!(text: String, lazy [transactional: Bool], [return_warnings: Bool] -> Code),
+            code::parse).drawn(93, 1.0),
+        Spec::foldable("unparse",
+            signature!(node, [pretty: Bool], [sort_keys: Bool], [with_attributes: Bool] -> String), code::unparse)
+            .drawn(113, 0.5),
     ],
 };
 

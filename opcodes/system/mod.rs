@@ -10,18 +10,17 @@ use super::prelude::*;
 use crate::permissions::Permissions;
 use crate::syntax::Layout;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::writing("print", "[value]...", print).needs(Permissions::STD_OUT_AND_STD_ERR),
-        Spec::writing("system_time", "", system_time).needs(Permissions::ENVIRONMENT),
-        Spec::writing("system", "command [parameter]", commands::system),
-        Spec::writing(
-            "reclaim_resources",
-            "[entity] [deep] [clear_query_caches] [collect_garbage] [force_free_memory]",
-            runtime::reclaim_resources,
-        )
-        .needs(Permissions::ALTER_PERFORMANCE),
+        Spec::writing("print", signature!(in_turn [value]... -> Null), print)
+            .needs(Permissions::STD_OUT_AND_STD_ERR).aligned(Pairing::Sequence).drawn(16, 43.0),
+        Spec::writing("system_time", signature!(-> Number), system_time).needs(Permissions::ENVIRONMENT).drawn(59, 4.5),
+        Spec::writing("system", signature!(command: String, lazy [parameter] -> Any), commands::system).drawn(69, 2.0),
+        Spec::writing("reclaim_resources", signature!([entity: Entity], [deep: Bool], [clear_query_caches: Bool],
+            [collect_garbage: Bool], [force_free_memory: Bool] -> Null), runtime::reclaim_resources)
+            .needs(Permissions::ALTER_PERFORMANCE).drawn(85, 1.0),
     ],
 };
 

@@ -8,23 +8,29 @@ pub(crate) use assign::accumulate;
 use super::prelude::*;
 use crate::node::Symbol;
 
+#[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::pure("let", "variables [step]...", with_new_scope),
-        Spec::writing("declare", "variables [step]...", declare),
-        Spec::writing("assign", "variables [path_or_value] [value] [path value]...", assign::assign),
-        Spec::writing("accum", "variables [path_or_value] [value] [path value]...", assign::accum),
-        Spec::writing("assign_if_equal", "variable expected value", assign::assign_if_equal),
-        Spec::new("retrieve", "variables", retrieve),
-        Spec::new("exists", "variable", exists),
-        Spec::writing("unassign", "[variables]...", unassign).unordered(),
-        Spec::new("target", "[distance] [path]", target),
-        Spec::new("stack", "", stack),
-        Spec::new("args", "[distance]", args),
-        strict!("get_type", "node", types::get_type),
-        Spec::pure("get_type_string", "node", types::get_type_string),
-        strict!("set_type", "node type", types::set_type),
+        Spec::foldable("let", signature!(lazy variables: Assoc, [step]... -> Any), with_new_scope)
+            .opens_scope().aligned_after_first(Pairing::Sequence).headed().hot().drawn(21, 26.0),
+        Spec::writing("declare", signature!(lazy variables: Assoc, [step]... -> Any), declare)
+            .aligned_after_first(Pairing::Sequence).headed().hot().drawn(14, 49.0),
+        Spec::writing("assign", signature!(lazy variables, [path_or_value], [value], [path: Path, value]... -> Null),
+            assign::assign).aligned_after_first(Pairing::Pairs).headed().hot().drawn(12, 61.0),
+        Spec::writing("accum", signature!(lazy variables, [path_or_value], [value], [path: Path, value]... -> Null),
+            assign::accum).aligned_after_first(Pairing::Pairs).headed().hot().drawn(38, 11.0),
+        Spec::writing("assign_if_equal", signature!(variable: String, lazy expected, value -> Bool),
+            assign::assign_if_equal).drawn(86, 1.0),
+        Spec::new("retrieve", signature!(variables -> Any), retrieve).drawn(87, 1.0),
+        Spec::new("exists", signature!(variable: String -> Bool), exists).drawn(88, 1.0),
+        Spec::writing("unassign", signature!(in_turn [variables]... -> Bool), unassign).unordered().drawn(89, 1.0),
+        Spec::new("target", signature!([distance], [path: Path] -> Any), target).drawn(90, 1.0),
+        Spec::new("stack", signature!(-> List), stack).drawn(100, 0.5),
+        Spec::new("args", signature!([distance: Number] -> Assoc), args).drawn(129, 0.25),
+        strict!("get_type", signature!(node -> Any), types::get_type).drawn(101, 0.5),
+        Spec::foldable("get_type_string", signature!(node -> String), types::get_type_string).drawn(76, 1.5),
+        strict!("set_type", signature!(node, type -> Any), types::set_type).drawn(130, 0.25),
     ],
 };
 

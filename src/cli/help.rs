@@ -94,7 +94,10 @@ fn entry(name: &str, entry: &Node, palette: Palette) -> String {
     let mut page = format!("{}\n\n{}\n\n", palette.bold(&usage), text(entry, "description"));
     let flag = |key| if entry.get(key).and_then(Node::as_bool) == Some(true) { "yes" } else { "no" };
     page += &format!("Family: {}\n", text(entry, "opcode_group"));
+    page += &format!("Returns: {}\n", text(entry, "returns").replace('|', " or ").replace('_', " "));
     page += &format!("Allows ||: {}\n", flag("allows_concurrency"));
+    page += &format!("Works on entities: {}\n", flag("requires_entity"));
+    page += &format!("Opens a variable scope: {}\n", flag("new_scope"));
     page += &format!("Pushes a target scope: {}\n", flag("new_target_scope"));
     if text(entry, "permissions") != "none" {
         page += &format!("Needs permission: {}\n", text(entry, "permissions"));

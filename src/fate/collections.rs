@@ -9,7 +9,6 @@ use super::problem::{Lowered, Problem, Span};
 use super::reader::Item;
 use super::types::Type;
 use crate::node::{Items, Node};
-use crate::opcodes::Opcode;
 use crate::opcodes::collections::spellings::Spelling;
 
 const EMPTY: &str = "there is nothing to pop: the collection is empty";
@@ -34,8 +33,7 @@ impl Collection {
 }
 
 pub(super) fn operation(spelling: Spelling, is_set: bool, operands: impl IntoIterator<Item = Node>) -> Node {
-    let name = Spelling { is_set, ..spelling }.opcode_name();
-    let opcode = Opcode::named(name.as_bytes()).expect("a `!` form for lists alone is never given a set");
+    let opcode = Spelling { is_set, ..spelling }.opcode().expect("a `!` form for lists alone is never given a set");
     Node::form(opcode, Items::from_iter(operands))
 }
 

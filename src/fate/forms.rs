@@ -130,8 +130,7 @@ impl Form {
         });
         BY_NAME.get(&normalised(name)).copied().or_else(|| match Spelling::of(name)? {
             Spelling { operation: "access", in_place: false, .. } => Some(Access(L::access)),
-            spelling => Opcode::named(Spelling { is_set: false, ..spelling }.opcode_name().as_bytes())
-                .map(|_| Form::Collection(spelling)),
+            spelling => Spelling { is_set: false, ..spelling }.opcode().map(|_| Form::Collection(spelling)),
         })
     }
 

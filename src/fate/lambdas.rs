@@ -64,7 +64,7 @@ fn inlined(body: &Node, argument: &mut impl FnMut(Name) -> Option<Node>) -> Opti
     if body.is_constant() {
         return Some(body.plain_copy().0);
     }
-    if branch.opcode().spec().pushes_target || branch.opcode() == opcode!("lambda") {
+    if branch.opcode().spec().pushes_target() || branch.opcode() == opcode!("lambda") {
         return None;
     }
     let children = branch.children().iter().map(|child| deep(|| inlined(child, argument)));

@@ -129,8 +129,10 @@ fn own_effects(branch: &Branch) -> Effects {
     let spec = branch.opcode().spec();
     let in_sight =
         |function: &Node| function.quoted().is_some() || (function.as_branch().is_none() && function.is_constant());
-    match (spec.function_from, branch.children()) {
-        (Some(count), operands @ [function, ..]) if operands.len() >= count && !in_sight(function) => Effects::ANY,
-        _ => spec.effects,
+    let is_hidden = |(position, operand)| !in_sight(operand) && spec.is_function(position, branch.len());
+    if spec.takes_function() && branch.children().iter().enumerate().any(is_hidden) {
+        Effects::ANY
+    } else {
+        spec.effects
     }
 }

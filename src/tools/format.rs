@@ -17,8 +17,6 @@ const LEAST_ROOM: usize = 60;
 /// Without a limit, the output would grow as the square of the depth.
 const DEEPEST_INDENT: usize = 64;
 const MOST_BLANK_LINES: usize = 2;
-/// When one of these has to be broken, its first operand stays beside it.
-const HEADED: [&str; 7] = ["if", "while", "let", "declare", "call", "assign", "accum"];
 
 impl Source {
     /// This source, laid out as `amlg fmt` does it. Fails if it has a syntax error.
@@ -111,7 +109,7 @@ impl OpenForm<'_> {
 
     /// In a form that is too long, each operand gets a line, but a run of leaves fills one.
     fn breaks_before(&self, operand: Element) -> bool {
-        let is_headed = || self.form.opcode().is_some_and(|opcode| HEADED.contains(&opcode.name()));
+        let is_headed = || self.form.opcode().is_some_and(|opcode| opcode.spec().is_headed);
         let has_pairs = matches!(self.form.opcode(), Some(op::ASSOC | op::IF));
         let is_in_run = self.ends_in_leaf && is_leaf(operand) && !has_pairs;
         self.is_too_long && if self.operands == 0 { !is_headed() } else { !is_in_run }

@@ -6,8 +6,6 @@ use crate::opcodes::distance::{Feature, Kind, Metric, Norm, Parameters};
 use crate::opcodes::prelude::*;
 use crate::opcodes::queries::{Condition, Run};
 
-const CALLS: [Opcode; 2] = [Opcode::known("call_entity"), Opcode::known("call_on_entity")];
-
 pub(crate) struct Space<'a> {
     pub(super) norm: Norm,
     /// The features that have any weight.
@@ -39,7 +37,7 @@ impl<'a> Space<'a> {
                 continue;
             }
             learn_from(run.machine, &mut feature, column)?;
-            let call = feature.call.filter(|call| CALLS.contains(&call.kind()));
+            let call = feature.call.filter(|call| matches!(call.kind(), op::CALL_ENTITY | op::CALL_ON_ENTITY));
             let computed = call.map(|call| computed(run, call).map(Box::new)).transpose()?;
             axes.push(Axis { feature, stored: column, computed, position });
         }

@@ -70,7 +70,8 @@ pub(in crate::eval) fn sample(machine: &Machine) {
 }
 
 fn is_function_of(form: &Node, parent: &Node) -> bool {
-    (parent.kind() == op::CALL || parent.kind().spec().function_from.is_some()) && !parent.has_operand(form)
+    (parent.kind() == op::CALL || parent.kind().spec().is_function(0, parent.children().len()))
+        && !parent.has_operand(form)
 }
 
 /// Frees the code of a tracked form that is being freed or changed, and retires the code that calls it.

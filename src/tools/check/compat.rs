@@ -2,24 +2,24 @@
 
 use super::Findings;
 use super::scopes::Scopes;
-use crate::opcodes::op;
+use crate::opcodes::{self, op};
 use crate::syntax::tree::{Element, Kind};
 
 pub(super) fn check(form: Element, scopes: &Scopes, findings: &mut Findings) {
-    let Some(name) = form.opcode().map(|opcode| opcode.name()) else { return };
+    let Some(opcode) = form.opcode() else { return };
     let operands = || form.operands().collect::<Vec<_>>();
-    let difference = match name {
-        "sort" => sort(form, &operands()),
-        "weave" => weave(&operands()),
-        "zip" => zip(&operands()),
-        "unparse" => unparse(&operands()),
-        "target" if scopes.read_by(form).is_some_and(|read| ["map", "filter", "zip"].contains(&read.name())) => {
+    let difference = match opcode {
+        op::SORT => sort(form, &operands()),
+        op::WEAVE => weave(&operands()),
+        op::ZIP => zip(&operands()),
+        op::UNPARSE => unparse(&operands()),
+        op::TARGET if scopes.read_by(form).is_some_and(|read| matches!(read, op::MAP | op::FILTER | op::ZIP)) => {
             Some(("is the loop's input, but the result so far", "keep the input in a variable, and read that"))
         }
         _ => None,
     };
     if let Some((difference, fix)) = difference {
-        findings.add("compat", form.span(), format!("this `{name}` {difference} with `--compat 83`"), fix);
+        findings.add("compat", form.span(), format!("this `{}` {difference} with `--compat 83`", opcode.name()), fix);
     }
 }
 
@@ -27,11 +27,12 @@ pub(super) fn check(form: Element, scopes: &Scopes, findings: &mut Findings) {
 type Difference = Option<(&'static str, &'static str)>;
 
 fn is_assoc(operand: Element) -> bool {
-    operand.is_form_of(&["assoc", "associate", "zip"])
+    operand.opcode().is_some_and(|opcode| opcode.spec().signature.result == opcodes::Kind::Assoc)
 }
 
 fn sort(form: Element, operands: &[Element]) -> Difference {
-    let is_read_as_values = form.parent().is_some_and(|parent| parent.is_form_of(&["values", "first", "last", "size"]));
+    let is_read_as_values =
+        form.parent().is_some_and(|parent| parent.is_form_of(&[op::VALUES, op::FIRST, op::LAST, op::SIZE]));
     match *operands {
         [collection] | [_, collection, ..] if is_assoc(collection) && !is_read_as_values => {
             Some(("gives a list, but an assoc", "sort the `values` of the assoc"))
@@ -49,7 +50,8 @@ fn weave(operands: &[Element]) -> Difference {
         [function, strands @ ..] if function.constant() == Some(".null") => strands,
         _ => return None,
     };
-    let mut lengths = strands.iter().filter(|strand| strand.is_form_of(&["list"])).map(|list| list.operands().count());
+    let mut lengths =
+        strands.iter().filter(|strand| strand.is_form_of(&[op::LIST])).map(|list| list.operands().count());
     let first = lengths.next()?;
     lengths
         .any(|length| length != first)
@@ -67,7 +69,7 @@ fn zip(operands: &[Element]) -> Difference {
     let is_not_a_number =
         |value: Element| value.kind() == Kind::Text || matches!(value.constant(), Some(".true" | ".false"));
     let has_others =
-        is_not_a_number(values) || (values.is_form_of(&["list"]) && values.operands().any(is_not_a_number));
+        is_not_a_number(values) || (values.is_form_of(&[op::LIST]) && values.operands().any(is_not_a_number));
     (is_plain_sum && has_others).then_some(("leaves a lone value as it is, but makes it a number", "give it numbers"))
 }
 

@@ -12,6 +12,7 @@ use annotate_snippets::Level;
 
 use crate::api::engine::Compat;
 use crate::diagnostic::{Diagnostic, Location};
+use crate::opcodes::Opcode;
 use crate::syntax::tree::{Element, Kind, Tree};
 use crate::syntax::{self, Position, Source};
 use scopes::Scopes;
@@ -125,7 +126,7 @@ impl Element<'_> {
         (self.kind() == Kind::Word).then(|| syntax::read_number(self.text()))?
     }
 
-    fn is_form_of(self, names: &[&str]) -> bool {
-        self.opcode().is_some_and(|opcode| names.contains(&opcode.name()))
+    fn is_form_of(self, opcodes: &[Opcode]) -> bool {
+        self.opcode().is_some_and(|opcode| opcodes.contains(&opcode))
     }
 }

@@ -1,7 +1,7 @@
 //! Which target scope a `current_value` or its kin will read, as far as the text shows.
 
 use super::Findings;
-use crate::opcodes::{Opcode, op};
+use crate::opcodes::{Opcode, Targets, op};
 use crate::syntax::tree::{Element, Kind, Tree};
 
 /// No search goes further out than this, so that deep nesting takes linear time.
@@ -30,14 +30,14 @@ pub(super) struct Scopes {
 }
 
 fn is_literal(opcode: Opcode) -> bool {
-    opcode.is_literal() || opcode.name() == "associate"
+    opcode.spec().targets == Targets::Entries
 }
 
 impl Scopes {
     pub(super) fn of(tree: &Tree) -> Scopes {
         let mut scopes = Scopes { scopes: Vec::new(), contexts: vec![Context::Unknown; tree.elements().len()] };
         if let Some(root) =
-            tree.root().filter(|root| !root.is_form_of(&["assoc"]) && root.mark(Kind::Reference).is_none())
+            tree.root().filter(|root| root.opcode() != Some(op::ASSOC) && root.mark(Kind::Reference).is_none())
         {
             scopes.contexts[root.index()] = Context::Nothing;
         }
@@ -57,20 +57,19 @@ impl Scopes {
     fn place_operands(&mut self, form: Element, opcode: Opcode) {
         let outer = self.contexts[form.index()];
         let holds_labels = opcode == op::ASSOC && outer == Context::Unknown && may_be_an_entity(form);
-        let is_scope = (is_literal(opcode) && !holds_labels) || opcode.name() == "while";
+        let is_scope = (is_literal(opcode) && !holds_labels) || opcode.spec().targets == Targets::Loop;
         let inner = if is_scope { self.push(opcode, outer) } else { outer };
         let count = form.operands().count();
         for (position, operand) in form.operands().enumerate() {
             let is_key = opcode == op::ASSOC && position.is_multiple_of(2);
             self.contexts[operand.index()] = if is_key { Context::Unknown } else { inner };
-            if is_function(opcode, position, count)
+            if opcode.spec().is_function(position, count)
                 && operand.opcode() == Some(op::LAMBDA)
                 && let Some(body) = operand.operands().next()
             {
-                let outer = match opcode.name() {
-                    "sort" | "list:sort" | "list:sort!" | "zip" => self.push(opcode, outer),
-                    // There is a scope for each level of the node.
-                    "rewrite" => Context::Unknown,
+                let outer = match opcode.spec().targets {
+                    Targets::Pair => self.push(opcode, outer),
+                    Targets::Levels => Context::Unknown,
                     _ => outer,
                 };
                 self.contexts[body.index()] = self.push(opcode, outer);
@@ -141,13 +140,6 @@ impl Scopes {
 fn distance(reader: Element) -> Option<usize> {
     let distance = reader.operands().next().map_or(Some(0.0), Element::number)?;
     (distance >= 0.0).then_some(distance as usize)
-}
-
-fn is_function(opcode: Opcode, position: usize, count: usize) -> bool {
-    match opcode.spec().function_from {
-        Some(least) => position == 0 && count >= least,
-        None => opcode.name() == "modify" && position > 0 && position.is_multiple_of(2),
-    }
 }
 
 /// An entity's root is never evaluated as a whole, so it is not a scope.

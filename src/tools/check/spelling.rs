@@ -1,6 +1,7 @@
 //! What the parser objects to, and spellings from older releases of Amalgam.
 
 use super::Findings;
+use crate::opcodes::op;
 use crate::syntax::tree::{Kind, Tree};
 use crate::syntax::{Fault, Problem};
 
@@ -50,10 +51,10 @@ pub(super) fn check_bare_constants(tree: &Tree, findings: &mut Findings) {
         let quoted = format!("\"{word}\"");
         let (mut reads, mut may_be_set) = (Vec::new(), false);
         for form in tree.elements() {
-            let sets_by_name = form.is_form_of(&["assign", "accum"]);
+            let sets_by_name = form.is_form_of(&[op::ASSIGN, op::ACCUM]);
             for (position, operand) in form.operands().enumerate() {
                 let is_word = operand.kind() == Kind::Word && operand.text() == word.as_bytes();
-                if (form.is_form_of(&["assoc"]) && position.is_multiple_of(2)) || (sets_by_name && position == 0) {
+                if (form.is_form_of(&[op::ASSOC]) && position.is_multiple_of(2)) || (sets_by_name && position == 0) {
                     may_be_set |= is_word || operand.text() == quoted.as_bytes();
                 } else if is_word {
                     reads.push(operand.span());

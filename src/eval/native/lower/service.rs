@@ -23,7 +23,7 @@ impl Lowering<'_> {
             return None;
         }
         let runs_function = |position: usize| {
-            opcode == op::MODIFY && position.is_multiple_of(2) && operands[position].quoted().is_some()
+            opcode.spec().is_function(position, operands.len()) && operands[position].quoted().is_some()
         };
         if opcode.spec().on_values.is_some() && !operands.is_empty() && !(1..operands.len()).any(runs_function) {
             return self.strict(code);
@@ -37,7 +37,7 @@ impl Lowering<'_> {
         let (mut needs, mut passing, mut values) = (Needs::default(), Vec::new(), Vec::new());
         for (position, operand) in operands.iter().enumerate() {
             let (way, value) = self.operand(opcode, operands, position, &mut needs)?;
-            if !always_evaluates(opcode, operands.len(), position) && !value.is_harmless() {
+            if !opcode.spec().always_evaluates(position, operands.len()) && !value.is_harmless() {
                 return None;
             }
             passing.push(way);
@@ -91,10 +91,7 @@ impl Lowering<'_> {
         needs: &mut Needs,
     ) -> Option<(Passing, Expr)> {
         let operand = &operands[position];
-        let is_function = match opcode {
-            op::MODIFY => position > 0 && position.is_multiple_of(2),
-            _ => position == 0 && opcode.spec().function_from.is_some_and(|count| operands.len() >= count),
-        };
+        let is_function = opcode.spec().is_function(position, operands.len());
         let is_written_out = operand.is_constant() || operand.quoted().is_some();
         if is_written_out {
             if is_function {
@@ -194,19 +191,6 @@ fn parsed_leaf(code: &Node) -> Option<Node> {
     let [text] = code.operands_of(op::PARSE)? else { return None };
     Some(syntax::parse(text.as_bytes().filter(|text| text.len() < 256 && !text.contains(&b'@'))?).root)
         .filter(|root| !root.is_on_heap())
-}
-
-fn always_evaluates(opcode: Opcode, count: usize, position: usize) -> bool {
-    match opcode {
-        op::ASSOCIATE | op::MODIFY | op::MAP | op::WEAVE | op::GET | op::UNEQUAL => true,
-        op::SORT | op::ZIP | op::FILTER | op::RANGE if count <= 3 => true,
-        op::RANGE if count == 4 => true,
-        op::REDUCE | op::CONTAINS_VALUE if count == 2 => true,
-        _ => {
-            position == 0
-                && count >= opcode.spec().parameters.split(' ').take_while(|name| !name.starts_with('[')).count()
-        }
-    }
 }
 
 /// `None` unless the evaluator can run the function on copies of the variables that it names.
