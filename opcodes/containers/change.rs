@@ -9,39 +9,14 @@ use crate::opcodes::prelude::*;
 #[inline]
 pub(super) fn append(machine: &mut Machine, first: &mut Node, rest: &[Node]) -> Eval {
     machine.reserve(rest.iter().map(|part| part.children().len()).fold(0, usize::saturating_add))?;
-    if is_spliced(first) {
+    if first.is_spliced() {
         machine.claim(first)?;
     }
     Ok(join(mem::take(first), rest))
 }
 
-/// Unlike most opcodes, `append` takes code for a single element.
-#[inline]
-fn is_spliced(part: &Node) -> bool {
-    matches!(part.kind(), op::LIST | op::ASSOC)
-}
-
-/// One assoc among the parts makes the result an assoc, where list elements take free numeric keys.
 pub(crate) fn join(first: Node, rest: &[Node]) -> Node {
-    let mut joined = if is_spliced(&first) { first } else { Node::from_items([first]) };
-    let Some(result) = joined.branch_mut() else { return joined };
-    let mut free_key = 0_usize;
-    for part in rest {
-        let elements = if is_spliced(part) { part.children() } else { std::slice::from_ref(part) };
-        if let Some(assoc) = part.as_assoc() {
-            result.insert_all(assoc);
-        } else if let Some(items) = result.items_mut() {
-            items.extend(elements.iter().cloned());
-        } else {
-            for element in elements {
-                while result.locate(&Node::from(free_key)).is_some() {
-                    free_key += 1;
-                }
-                result.insert(&Node::from(free_key), element.clone());
-            }
-        }
-    }
-    joined
+    first.appended(rest)
 }
 
 pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: &[Node]) -> Eval {

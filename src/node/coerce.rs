@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Node, Value};
-use crate::syntax::write_number;
+use super::{Node, Value, write_number};
 
 /// Room for the exact digits of any number. The bound keeps reading a string as a number to one step.
 const LONGEST_NUMBER: usize = 1100;

@@ -1,5 +1,6 @@
 //! The node graph: one type for code and data.
 
+mod append;
 mod attributes;
 mod branch;
 mod coerce;
@@ -11,6 +12,7 @@ mod hash;
 mod items;
 mod keys;
 mod name;
+mod number;
 mod opcode;
 pub(crate) mod order;
 mod path;
@@ -28,7 +30,8 @@ pub(crate) use effects::Effects;
 pub(crate) use items::Items;
 pub(crate) use keys::Keys;
 pub(crate) use name::{Name, Named, Symbol};
-pub(crate) use opcode::{Opcode, op};
+pub(crate) use number::{read_number, write_number};
+pub(crate) use opcode::{Opcode, Operands, op};
 pub use word::Node;
 pub(crate) use word::packed;
 

@@ -1,16 +1,14 @@
 //! A text read as nodes that know where they were written.
 
 use std::ops::Range;
-use std::{mem, ptr};
+use std::ptr;
 
 use ahash::AHashMap;
 
-use crate::diagnostic::Diagnostic;
-use crate::error::{Error, ErrorKind, Result};
-use crate::node::{Items, Node, Notes, Symbol};
-use crate::opcodes::op;
+use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
+use crate::node::Node;
+use crate::syntax::tree::parse_literally;
 use crate::syntax::tree::{Element, Kind, Tree};
-use crate::syntax::{self, Source};
 
 /// Where a node was written.
 #[derive(Clone, Default)]
@@ -27,8 +25,21 @@ pub(super) struct Site {
     pub(super) key: Option<Box<Site>>,
 }
 
-/// Unlike the parser's, these nodes are always a tree, and have no comments. An `@` reference is
-/// not followed: it is a symbol that is spelt as the whole reference is.
+impl Site {
+    fn of(element: Element) -> Site {
+        let start_of = |element: Element| element.span().start;
+        let start = start_of(element.mark(Kind::Reference).unwrap_or(element));
+        let lead = element.prefix().last().map_or(start, start_of);
+        let mark = element.mark(Kind::Concurrent).map_or(start, start_of).min(start);
+        Site { span: start..element.span().end, lead, mark, ..Site::default() }
+    }
+
+    fn implied(span: Range<usize>) -> Site {
+        Site { lead: span.start, mark: span.start, span, is_implied: true, key: None }
+    }
+}
+
+/// The nodes that [`parse_literally`] gives, each matched with its element of the lossless tree.
 pub(super) struct Document<'t> {
     pub(super) text: &'t [u8],
     /// A list of the root, or empty if the text is blank.
@@ -46,72 +57,36 @@ impl<'t> Document<'t> {
     }
 
     pub(super) fn new(text: &'t [u8]) -> Document<'t> {
-        let mut document = Document { text, top: Node::NULL, sites: AHashMap::new(), notes: Vec::new() };
-        // Going backwards, a form's operands are on top of this stack when it is reached.
-        let mut finished: Vec<(Node, Site)> = Vec::new();
-        for element in Tree::new(text).elements().rev() {
-            let node = match element.kind() {
-                Kind::Form(_) => {
-                    let operands = finished.drain(finished.len() - element.operands().count()..);
-                    document.form(element, operands.rev().collect())
+        let tree = Tree::new(text);
+        let top: Node = tree.root().map(|_| parse_literally(text)).into_iter().collect();
+        let mut sites = AHashMap::new();
+        let mut pending: Vec<_> = top.children().iter().zip(tree.root()).map(|(root, at)| (root, at, None)).collect();
+        while let Some((node, element, key)) = pending.pop() {
+            sites.insert(slot(node), Site { key, ..Site::of(element) });
+            let (mut children, mut operands) = (node.children().iter(), element.operands());
+            if let Some(keys) = node.as_branch().and_then(|branch| branch.keys()) {
+                // A repeated key has its last value.
+                let mut pairs = vec![None; keys.len()];
+                while let Some(key) = operands.next() {
+                    let pair = Some((key, operands.next()));
+                    keys.position(&parse_literally(key.text())).into_iter().for_each(|at| pairs[at] = pair);
                 }
-                Kind::Word | Kind::Text => syntax::parse(&syntax::with_unix_line_ends(element.text().to_vec())).root,
-                Kind::Note => {
-                    document.notes.push(element.span());
-                    continue;
+                for (child, (key, value)) in children.zip(pairs).filter_map(|(child, pair)| Some((child, pair?))) {
+                    let (end, key) = (key.span().end, Some(Box::new(Site::of(key))));
+                    match value {
+                        Some(value) => pending.push((child, value, key)),
+                        None => drop(sites.insert(slot(child), Site { key, ..Site::implied(end..end) })),
+                    }
                 }
-                _ => continue,
-            };
-            finished.push(document.with_marks(node, element));
-        }
-        document.notes.reverse();
-        let (root, site): (Items, Vec<Site>) = finished.pop().into_iter().unzip();
-        document.top = Node::from_items(root);
-        document.sites.extend(document.top.children().iter().map(slot).zip(site));
-        document
-    }
-
-    fn with_marks(&self, node: Node, element: Element) -> (Node, Site) {
-        let mut span = element.span();
-        let start_of = |element: Element| element.span().start;
-        let lead = element.prefix().last().map_or(span.start, start_of);
-        let mark = element.mark(Kind::Concurrent).map(start_of);
-        let node = match element.mark(Kind::Reference) {
-            Some(reference) => {
-                span.start = start_of(reference);
-                Node::symbol(Symbol::in_source(&Node::text(&self.text[span.clone()])))
+                continue;
             }
-            None if mark.is_some() => node.with_attributes(Notes::default(), true),
-            None => node,
-        };
-        (node, Site { mark: mark.unwrap_or(span.start).min(span.start), span, lead, ..Site::default() })
-    }
-
-    fn form(&mut self, element: Element, mut operands: Vec<(Node, Site)>) -> Node {
-        let implied =
-            |span: Range<usize>| Site { lead: span.start, mark: span.start, span, is_implied: true, key: None };
-        let opcode = element.opcode().unwrap_or_else(|| {
-            let span = element.head().unwrap_or(element).span();
-            let name = element.head().map_or(&[][..], Element::text);
-            let unquoted = name.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\""));
-            operands.insert(0, (Node::text(unquoted.unwrap_or(name)), implied(span)));
-            op::APPLY
-        });
-        if opcode == op::ASSOC && operands.len() % 2 == 1 {
-            let end = operands[operands.len() - 1].1.span.end;
-            operands.push((Node::NULL, implied(end..end)));
-        }
-        let node = Node::as_written(opcode, operands.iter().map(|(node, _)| node.clone()).collect());
-        match node.as_branch().and_then(|branch| branch.keys()) {
-            None => self.sites.extend(node.children().iter().map(slot).zip(operands.into_iter().map(|(_, site)| site))),
-            Some(keys) => {
-                for [(key, key_site), (_, site)] in operands.as_chunks_mut().0 {
-                    let site = Site { key: Some(Box::new(mem::take(key_site))), ..mem::take(site) };
-                    self.sites.extend(keys.position(key).map(|at| (slot(&node.children()[at]), site)));
-                }
+            if let Some(name) = element.opcode().is_none().then(|| children.next()).flatten() {
+                sites.insert(slot(name), Site::implied(element.head().unwrap_or(element).span()));
             }
+            pending.extend(children.zip(operands).map(|(child, operand)| (child, operand, None)));
         }
-        node
+        let notes = tree.elements().filter(|element| element.kind() == Kind::Note).map(Element::span).collect();
+        Document { text, top, sites, notes }
     }
 
     pub(super) fn root(&self) -> Option<&Node> {

@@ -1,6 +1,6 @@
 //! Applying rules to nodes until none applies.
 //!
-//! One walk from the leaves up is enough: when it reaches a node, the children have settled, so
+//! One walk from the leaves up is enough: when it reaches a node, the children are in normal form, so
 //! after a rule fires only the new part of the replacement needs another look.
 
 use std::mem;
@@ -17,16 +17,16 @@ use crate::node::rewrite::Rewriter;
 /// A closure may well return the children of what it matched. This many of each are recognised.
 const GRANDCHILDREN_KNOWN: usize = 8;
 
-/// Branches that are known to have settled, because they are below a node that a rule replaced.
-struct Settled {
+/// Branches that are known to be in normal form, because they are below a node that a rule replaced.
+struct NormalForms {
     /// Keeps the addresses in use.
     _replaced: Node,
     /// Sorted.
     addresses: SmallVec<[usize; 8]>,
 }
 
-impl Settled {
-    fn below(replaced: &Node, bindings: &[Bound]) -> Settled {
+impl NormalForms {
+    fn below(replaced: &Node, bindings: &[Bound]) -> NormalForms {
         let mut addresses = SmallVec::new();
         let mut add = |nodes: &[Node]| {
             let below = nodes.iter().filter(|node| node.as_branch().is_some() && !node.is_same(replaced));
@@ -45,20 +45,20 @@ impl Settled {
             }
         }
         addresses.sort_unstable();
-        Settled { _replaced: replaced.clone(), addresses }
+        NormalForms { _replaced: replaced.clone(), addresses }
     }
 
     /// A cycle in a replacement is taken as it is.
-    fn holds(&self, node: &Node) -> bool {
+    fn contains(&self, node: &Node) -> bool {
         node.as_branch().is_some() && (node.is_tied() || self.addresses.binary_search(&node.address()).is_ok())
     }
 }
 
-/// A new branch, whose child at `position` is out being settled.
+/// A new branch, whose child at `position` has been taken out to be normalized.
 struct Level {
     node: Node,
     position: usize,
-    settled: Rc<Settled>,
+    normal: Rc<NormalForms>,
 }
 
 impl Level {
@@ -69,35 +69,35 @@ impl Level {
 }
 
 impl Session<'_> {
-    /// Applies one rule to a node whose children have settled.
-    fn step(&mut self, node: &Node) -> Result<Option<(Node, Settled)>> {
+    /// Applies one rule to a node whose children are in normal form.
+    fn step(&mut self, node: &Node) -> Result<Option<(Node, NormalForms)>> {
         let Some(firing) = self.fire(node)? else { return Ok(None) };
-        Ok(Some((firing.replacement.with_notes_of(node), Settled::below(node, &firing.bindings))))
+        Ok(Some((firing.replacement.with_notes_of(node), NormalForms::below(node, &firing.bindings))))
     }
 
-    /// Settles a replacement, with a stack of its own, since rules can nest new forms without end.
-    fn settle(&mut self, mut node: Node, settled: Settled) -> Result<Node> {
+    /// Normalizes a replacement, with a stack of its own, since rules can nest new forms without end.
+    fn normalize(&mut self, mut node: Node, normal: NormalForms) -> Result<Node> {
         let mut above: Vec<Level> = Vec::new();
-        let mut settled = Rc::new(settled);
-        // The children of `node` before this position have settled.
+        let mut normal = Rc::new(normal);
+        // The children of `node` before this position are in normal form.
         let mut position = 0;
         loop {
             self.spend(1)?;
-            if position > 0 || !settled.holds(&node) {
-                if let Some(skipped) = node.children()[position..].iter().position(|child| !settled.holds(child)) {
-                    let mut level = Level { node, position: position + skipped, settled: settled.clone() };
+            if position > 0 || !normal.contains(&node) {
+                if let Some(skipped) = node.children()[position..].iter().position(|child| !normal.contains(child)) {
+                    let mut level = Level { node, position: position + skipped, normal: normal.clone() };
                     (node, position) = (level.exchange(Node::NULL), 0);
                     above.push(level);
                     continue;
                 }
                 if let Some((replacement, below)) = self.step(&node)? {
-                    (node, position, settled) = (replacement, 0, Rc::new(below));
+                    (node, position, normal) = (replacement, 0, Rc::new(below));
                     continue;
                 }
             }
             let Some(mut parent) = above.pop() else { return Ok(node) };
             parent.exchange(node);
-            (node, position, settled) = (parent.node, parent.position + 1, parent.settled);
+            (node, position, normal) = (parent.node, parent.position + 1, parent.normal);
         }
     }
 }
@@ -106,6 +106,6 @@ impl Rewriter for Session<'_> {
     type Error = Error;
 
     fn replace(&mut self, node: &Node) -> Result<Option<Node>> {
-        self.step(node)?.map(|(replacement, settled)| self.settle(replacement, settled)).transpose()
+        self.step(node)?.map(|(replacement, normal)| self.normalize(replacement, normal)).transpose()
     }
 }

@@ -87,14 +87,14 @@ impl Writer<'_, '_> {
             }
             Replacement::Closure(_) => self.print(&edit.firing.replacement)?,
         }
-        self.rescue_notes(progress);
+        self.hoist_notes(progress);
         Ok(())
     }
 
     /// Writes a node that has no text yet. References are relative to the root, so none can be used.
     fn print(&mut self, node: &Node) -> Result<()> {
         let tree = self.unshared(node)?;
-        let text = Layout { attributes: true, ..Layout::INLINE }.to_bytes(&tree);
+        let text = Layout::EXACT.to_bytes(&tree);
         self.write(&text.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(self.line_end.as_bytes()))
     }
 
@@ -177,12 +177,12 @@ impl Writer<'_, '_> {
             }
             Bound::Key(assoc, position) if role == Role::Key => {
                 let key = self.key_of(&assoc.children()[*position]);
-                self.place(&key, key.span.end, true, progress)
+                self.keep_site(&key, key.span.end, true, progress)
             }
             Bound::Rest(assoc, taken) => {
                 let values = assoc.children().iter().enumerate().filter(|(at, _)| !taken.contains(at));
                 values.enumerate().try_for_each(|(number, (_, value))| {
-                    self.place(&self.key_of(value), self.document.site(value).span.end, number == 0, progress)
+                    self.keep_site(&self.key_of(value), self.document.site(value).span.end, number == 0, progress)
                 })
             }
             _ => self.print(&bound.to_node()),
@@ -196,20 +196,20 @@ impl Writer<'_, '_> {
     fn operand(&mut self, node: &Node, is_first: bool, progress: &mut Progress) -> Result<()> {
         match self.document.site(node) {
             site if site.is_implied => self.print(node),
-            site => self.place(site, site.span.end, is_first, progress),
+            site => self.keep_site(site, site.span.end, is_first, progress),
         }
     }
 
     /// Keeps the text from a site's comments up to `end`. The space before it is kept too if that is
     /// within a run, or if it starts a line where the template does not.
-    fn place(&mut self, site: &Site, end: usize, is_first: bool, progress: &mut Progress) -> Result<()> {
+    fn keep_site(&mut self, site: &Site, end: usize, is_first: bool, progress: &mut Progress) -> Result<()> {
         let gap = self.text[..site.lead].trim_ascii_end().len()..site.lead;
         let breaks_line = self.text[gap.clone()].iter().any(is_line_end);
-        let solid = self.out.trim_ascii_end().len();
-        let can_break = solid > progress.start && !self.out[solid..].iter().any(is_line_end);
+        let content_end = self.out.trim_ascii_end().len();
+        let can_break = content_end > progress.start && !self.out[content_end..].iter().any(is_line_end);
         let keeps_gap = !is_first || (breaks_line && can_break);
         if keeps_gap {
-            self.out.truncate(solid);
+            self.out.truncate(content_end);
             progress.has_kept_a_line_break |= breaks_line;
         }
         self.keep(if keeps_gap { gap.start } else { site.lead }..end, progress)
@@ -221,19 +221,19 @@ impl Writer<'_, '_> {
     }
 
     /// Puts the comments that the replacement has no place for before it.
-    fn rescue_notes(&mut self, Progress { edit, start, mut kept, .. }: Progress) {
+    fn hoist_notes(&mut self, Progress { edit, start, mut kept, .. }: Progress) {
         kept.push(edit.span.end..edit.span.end);
         kept.sort_by_key(|range| range.start);
-        let (mut rescued, mut from) = (Vec::new(), edit.span.start);
+        let (mut hoisted, mut from) = (Vec::new(), edit.span.start);
         for range in kept {
             let notes = &self.document.notes[self.document.notes.partition_point(|note| note.start < from)..];
             for note in notes.iter().take_while(|note| note.start < range.start) {
                 let indent = indent_at(self.text, edit.span.start);
-                rescued.extend([&self.text[note.clone()], self.line_end.as_bytes(), indent].concat());
+                hoisted.extend([&self.text[note.clone()], self.line_end.as_bytes(), indent].concat());
             }
             from = from.max(range.end);
         }
-        self.out.splice(start..start, rescued);
+        self.out.splice(start..start, hoisted);
     }
 }
 

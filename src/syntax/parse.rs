@@ -1,19 +1,26 @@
-//! From tokens to nodes. The parser keeps its own stack, so any depth is safe, and it always gives
-//! a node: whether a problem is fatal is for the caller to say.
+//! Building nodes from the parser's events. Any text gives a node: whether a problem is fatal is for
+//! the caller to say.
 
 use std::mem;
 use std::ops::Range;
 
-use super::number::{read_number, starts_constant};
 use super::problem::{Fault, Problem, closer_of};
 use super::references::{Linker, References, Unlinked};
 use super::strings::RecentStrings;
-use super::token::{Token, Tokens, unescape};
-use crate::node::{Branch, Node, Notes, Opcode, Symbol, op};
+use super::token::{Token, next_code, quoted_note, starts_constant, unescape};
+use super::tree::parser::{Event, OpenForm, Parser};
+use crate::error::Result;
+use crate::error::encoding::with_unix_line_ends;
+use crate::node::{Branch, Node, Notes, Symbol, op, read_number};
 
 /// Past this many, further warnings are not worth their memory.
 const MOST_WARNINGS: usize = 1000;
+/// How much text is read between checks of the limit on memory.
+const BYTES_PER_CHECK: usize = 1 << 14;
+/// About what an open form takes on the stack, and then as a branch.
+const BYTES_PER_FORM: usize = 128;
 
+#[derive(Default)]
 pub(crate) struct Parsed {
     pub(crate) root: Node,
     pub(crate) problems: Vec<Problem>,
@@ -37,11 +44,18 @@ impl Default for Options {
 
 /// Reads no other file, and has no budget.
 pub(crate) fn parse(text: &[u8]) -> Parsed {
-    parse_linked(text, Options::default(), &mut Unlinked)
+    parse_linked(text, Options::default(), &mut Unlinked).unwrap_or_default()
 }
 
-pub(crate) fn parse_linked<'a>(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Parsed {
-    Parser::new(text, options, linker).run()
+/// Fails only when the linker does.
+pub(crate) fn parse_linked<'a>(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Result<Parsed> {
+    Builder::new(text, options, linker).run()
+}
+
+/// Gives a tree without notes, for editing a text with any line ends. A reference is not followed:
+/// it is a symbol that is spelt as the whole reference is.
+pub(crate) fn parse_literally(text: &[u8]) -> Node {
+    Builder { is_literal: true, ..Builder::new(text, Options::default(), &mut Unlinked) }.run().unwrap_or_default().root
 }
 
 /// What has been read ahead of a node.
@@ -49,26 +63,23 @@ pub(crate) fn parse_linked<'a>(text: &'a [u8], options: Options, linker: &'a mut
 struct Prefix {
     notes: Notes,
     concurrent: bool,
-    reference: bool,
+    /// Where its `@` is.
+    reference: Option<usize>,
 }
 
-struct OpenForm {
-    bracket: u8,
-    start: usize,
-    /// `None` between a `(` and its opcode.
-    opcode: Option<Opcode>,
+#[derive(Default)]
+struct Unfinished {
     prefix: Option<Box<Prefix>>,
-    /// Where its children begin in `Parser::children`.
+    /// Where its children begin in `Builder::children`.
     first_child: usize,
 }
 
-struct Parser<'a> {
-    tokens: Tokens<'a>,
-    transactional: bool,
-    first_origin: Option<usize>,
-    is_computed: bool,
+struct Builder<'a> {
+    text: &'a [u8],
+    parser: Parser<Unfinished>,
+    options: Options,
+    is_literal: bool,
     linker: &'a mut dyn Linker,
-    open: Vec<OpenForm>,
     children: Vec<Node>,
     prefix: Option<Box<Prefix>>,
     strings: RecentStrings,
@@ -76,16 +87,14 @@ struct Parser<'a> {
     problems: Vec<Problem>,
 }
 
-impl<'a> Parser<'a> {
-    fn new(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Parser<'a> {
-        let Options { transactional, first_origin, is_computed } = options;
-        Parser {
-            tokens: Tokens::new(text),
-            transactional,
-            first_origin,
-            is_computed,
+impl<'a> Builder<'a> {
+    fn new(text: &'a [u8], options: Options, linker: &'a mut dyn Linker) -> Builder<'a> {
+        Builder {
+            text,
+            parser: Parser::default(),
+            options,
+            is_literal: false,
             linker,
-            open: Vec::new(),
             children: Vec::new(),
             prefix: None,
             strings: RecentStrings::for_text(text.len()),
@@ -94,186 +103,186 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn run(mut self) -> Parsed {
-        while let Some((token, span)) = self.tokens.next() {
-            self.accept(token, span);
-            let has_root = self.open.is_empty() && !self.children.is_empty();
-            if has_root || (self.transactional && self.has_failed()) {
+    fn run(mut self) -> Result<Parsed> {
+        let mut next_check = BYTES_PER_CHECK;
+        while let Some((event, span)) = self.parser.next(self.text) {
+            if span.end > next_check {
+                // Closing a form copies its children.
+                let stacks = 2 * size_of_val(&self.children[..]) + self.parser.open.len() * BYTES_PER_FORM;
+                self.linker.check_memory(stacks + span.len())?;
+                next_check = span.end + BYTES_PER_CHECK;
+            }
+            self.accept(event, span)?;
+            if (self.parser.open.is_empty() && !self.children.is_empty()) || self.has_stopped() {
                 break;
             }
         }
-        if self.open.is_empty() {
-            self.check_nothing_follows();
-        } else {
-            self.close_the_unclosed();
+        if !self.parser.open.is_empty() {
+            self.close_the_unclosed()?;
+        } else if let Some((token, span)) = next_code(self.text, self.parser.offset) {
+            self.report(Fault::Trailing { is_bracket: matches!(token, Token::Close(_)) }, span);
         }
-        let root = self.children.pop().unwrap_or_default();
-        Parsed { root: self.references.resolve(root), problems: self.problems }
-    }
-
-    fn has_failed(&self) -> bool {
-        self.problems.last().is_some_and(|problem| !matches!(problem.fault, Fault::MalformedNumber(_)))
+        let root = self.references.resolve(self.children.pop().unwrap_or_default(), 0, self.linker)?;
+        Ok(Parsed { root, problems: self.problems })
     }
 
     #[inline(always)]
-    fn accept(&mut self, token: Token<'a>, span: Range<usize>) {
-        match token {
-            Token::Comment(line) => add_line(&mut self.prefix.get_or_insert_default().notes.comments, line),
-            Token::Annotation(line) => add_line(&mut self.prefix.get_or_insert_default().notes.annotations, line),
-            _ if self.open.last().is_some_and(|form| form.opcode.is_none()) && self.read_opcode(token, &span) => {}
-            Token::Concurrent => self.prefix.get_or_insert_default().concurrent = true,
-            Token::Reference => self.prefix.get_or_insert_default().reference = true,
-            Token::Open(bracket) => {
-                let opcode = match bracket {
-                    b'[' => Some(op::LIST),
-                    b'{' => Some(op::ASSOC),
-                    _ => None,
-                };
-                let (prefix, first_child) = (self.prefix.take(), self.children.len());
-                self.open.push(OpenForm { bracket, start: span.start, opcode, prefix, first_child });
-            }
-            Token::Close(closed) => {
-                match self.open.last() {
-                    Some(form) if closer_of(form.bracket) == closed => {}
-                    Some(form) => self.report(Fault::Mismatched { opened: form.bracket, closed }, span),
-                    None => self.report(Fault::NothingToClose, span),
-                }
-                self.close();
-            }
-            Token::Text { raw, terminated } => {
-                if !terminated {
-                    self.report(Fault::UnterminatedString, span.start..span.start + 1);
-                }
-                let text = self.strings.get(&unescape(raw));
-                self.push_leaf(text);
-            }
-            Token::Word(word) => {
-                let leaf = self.word(word, span);
-                self.push_leaf(leaf);
-            }
-        }
+    fn has_stopped(&self) -> bool {
+        self.options.transactional
+            && self.problems.last().is_some_and(|problem| !matches!(problem.fault, Fault::MalformedNumber(_)))
     }
 
-    /// Reads the token after a `(`, and says whether that used it up. An unknown opcode becomes
-    /// the first operand of `apply`.
-    fn read_opcode(&mut self, token: Token<'a>, span: &Range<usize>) -> bool {
-        let name = match token {
-            Token::Word(name) | Token::Text { raw: name, terminated: true } => Some(name),
-            _ => None,
-        };
-        let known = name.and_then(Opcode::named).filter(|opcode| !opcode.is_leaf());
-        if known.is_none() {
-            let name = name.unwrap_or_default();
-            self.report(Fault::UnknownOpcode(String::from_utf8_lossy(name).into()), span.clone());
-            self.children.push(Node::text(name));
-        }
-        if let Some(form) = self.open.last_mut() {
-            form.opcode = known.or(Some(op::APPLY));
-            if let Some(inner) = self.prefix.take() {
-                let outer = form.prefix.get_or_insert_default();
-                add_notes(&mut outer.notes, &inner.notes);
+    #[inline(always)]
+    fn accept(&mut self, event: Event<'a, Unfinished>, span: Range<usize>) -> Result<()> {
+        match event {
+            Event::Open => {
+                self.parser.attach(Unfinished { prefix: self.prefix.take(), first_child: self.children.len() });
+            }
+            Event::Head(name) => self.head(name.unwrap_or_default(), span),
+            Event::Close(form, closed) => {
+                if closer_of(form.bracket) != closed {
+                    self.report(Fault::Mismatched { opened: form.bracket, closed }, span);
+                }
+                return self.close(form);
+            }
+            Event::Token(Token::Word(word)) => {
+                let (leaf, prefix) = (self.word(word, span), self.prefix.take());
+                return self.push(leaf, prefix);
+            }
+            Event::Token(Token::Text { raw, terminated }) => {
+                let (leaf, prefix) = (self.string(raw, terminated, span.start), self.prefix.take());
+                return self.push(leaf, prefix);
+            }
+            Event::Token(Token::Comment(_) | Token::Annotation(_)) if self.is_literal => {}
+            Event::Token(Token::Comment(line)) => add_line(&mut self.prefix().notes.comments, line),
+            Event::Token(Token::Annotation(line)) => add_line(&mut self.prefix().notes.annotations, line),
+            Event::Token(Token::Concurrent) => self.prefix().concurrent = true,
+            Event::Token(Token::Reference) => self.prefix().reference = Some(span.start),
+            Event::Token(Token::Open(_) | Token::Close(_)) => {
+                self.prefix = None;
+                self.report(Fault::NothingToClose, span);
             }
         }
-        name.is_some()
+        Ok(())
+    }
+
+    /// Notes between a `(` and its opcode belong to the form.
+    fn prefix(&mut self) -> &mut Prefix {
+        let expects_head = self.parser.expects_head();
+        let form = self.parser.open.last_mut().filter(|_| expects_head);
+        form.map_or(&mut self.prefix, |form| &mut form.data.prefix).get_or_insert_default()
+    }
+
+    /// An unknown opcode becomes the first operand of `apply`.
+    #[inline(always)]
+    fn head(&mut self, name: &[u8], span: Range<usize>) {
+        if self.parser.open.last().is_some_and(|form| form.opcode.is_none()) {
+            self.report(Fault::UnknownOpcode(excerpt(name)), span);
+            self.children.push(Node::text(name));
+        }
     }
 
     #[inline(always)]
     fn word(&mut self, word: &[u8], span: Range<usize>) -> Node {
         if !word.first().copied().is_some_and(starts_constant) {
             let text = self.strings.get(word);
-            return match (self.expects_key(), self.is_computed) {
-                (true, _) => text,
-                (false, true) => Node::symbol(Symbol::of(&text)),
-                (false, false) => Node::symbol(Symbol::in_source(&text)),
-            };
+            return if self.expects_key() { text } else { self.symbol(&text) };
         }
         match word {
             b".null" => Node::NULL,
             b".true" => Node::TRUE,
             b".false" => Node::FALSE,
             _ => Node::number(read_number(word).unwrap_or_else(|| {
-                self.report(Fault::MalformedNumber(String::from_utf8_lossy(word).into()), span);
+                self.report(Fault::MalformedNumber(excerpt(word)), span);
                 0.0
             })),
         }
     }
 
     #[inline(always)]
+    fn symbol(&self, name: &Node) -> Node {
+        Node::symbol(if self.options.is_computed { Symbol::of(name) } else { Symbol::in_source(name) })
+    }
+
+    #[inline(always)]
+    fn string(&mut self, raw: &[u8], terminated: bool, start: usize) -> Node {
+        if !terminated {
+            self.report(Fault::UnterminatedString, start..start + 1);
+        }
+        if self.is_literal {
+            return Node::text(unescape(&with_unix_line_ends(raw.to_vec())));
+        }
+        self.strings.get(&unescape(raw))
+    }
+
+    #[inline(always)]
     fn expects_key(&self) -> bool {
-        self.open.last().is_some_and(|form| {
-            form.opcode == Some(op::ASSOC) && (self.children.len() - form.first_child).is_multiple_of(2)
+        self.parser.open.last().is_some_and(|form| {
+            form.opcode == Some(op::ASSOC) && (self.children.len() - form.data.first_child).is_multiple_of(2)
         })
     }
 
     #[inline(always)]
-    fn push_leaf(&mut self, leaf: Node) {
-        let prefix = self.prefix.take();
-        self.push(leaf, prefix);
-    }
-
-    #[inline(always)]
-    fn push(&mut self, mut node: Node, prefix: Option<Box<Prefix>>) {
+    fn push(&mut self, mut node: Node, prefix: Option<Box<Prefix>>) -> Result<()> {
         if let Some(prefix) = prefix {
-            node = self.decorate(node, *prefix);
+            node = self.decorate(node, *prefix)?;
         }
         self.children.push(node);
+        Ok(())
     }
 
-    fn decorate(&mut self, node: Node, Prefix { notes, concurrent, reference }: Prefix) -> Node {
+    fn decorate(&mut self, node: Node, Prefix { notes, concurrent, reference }: Prefix) -> Result<Node> {
         if self.expects_key() {
             // A key has no attributes, and what is written above one describes its value.
             self.prefix = Some(Box::new(Prefix { notes, ..Prefix::default() }));
-            return node;
+            return Ok(node);
         }
         let node = node.with_attributes(notes, concurrent);
-        if reference { self.references.note(node, self.linker) } else { node }
+        match reference.map(|start| start..self.parser.offset) {
+            None => Ok(node),
+            Some(span) if self.is_literal => Ok(self.symbol(&Node::text(&self.text[span]))),
+            Some(span) => self.references.add(node, span, self.linker),
+        }
     }
 
-    fn close(&mut self) {
+    fn close(&mut self, form: OpenForm<Unfinished>) -> Result<()> {
         self.prefix = None;
-        let Some(form) = self.open.pop() else { return };
-        let mut branch = match form.opcode {
-            Some(op::ASSOC) => {
-                let pairs = &mut self.children[form.first_child..];
-                // A key that is a container is copied and sorted, again at each level of nesting.
-                let is_costly = pairs.iter().step_by(2).any(|key| key.as_branch().is_some());
-                if is_costly && !self.linker.affords(0) {
-                    Branch::empty_assoc()
-                } else {
-                    Branch::from_alternating(pairs)
-                }
-            }
-            opcode => {
-                let operands = self.children[form.first_child..].iter_mut().map(mem::take);
-                Branch::new(opcode.unwrap_or(op::APPLY), operands.collect())
-            }
+        let operands = &mut self.children[form.data.first_child..];
+        let mut branch = match form.opcode.unwrap_or(op::APPLY) {
+            op::ASSOC => Branch::from_alternating(operands),
+            opcode => Branch::new(opcode, operands.iter_mut().map(mem::take).collect()),
         };
-        self.children.truncate(form.first_child);
-        if let Some(first) = self.first_origin {
+        self.children.truncate(form.data.first_child);
+        if let Some(first) = self.options.first_origin {
             branch.origin = u32::try_from(first + form.start + 1).unwrap_or(0);
         }
-        self.push(Node::branch(branch), form.prefix);
+        let mut node = Node::branch(branch);
+        if self.expects_key() {
+            // A key is copied and sorted, again at each level of nesting, so its references cannot wait.
+            self.linker.reserve(0)?;
+            node = self.references.resolve(node, form.start, self.linker)?;
+        }
+        self.push(node, form.data.prefix)
     }
 
-    fn close_the_unclosed(&mut self) {
-        let has_failed = self.transactional && self.has_failed();
-        if let Some(&OpenForm { bracket, start, .. }) = self.open.last().filter(|_| !has_failed) {
-            let count = if self.transactional { 1 } else { self.open.len() };
+    fn close_the_unclosed(&mut self) -> Result<()> {
+        let transactional = self.options.transactional;
+        if let Some(&OpenForm { bracket, start, .. }) = self.parser.open.last().filter(|_| !self.has_stopped()) {
+            // A log is expected to lack its last bracket.
+            let count = self.parser.open.len() - usize::from(transactional);
             self.report(Fault::Unclosed { bracket, count }, start..start + 1);
         }
-        if let Some(unfinished) = self.open.get(1).filter(|_| self.transactional) {
-            self.children.truncate(unfinished.first_child);
-            self.open.truncate(1);
+        if let Some(torn) = self.parser.open.get(1).filter(|_| transactional) {
+            self.children.truncate(torn.data.first_child);
+            self.parser.open.truncate(1);
+            if self.parser.open[0].opcode == Some(op::ASSOC) && !self.expects_key() {
+                self.children.pop();
+            }
         }
-        while !self.open.is_empty() {
-            self.close();
+        while let Some(form) = self.parser.open.pop() {
+            self.close(form)?;
         }
-    }
-
-    fn check_nothing_follows(&mut self) {
-        if let Some((token, span)) = self.tokens.find(|(token, _)| !token.is_note()) {
-            self.report(Fault::Trailing { is_bracket: matches!(token, Token::Close(_)) }, span);
-        }
+        Ok(())
     }
 
     #[cold]
@@ -285,19 +294,18 @@ impl<'a> Parser<'a> {
     }
 }
 
+/// A word for a message. Problems are not charged to the budget, so a huge word is cut.
+fn excerpt(word: &[u8]) -> String {
+    String::from_utf8_lossy(&word[..word.len().min(1000)]).into()
+}
+
+/// Empty lines at the start are dropped, unless they are quoted.
 fn add_line(lines: &mut Node, line: &[u8]) {
+    let quoted = quoted_note(line);
     if !lines.is_null() {
         lines.push_text(b"\r\n");
     } else if line.is_empty() {
         return;
     }
-    lines.push_text(line);
-}
-
-fn add_notes(notes: &mut Notes, more: &Notes) {
-    for (lines, more) in [(&mut notes.comments, &more.comments), (&mut notes.annotations, &more.annotations)] {
-        if let Some(more) = more.as_bytes() {
-            add_line(lines, more);
-        }
-    }
+    lines.push_text(quoted.as_deref().unwrap_or(line));
 }

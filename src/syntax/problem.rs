@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::indentation::form_left_open;
-use super::{Position, Source};
-use crate::diagnostic::Diagnostic;
+use super::indentation::{self as hints, Contents};
+use crate::error::{Diagnostic, Position, Source};
 use crate::node::Opcode;
+
+const LABELS_ARE_KEYS: &str = "labels are now keys of the root assoc: write `{name code …}`";
 
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
@@ -56,17 +57,47 @@ impl Problem {
         Diagnostic::new(message).at(source, self.span.clone(), hint)
     }
 
-    /// Like [`Problem::describe`], and also says where a missing bracket seems to belong.
+    /// Like [`Problem::describe`], with the likely cause if the text shows one.
     pub(crate) fn describe_in(&self, text: &[u8]) -> (String, String) {
         let (message, hint) = self.describe();
-        let suspect = match self.fault {
-            Fault::Unclosed { .. } => form_left_open(text).filter(|&start| start != self.span.start),
-            Fault::Mismatched { .. } => form_left_open(&text[..self.span.end]),
-            _ => None,
+        (message, self.cause_in(text).unwrap_or(hint))
+    }
+
+    /// A hint to give in place of the usual one, which would mislead.
+    pub(crate) fn cause_in(&self, text: &[u8]) -> Option<String> {
+        let line = |offset| Position::of(text, offset).line();
+        let invisible = |word: Range<usize>| {
+            let character = hints::invisible_character(&text[word.clone()])?;
+            Some(format!("line {} has {character}: delete it, or type a space there", line(word.start)))
         };
-        let Some(start) = suspect else { return (message, hint) };
-        let (bracket, line) = (char::from(text[start]), Position::of(text, start).line());
-        (message, format!("by the indentation, the `{bracket}` on line {line} was left open"))
+        let old_label = || {
+            let label = hints::label_that_hides_a_bracket(text)?;
+            Some(format!("the `#` on line {} hides the rest of that line; {LABELS_ARE_KEYS}", line(label.start)))
+        };
+        let left_open = |start: usize| {
+            format!("by the indentation, the `{}` on line {} was left open", char::from(text[start]), line(start))
+        };
+        match &self.fault {
+            Fault::UnknownOpcode(name) if matches!(name.as_str(), "null" | "true" | "false" | ".nan" | ".nas") => {
+                match hints::contents_after(text, self.span.end) {
+                    Contents::Nothing => None,
+                    Contents::Labels => Some(LABELS_ARE_KEYS.into()),
+                    Contents::Operands => Some(format!("to hold code unrun, use `(lambda […])`; {LABELS_ARE_KEYS}")),
+                }
+            }
+            Fault::UnknownOpcode(_) | Fault::MalformedNumber(_) => invisible(self.span.clone()),
+            Fault::Trailing { .. } => {
+                let word = hints::word_at(text, self.span.start).and_then(invisible);
+                word.or_else(|| hints::word_at(text, 0).and_then(invisible)).or_else(old_label)
+            }
+            Fault::Unclosed { .. } => {
+                old_label().or_else(|| hints::form_left_open(text).filter(|&at| at != self.span.start).map(left_open))
+            }
+            Fault::Mismatched { .. } => {
+                old_label().or_else(|| hints::form_left_open(&text[..self.span.end]).map(left_open))
+            }
+            Fault::NothingToClose | Fault::UnterminatedString => None,
+        }
     }
 
     /// The message for a person, and a hint to put under the caret.
@@ -100,7 +131,7 @@ impl Problem {
                 format!("Invalid opcode \"{name}\"; transforming to apply opcode using the invalid opcode type"),
                 self.span.end,
             ),
-            Fault::Unclosed { count, .. } => (format!("{count} missing closing parenthesis"), text.len()),
+            Fault::Unclosed { count: count @ 1.., .. } => (format!("{count} missing closing parenthesis"), text.len()),
             Fault::NothingToClose => ("1 extra closing parenthesis".into(), self.span.end),
             _ => return None,
         };

@@ -1,64 +1,93 @@
 //! Forms marked `@`, which stand for another node and are resolved as the text is read.
 
-use ahash::AHashMap;
+use std::mem;
+use std::ops::Range;
 
+use ahash::AHashSet;
+
+use crate::error::Result;
 use crate::node::graph::{self, Draft};
-use crate::node::{Branch, Node, Value, deep};
-use crate::opcodes::{self, op};
+use crate::node::{Branch, Node, Symbol, Value, deep, op};
 
-/// What the parser asks of its caller, for `@(load …)` and `@(append …)`.
+/// About what it takes to rebuild a branch that has a reference below it.
+const BYTES_PER_SITE: usize = 256;
+
+/// What the parser asks of its caller: other files, and a budget.
 pub(crate) trait Linker {
     /// The node that stands for a `load` form.
-    fn load(&mut self, form: Node) -> Node;
-    /// Whether this many nodes may be copied.
-    fn affords(&mut self, nodes: usize) -> bool;
+    fn load(&mut self, form: Node) -> Result<Node>;
+    /// Asks leave to copy this many nodes.
+    fn reserve(&mut self, nodes: usize) -> Result<()>;
+    /// Fails unless this many more bytes fit.
+    fn check_memory(&mut self, bytes: usize) -> Result<()>;
 }
 
-/// Leaves a `load` form to be evaluated like any other.
+/// Has no limits, and leaves a `load` form to be evaluated like any other.
 pub(super) struct Unlinked;
 
 impl Linker for Unlinked {
-    fn load(&mut self, form: Node) -> Node {
-        form
+    fn load(&mut self, form: Node) -> Result<Node> {
+        Ok(form)
     }
 
-    fn affords(&mut self, _: usize) -> bool {
-        true
+    fn reserve(&mut self, _: usize) -> Result<()> {
+        Ok(())
+    }
+
+    fn check_memory(&mut self, _: usize) -> Result<()> {
+        Ok(())
     }
 }
 
-/// The `@(target …)` and `@(get …)` forms of a text, by address. They may point forwards, so they
-/// wait until the whole text is read.
+/// The `@(target …)` and `@(get …)` forms of a text, each with the offset of its end. They may point
+/// forwards, so they wait until all that they can reach is read.
 #[derive(Default)]
-pub(super) struct References(AHashMap<usize, Node>);
+pub(super) struct References(Vec<(usize, Node)>);
 
 impl References {
     /// Takes a form that is marked `@`, and gives the node to put in its place.
-    pub(super) fn note(&mut self, node: Node, linker: &mut dyn Linker) -> Node {
-        let parts = || node.children().iter().map(|part| part.children().len()).sum();
-        match node.kind() {
-            op::TARGET | op::GET => drop(self.0.insert(node.address(), node.clone())),
-            op::LOAD => return linker.load(node),
-            op::APPEND if !node.children().is_empty() && linker.affords(parts()) => {
-                let joined = opcodes::containers::join(node.children()[0].clone(), &node.children()[1..]);
-                let is_plain = node.notes().is_empty();
-                return if is_plain { joined } else { joined.with_attributes(node.notes().clone(), false) };
+    pub(super) fn add(&mut self, mut form: Node, span: Range<usize>, linker: &mut dyn Linker) -> Result<Node> {
+        let (node, concurrent) = match (form.kind(), form.children()) {
+            (op::TARGET | op::GET, _) => {
+                // The steps of a path are keys, which may share parts.
+                if form.kind() == op::TARGET
+                    && let Some([_, path]) = form.branch_mut().map(Branch::children_mut)
+                {
+                    *path = self.resolve(mem::take(path), span.start, linker)?;
+                }
+                self.0.push((span.end, form.clone()));
+                return Ok(form);
             }
-            _ => {}
-        }
-        node
+            (op::LOAD, _) => return linker.load(form),
+            (op::APPEND, parts @ [first, rest @ ..]) => {
+                linker.reserve(parts.iter().map(|part| part.children().len()).sum())?;
+                let joined = first.clone().appended(rest);
+                if form.notes().is_empty() {
+                    return Ok(joined);
+                }
+                (joined, false)
+            }
+            (op::SET_TYPE, [name, kind]) if name.as_bytes().is_some() && kind.as_bytes() == Some(b"symbol") => {
+                (Node::symbol(Symbol::of(name)), form.is_concurrent())
+            }
+            _ => return Ok(form),
+        };
+        Ok(node.with_attributes(form.notes().clone(), concurrent))
     }
 
-    pub(super) fn resolve(self, root: Node) -> Node {
-        if self.0.is_empty() || self.0.contains_key(&root.address()) {
-            return root;
+    /// Follows the references within a node that has just been read, from the offset `start`.
+    pub(super) fn resolve(&mut self, root: Node, start: usize, linker: &mut dyn Linker) -> Result<Node> {
+        if self.0.last().is_none_or(|(end, last)| *end <= start || last.bits() == root.bits()) {
+            return Ok(root);
         }
+        let within = self.0.split_off(self.0.partition_point(|&(end, _)| end <= start));
         let mut sites = Sites::default();
-        if !sites.add(&root, None, &self) {
-            return root;
+        if !sites.add(&root, &mut Vec::new(), &within.iter().map(|(_, form)| form.address()).collect()) {
+            return Ok(root);
         }
+        linker.check_memory(sites.0.len() * BYTES_PER_SITE)?;
         let drafts = (0..sites.0.len()).map(|site| sites.draft(site)).collect();
-        graph::build(drafts, 0)
+        Ok(graph::build(drafts, 0))
     }
 }
 
@@ -68,35 +97,43 @@ struct Sites<'a>(Vec<Site<'a>>);
 
 struct Site<'a> {
     branch: &'a Branch,
-    parent: Option<usize>,
+    /// For a `target` reference, the site that it climbs to.
+    ancestor: Option<usize>,
     /// The positions of the children that are sites too, in order, with their indices.
     children: Vec<(usize, usize)>,
     /// Where the site leads. `None` for a reference that has not been followed yet.
-    meaning: Option<Place<'a>>,
+    meaning: Option<Referent<'a>>,
 }
 
 #[derive(Clone, Copy)]
-enum Place<'a> {
+enum Referent<'a> {
     Site(usize),
     Node(&'a Node),
 }
 
 impl<'a> Sites<'a> {
     /// Adds the sites at and below a node, and says whether there were any.
-    fn add(&mut self, node: &'a Node, parent: Option<usize>, references: &References) -> bool {
-        let is_marked = references.0.contains_key(&node.address());
-        let is_operand = parent.is_some_and(|parent| self.0[parent].meaning.is_none());
+    fn add(&mut self, node: &'a Node, above: &mut Vec<usize>, marked: &AHashSet<usize>) -> bool {
+        let is_marked = node.as_branch().is_some() && marked.contains(&node.address());
+        let is_operand = above.last().is_some_and(|&parent| self.0[parent].meaning.is_none());
         let Some(branch) = node.as_branch().filter(|_| is_marked || !node.is_shared()) else { return false };
         let is_reference = is_marked || (is_operand && matches!(branch.opcode(), op::TARGET | op::GET));
         let index = self.0.len();
-        let meaning = (!is_reference).then_some(Place::Site(index));
-        self.0.push(Site { branch, parent, children: Vec::new(), meaning });
+        let meaning = (!is_reference).then_some(Referent::Site(index));
+        let ancestor = match branch.children().first().filter(|_| is_reference).map(Node::value) {
+            Some(Value::Bool(true)) => Some(0),
+            Some(Value::Number(distance @ 1.0..)) => above.iter().nth_back(distance as usize - 1).copied(),
+            _ => None,
+        };
+        self.0.push(Site { branch, ancestor, children: Vec::new(), meaning });
+        above.push(index);
         for (position, child) in branch.children().iter().enumerate() {
             let site = self.0.len();
-            if child.as_branch().is_some() && deep(|| self.add(child, Some(index), references)) {
+            if child.as_branch().is_some() && deep(|| self.add(child, above, marked)) {
                 self.0[index].children.push((position, site));
             }
         }
+        above.pop();
         let is_site = is_reference || !self.0[index].children.is_empty();
         if !is_site {
             self.0.pop();
@@ -108,56 +145,48 @@ impl<'a> Sites<'a> {
         let mut draft = Draft { branch: self.0[site].branch.clone(), links: Vec::new() };
         for (position, child) in self.0[site].children.clone() {
             match self.meaning(child) {
-                Place::Site(site) => draft.links.push((position, site)),
-                Place::Node(node) => draft.branch.children_mut()[position] = node.clone(),
+                Referent::Site(site) => draft.links.push((position, site)),
+                Referent::Node(node) => draft.branch.children_mut()[position] = node.clone(),
             }
         }
         draft
     }
 
     /// A reference that leads nowhere, or only to itself, is null.
-    fn meaning(&mut self, site: usize) -> Place<'a> {
-        if let Some(place) = self.0[site].meaning {
-            return place;
+    fn meaning(&mut self, site: usize) -> Referent<'a> {
+        if let Some(referent) = self.0[site].meaning {
+            return referent;
         }
-        let nowhere = Place::Node(Node::null());
+        let nowhere = Referent::Node(Node::null());
         self.0[site].meaning = Some(nowhere);
-        let place = deep(|| self.follow(site)).unwrap_or(nowhere);
-        *self.0[site].meaning.insert(place)
+        let referent = deep(|| self.follow(site)).unwrap_or(nowhere);
+        *self.0[site].meaning.insert(referent)
     }
 
-    fn follow(&mut self, site: usize) -> Option<Place<'a>> {
+    fn follow(&mut self, site: usize) -> Option<Referent<'a>> {
         let branch = self.0[site].branch;
         let start = match branch.opcode() {
-            op::GET => self.child(Place::Site(site), 0)?,
-            _ => Place::Site(self.ancestor(site, branch.children().first()?)?),
+            op::GET => self.child(Referent::Site(site), 0)?,
+            _ => Referent::Site(self.0[site].ancestor?),
         };
         let steps = branch.children().get(1).map_or(&[][..], Node::as_steps);
-        steps.iter().try_fold(start, |place, step| {
-            let branch = match place {
-                Place::Site(site) => self.0[site].branch,
-                Place::Node(node) => node.as_branch()?,
+        steps.iter().try_fold(start, |referent, step| {
+            let branch = match referent {
+                Referent::Site(site) => self.0[site].branch,
+                Referent::Node(node) => node.as_branch()?,
             };
-            self.child(place, branch.locate(step)?)
+            self.child(referent, branch.locate(step)?)
         })
     }
 
-    fn ancestor(&self, site: usize, distance: &Node) -> Option<usize> {
-        match distance.value() {
-            Value::Bool(true) => Some(0),
-            Value::Number(distance @ 1.0..) => (0..distance as usize).try_fold(site, |site, _| self.0[site].parent),
-            _ => None,
-        }
-    }
-
-    fn child(&mut self, place: Place<'a>, position: usize) -> Option<Place<'a>> {
-        match place {
-            Place::Node(node) => node.children().get(position).map(Place::Node),
-            Place::Site(site) => {
+    fn child(&mut self, referent: Referent<'a>, position: usize) -> Option<Referent<'a>> {
+        match referent {
+            Referent::Node(node) => node.children().get(position).map(Referent::Node),
+            Referent::Site(site) => {
                 let Site { branch, children, .. } = &self.0[site];
                 match children.binary_search_by_key(&position, |child| child.0) {
                     Ok(found) => Some(self.meaning(children[found].1)),
-                    Err(_) => branch.children().get(position).map(Place::Node),
+                    Err(_) => branch.children().get(position).map(Referent::Node),
                 }
             }
         }

@@ -1,12 +1,13 @@
-//! Splitting text into tokens. Any bytes at all are a sequence of tokens.
+//! The tokens of the language, as `nom` combinators. Any bytes at all are a sequence of tokens.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use nom::branch::alt;
-use nom::bytes::complete::{tag, take, take_till};
-use nom::combinator::{opt, recognize, success, value};
+use nom::bytes::complete::{tag, take_till, take_while};
+use nom::combinator::{not, opt, recognize, value, verify};
 use nom::multi::many0_count;
+use nom::number::complete::u8 as any_byte;
 use nom::sequence::preceded;
 use nom::{IResult, Parser};
 
@@ -37,17 +38,15 @@ impl Token<'_> {
     }
 }
 
-type Lexed<'a, T> = IResult<&'a [u8], T, ()>;
-
-/// The tokens of a text, each with its range of bytes.
+/// The tokens of a text from an offset on, each with its range of bytes.
 pub(crate) struct Tokens<'a> {
-    rest: &'a [u8],
-    total: usize,
+    pub(super) text: &'a [u8],
+    pub(super) offset: usize,
 }
 
 impl<'a> Tokens<'a> {
     pub(crate) fn new(text: &'a [u8]) -> Tokens<'a> {
-        Tokens { rest: text, total: text.len() }
+        Tokens { text, offset: 0 }
     }
 }
 
@@ -56,51 +55,82 @@ impl<'a> Iterator for Tokens<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        while let width @ 1.. = space_width(self.rest) {
-            self.rest = &self.rest[width..];
-        }
-        let start = self.total - self.rest.len();
-        let (rest, token) = token(self.rest).ok()?;
-        self.rest = rest;
-        Some((token, start..self.total - rest.len()))
+        let (rest, ()) = white_space(&self.text[self.offset..]).ok()?;
+        self.offset = self.text.len() - rest.len();
+        let (after, token) = token(rest).ok()?;
+        let start = std::mem::replace(&mut self.offset, self.text.len() - after.len());
+        Some((token, start..self.offset))
     }
 }
 
-/// The first byte decides which parser applies, so none is tried in vain.
+/// The first token from an offset on that is not a note.
+pub(super) fn next_code(text: &[u8], offset: usize) -> Option<(Token<'_>, Range<usize>)> {
+    Tokens { text, offset }.find(|(token, _)| !token.is_note())
+}
+
+type Lexed<'a, T> = IResult<&'a [u8], T, ()>;
+
+/// The input must not start with white space. Fails only if it is empty.
 #[inline(always)]
 fn token(input: &[u8]) -> Lexed<'_, Token<'_>> {
-    let rest_of_line = || preceded(take(1_usize), take_till(|byte| matches!(byte, b'\n' | b'\r')));
-    match *input {
-        [] => Err(nom::Err::Error(())),
-        [bracket @ (b'(' | b'[' | b'{'), ..] => success(Token::Open(bracket)).parse(&input[1..]),
-        [bracket @ (b')' | b']' | b'}'), ..] => success(Token::Close(bracket)).parse(&input[1..]),
-        [b';', ..] => rest_of_line().map(Token::Comment).parse(input),
-        [b'#', ..] => rest_of_line().map(Token::Annotation).parse(input),
-        [b'"', ..] => string(input),
-        [b'@' | b'|', ..] => {
-            alt((value(Token::Reference, tag("@")), value(Token::Concurrent, tag("||")), word)).parse(input)
-        }
-        _ => word(input),
-    }
+    let line_after = |marker| preceded(byte(move |byte| byte == marker), take_till(is_line_end));
+    alt((
+        byte(|byte| matches!(byte, b'(' | b'[' | b'{')).map(Token::Open),
+        byte(|byte| matches!(byte, b')' | b']' | b'}')).map(Token::Close),
+        string,
+        line_after(b';').map(Token::Comment),
+        line_after(b'#').map(Token::Annotation),
+        value(Token::Reference, tag("@")),
+        value(Token::Concurrent, tag("||")),
+        word.map(Token::Word),
+    ))
+    .parse(input)
+}
+
+#[inline(always)]
+fn byte<'a>(fits: impl Fn(u8) -> bool) -> impl Parser<&'a [u8], Output = u8, Error = ()> {
+    verify(any_byte, move |&byte| fits(byte))
 }
 
 #[inline(always)]
 fn string(input: &[u8]) -> Lexed<'_, Token<'_>> {
     let plain = || take_till(|byte| matches!(byte, b'"' | b'\\'));
-    let escape = (tag("\\"), opt(take(1_usize)));
-    let contents = recognize((plain(), many0_count((escape, plain()))));
-    (tag("\""), contents, opt(tag("\"")))
-        .map(|(_, raw, quote)| Token::Text { raw, terminated: quote.is_some() })
+    let contents = recognize((plain(), many0_count((tag("\\"), opt(any_byte), plain()))));
+    preceded(tag("\""), (contents, opt(tag("\""))))
+        .map(|(raw, quote)| Token::Text { raw, terminated: quote.is_some() })
         .parse(input)
 }
 
 #[inline(always)]
-fn word(input: &[u8]) -> Lexed<'_, Token<'_>> {
-    let mut length = 1;
-    while length < input.len() && (is_ordinary(input[length]) || !ends_word(&input[length..])) {
-        length += 1;
-    }
-    take(length).map(Token::Word).parse(input)
+fn word(input: &[u8]) -> Lexed<'_, &[u8]> {
+    let run = || (any_byte, take_while(is_ordinary));
+    let end = alt((recognize(byte(is_delimiter)), unicode_space));
+    recognize((run(), many0_count(preceded(not(end), run())))).parse(input)
+}
+
+#[inline(always)]
+fn white_space(input: &[u8]) -> Lexed<'_, ()> {
+    let ascii = || take_while(|byte| matches!(byte, b' ' | b'\t'..=b'\r'));
+    value((), (ascii(), many0_count((unicode_space, ascii())))).parse(input)
+}
+
+/// Code pasted from a web page is full of no-break spaces.
+#[inline(always)]
+fn unicode_space(input: &[u8]) -> Lexed<'_, &[u8]> {
+    let two_bytes = recognize((tag(&b"\xC2"[..]), any_byte));
+    let three_bytes = recognize((byte(|byte| matches!(byte, 0xE1..=0xE3)), any_byte, any_byte));
+    let is_space = |bytes: &[u8]| str::from_utf8(bytes).is_ok_and(|text| text.trim().is_empty());
+    verify(alt((two_bytes, three_bytes)), is_space).parse(input)
+}
+
+#[inline(always)]
+pub(super) fn is_line_end(byte: u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}
+
+#[inline(always)]
+const fn is_delimiter(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r' | b'(' | b')' | b'[' | b']' | b'{' | b'}' | b';' | b'#')
 }
 
 /// Whether the byte means nothing special anywhere in a word or a string. Most do not.
@@ -109,8 +139,7 @@ pub(super) fn is_ordinary(byte: u8) -> bool {
     static ORDINARY: [bool; 256] = {
         let (mut ordinary, mut byte) = ([false; 256], b'!');
         while byte <= b'~' {
-            ordinary[byte as usize] =
-                !matches!(byte, b'(' | b')' | b'[' | b']' | b'{' | b'}' | b';' | b'#' | b'"' | b'\\' | b'@');
+            ordinary[byte as usize] = !is_delimiter(byte) && !matches!(byte, b'"' | b'\\' | b'@');
             byte += 1;
         }
         ordinary
@@ -118,22 +147,30 @@ pub(super) fn is_ordinary(byte: u8) -> bool {
     ORDINARY[usize::from(byte)]
 }
 
-#[inline(always)]
-pub(super) fn ends_word(rest: &[u8]) -> bool {
-    matches!(rest, [b'(' | b')' | b'[' | b']' | b'{' | b'}' | b';' | b'#', ..]) || space_width(rest) > 0
+/// Whether the whole text reads as one word, and not as a number or a constant.
+#[inline]
+pub(super) fn is_name(text: &[u8]) -> bool {
+    let is_one_word = || Tokens::new(text).next() == Some((Token::Word(text), 0..text.len()));
+    text.first().is_some_and(|&first| !starts_constant(first))
+        && ((text[0] != b'|' && text.iter().all(|&byte| is_ordinary(byte))) || is_one_word())
 }
 
-/// Unicode's spaces count too: code pasted from a web page is full of no-break ones.
+/// Whether a word that starts with this byte is read as a number, or as `.null`, `.true` or `.false`.
 #[inline(always)]
-fn space_width(rest: &[u8]) -> usize {
-    match rest {
-        [b' ' | b'\t'..=b'\r', ..] => 1,
-        [0xC2..=0xE3, ..] => {
-            let first = rest[..rest.len().min(3)].utf8_chunks().next().and_then(|chunk| chunk.valid().chars().next());
-            first.filter(|character| character.is_whitespace()).map_or(0, char::len_utf8)
-        }
-        _ => 0,
-    }
+pub(super) fn starts_constant(byte: u8) -> bool {
+    matches!(byte, b'0'..=b'9' | b'-' | b'.')
+}
+
+/// The line that a comment or an annotation of the form `@"…"` stands for. Such a note is literal
+/// text unless the quotes were needed, so hardly any that a person writes is affected.
+pub(super) fn quoted_note(line: &[u8]) -> Option<Cow<'_, [u8]>> {
+    let Ok(([], Token::Text { raw, terminated: true })) = preceded(tag("@"), string).parse(line) else { return None };
+    Some(unescape(raw)).filter(|line| line.is_empty() || note_needs_quotes(line))
+}
+
+/// A zero byte at the start of a file would make it look like UTF-16.
+pub(super) fn note_needs_quotes(line: &[u8]) -> bool {
+    line.starts_with(b"\0") || line.iter().copied().any(is_line_end) || quoted_note(line).is_some()
 }
 
 const ESCAPES: [(u8, u8); 6] = [(0, b'0'), (b'\t', b't'), (b'\n', b'n'), (b'\r', b'r'), (b'"', b'"'), (b'\\', b'\\')];

@@ -2,13 +2,17 @@
 //!
 //! Every token but a closing bracket is an element, and what lies between elements is white space,
 //! so nothing is lost. The elements are one array in the order of the text: a form, then all that
-//! it holds. Nothing recurses, so any depth is safe. Any text has a tree, with brackets paired as
-//! the parser pairs them; it is the parser that says what is wrong with a text.
+//! it holds. Nothing recurses, so any depth is safe. Any text has a tree, whatever is wrong with it.
+
+#[path = "parser.rs"]
+pub(crate) mod parser;
 
 use std::ops::Range;
 
-use super::token::{Token, Tokens};
-use crate::node::{Opcode, op};
+pub(crate) use super::parse::parse_literally;
+use super::token::Token;
+use crate::node::Opcode;
+use parser::{Event, OpenForm, Parser};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum Kind {
@@ -47,48 +51,40 @@ pub(crate) struct Tree<'a> {
 impl<'a> Tree<'a> {
     pub(crate) fn new(text: &'a [u8]) -> Tree<'a> {
         let mut tree = Tree { text, entries: Vec::new() };
-        let mut open: Vec<usize> = Vec::new();
-        let mut expects_head = false;
-        for (token, span) in Tokens::new(text) {
+        // Each open form has its index.
+        let mut parser = Parser::<usize>::default();
+        loop {
             let index = tree.entries.len();
-            let parent = open.last().copied().unwrap_or(index);
-            let is_first = expects_head;
-            expects_head = token == Token::Open(b'(') || (expects_head && token.is_note());
-            let kind = match token {
-                Token::Word(name) | Token::Text { raw: name, terminated: true } if is_first => {
-                    tree.entries[parent].kind = Kind::Form(Opcode::named(name).filter(|opcode| !opcode.is_leaf()));
-                    Kind::Head
+            let parent = parser.open.last().map_or(index, |form| form.data);
+            let Some((event, span)) = parser.next(text) else { break };
+            let kind = match event {
+                Event::Open => {
+                    parser.attach(index);
+                    Kind::Form(None)
                 }
-                Token::Open(bracket) => {
-                    open.push(index);
-                    Kind::Form(match bracket {
-                        b'[' => Some(op::LIST),
-                        b'{' => Some(op::ASSOC),
-                        _ => None,
-                    })
-                }
-                Token::Close(_) if open.pop().is_some() => {
-                    tree.close(parent, span.end);
+                Event::Close(form, _) => {
+                    tree.close(form, span.end);
                     continue;
                 }
-                Token::Close(_) => Kind::Stray,
-                Token::Word(_) => Kind::Word,
-                Token::Text { .. } => Kind::Text,
-                Token::Comment(_) | Token::Annotation(_) => Kind::Note,
-                Token::Concurrent => Kind::Concurrent,
-                Token::Reference => Kind::Reference,
+                Event::Head(None) => continue,
+                Event::Head(Some(_)) => Kind::Head,
+                Event::Token(Token::Open(_) | Token::Close(_)) => Kind::Stray,
+                Event::Token(Token::Word(_)) => Kind::Word,
+                Event::Token(Token::Text { .. }) => Kind::Text,
+                Event::Token(Token::Comment(_) | Token::Annotation(_)) => Kind::Note,
+                Event::Token(Token::Concurrent) => Kind::Concurrent,
+                Event::Token(Token::Reference) => Kind::Reference,
             };
             tree.entries.push(Entry { kind, span, parent, after: index + 1 });
         }
-        for unclosed in open {
-            tree.close(unclosed, text.len());
-        }
+        parser.open.into_iter().for_each(|unclosed| tree.close(unclosed, text.len()));
         tree
     }
 
-    fn close(&mut self, form: usize, end: usize) {
-        self.entries[form].after = self.entries.len();
-        self.entries[form].span.end = end;
+    fn close(&mut self, form: OpenForm<usize>, end: usize) {
+        let after = self.entries.len();
+        let entry = &mut self.entries[form.data];
+        (entry.kind, entry.span.end, entry.after) = (Kind::Form(form.opcode), end, after);
     }
 
     /// Every element in the order of the text, so a form comes before its children.
@@ -132,7 +128,7 @@ impl<'t> Element<'t> {
         &self.tree.entries[self.index]
     }
 
-    /// Its place in [`Tree::elements`], for keeping facts about elements in an array.
+    /// Its position in [`Tree::elements`], for keeping facts about elements in an array.
     pub(crate) fn index(self) -> usize {
         self.index
     }

@@ -1,6 +1,7 @@
 //! Finding where forms end in text that arrives a line at a time.
 
-use crate::syntax::{Source, Token, Tokens};
+use crate::syntax::tree::parser::{Event, Parser};
+use crate::syntax::{Source, Token};
 
 /// Gathers lines of input into whole forms, as an interactive prompt needs to.
 ///
@@ -15,50 +16,42 @@ pub struct FormReader {
     name: String,
     /// What has not been given out yet.
     text: Vec<u8>,
-    /// How much of it is accounted for in `depth`.
-    scanned: usize,
-    depth: usize,
+    /// Stops before a string that has not ended.
+    parser: Parser,
 }
 
 impl FormReader {
     /// Each form becomes a source of this name.
     pub fn new(name: impl Into<String>) -> FormReader {
-        FormReader { name: name.into(), text: Vec::new(), scanned: 0, depth: 0 }
+        FormReader { name: name.into(), text: Vec::new(), parser: Parser::default() }
     }
 
     /// Adds a line, without its line end, and gives the forms that it completes.
     pub fn push_line(&mut self, line: impl AsRef<[u8]>) -> Vec<Source> {
-        let (line, is_inside_string) = (line.as_ref(), self.scanned < self.text.len());
+        let (line, is_inside_string) = (line.as_ref(), self.parser.offset < self.text.len());
         self.text.extend(line.iter().chain(b"\n"));
         if is_inside_string && !line.contains(&b'"') {
             return Vec::new();
         }
-        let (mut forms, mut given, offset) = (Vec::new(), 0, self.scanned);
-        self.scanned = self.text.len();
-        for (token, span) in Tokens::new(&self.text[offset..]) {
-            match token {
-                Token::Open(_) => self.depth += 1,
-                Token::Close(_) => self.depth = self.depth.saturating_sub(1),
-                Token::Word(_) | Token::Text { terminated: true, .. } => {}
-                Token::Text { .. } => {
-                    self.scanned = offset + span.start;
-                    break;
-                }
-                _ => continue,
+        let (mut forms, mut given) = (Vec::new(), 0);
+        while let Some((event, span)) = self.parser.next(&self.text) {
+            if let Event::Token(Token::Text { terminated: false, .. }) = event {
+                self.parser.offset = span.start;
+                break;
             }
-            if self.depth == 0 {
-                forms.push(Source::new(&self.name, self.text[given..offset + span.end].trim_ascii_start()));
-                given = offset + span.end;
+            if self.parser.open.is_empty() && (event.ends_node() || matches!(event, Event::Token(Token::Close(_)))) {
+                forms.push(Source::new(&self.name, self.text[given..span.end].trim_ascii_start()));
+                given = span.end;
             }
         }
         self.text.drain(..given);
-        self.scanned -= given;
+        self.parser.offset -= given;
         forms
     }
 
     /// Whether a bracket or a string is still open.
     pub fn is_inside_form(&self) -> bool {
-        self.depth > 0 || self.scanned < self.text.len()
+        !self.parser.open.is_empty() || self.parser.offset < self.text.len()
     }
 
     /// The form that the input ended in the middle of, if any.

@@ -25,7 +25,7 @@ pub(super) enum Outcome {
 impl Machine {
     /// Runs a file's code as `entity`, if that is asked for and it is not just a root.
     pub(super) fn replay(&mut self, file: &EntityFile, source: &Source, entity: &Arc<Entity>) -> Eval<Outcome> {
-        let entries = (file.execute != Some(false)).then(|| find_entries(source.text())).flatten();
+        let entries = if file.execute == Some(false) { None } else { find_entries(source.text(), self)? };
         let is_log = |entries: &Entries| {
             let may_be_log = file.transactional && matches!(entries.opcode, op::DECLARE | op::LET | op::SEQ);
             is_flattened(entries, source.text()) || (may_be_log && file.execute.is_some())

@@ -9,9 +9,6 @@ use crate::eval::{Eval, Machine, Operand};
 use crate::node::{Node, deep};
 use crate::syntax::{self, Linker, Options, Parsed, Source};
 
-/// About what a branch takes, while it is being parsed and afterwards.
-const BYTES_PER_BRACKET: usize = 96;
-
 /// The file that is being parsed, and those that led to it.
 pub(crate) struct Includers<'a> {
     path: &'a Path,
@@ -42,28 +39,23 @@ struct Modules<'a> {
     machine: &'a mut Machine,
     /// `None` where `@(load …)` is not allowed, and gives null.
     includers: Option<&'a Includers<'a>>,
-    /// The parser cannot fail, so an error waits here for it to end.
-    outcome: Eval<()>,
-}
-
-impl Modules<'_> {
-    fn attempt<T>(&mut self, run: impl FnOnce(&mut Machine) -> Eval<T>) -> Option<T> {
-        self.outcome.as_ref().ok()?;
-        run(self.machine).map_err(|error| self.outcome = Err(error)).ok()
-    }
 }
 
 impl Linker for Modules<'_> {
-    fn load(&mut self, form: Node) -> Node {
+    fn load(&mut self, form: Node) -> Eval {
         let operands = form.children();
         let request = FileRequest::new(operands.at(0), operands.at(1), operands.at(2).clone());
-        let Some((includers, mut request)) = self.includers.zip(request) else { return Node::NULL };
+        let Some((includers, mut request)) = self.includers.zip(request) else { return Ok(Node::NULL) };
         request.path = includers.path.parent().unwrap_or(Path::new("")).join(&request.path);
-        self.attempt(|machine| deep(|| machine.load_for(&request, Some(includers)))).flatten().unwrap_or_default()
+        Ok(deep(|| self.machine.load_for(&request, Some(includers)))?.unwrap_or_default())
     }
 
-    fn affords(&mut self, nodes: usize) -> bool {
-        self.attempt(|machine| machine.reserve(nodes)).is_some()
+    fn reserve(&mut self, nodes: usize) -> Eval<()> {
+        self.machine.reserve(nodes)
+    }
+
+    fn check_memory(&mut self, bytes: usize) -> Eval<()> {
+        self.machine.check_memory(bytes)
     }
 }
 
@@ -80,22 +72,15 @@ impl Machine {
 
     fn parse_in(&mut self, text: &[u8], options: Options, includers: Option<&Includers>) -> Eval<Parsed> {
         self.work(text.len())?;
-        if text.len() > 1 << 16 {
-            let brackets = memchr::memchr3_iter(b'(', b'[', b'{', text).count();
-            self.check_memory(brackets * BYTES_PER_BRACKET)?;
-        }
-        let mut modules = Modules { machine: self, includers, outcome: Ok(()) };
-        let parsed = syntax::parse_linked(text, options, &mut modules);
-        modules.outcome.map(|()| parsed)
+        syntax::parse_linked(text, options, &mut Modules { machine: self, includers })
     }
 
     /// Parses the script that the host runs. Modules are found from the source's name.
     pub(crate) fn read_script(&mut self, source: &Source) -> Eval {
         let includers = Includers::new(Path::new(source.name()), None);
         let options = Options { first_origin: self.first_origin(source).or(Some(0)), ..Options::default() };
-        let mut modules = Modules { machine: self, includers: Some(&includers), outcome: Ok(()) };
-        let parsed = syntax::parse_linked(source.text(), options, &mut modules);
-        modules.outcome?;
+        let mut modules = Modules { machine: self, includers: Some(&includers) };
+        let parsed = syntax::parse_linked(source.text(), options, &mut modules)?;
         self.accept(parsed, source, false).map_err(|fault| Error::from_diagnostic(ErrorKind::Syntax, fault))
     }
 

@@ -1,8 +1,7 @@
-//! The text of leaves and of keys.
+//! The text of leaves, keys and notes.
 
-use crate::node::{Node, Value};
-use crate::syntax::number::{starts_constant, write_number};
-use crate::syntax::token::{ends_word, is_ordinary, write_quoted};
+use crate::node::{Node, Value, write_number};
+use crate::syntax::token::{is_line_end, is_name, note_needs_quotes, write_quoted};
 
 #[inline]
 pub(super) fn write(out: &mut Vec<u8>, leaf: &Node, longest: usize) {
@@ -10,6 +9,43 @@ pub(super) fn write(out: &mut Vec<u8>, leaf: &Node, longest: usize) {
         Value::Number(number) => write_number(out, number),
         Value::Text(text) => write_quoted(out, cut(text, longest)),
         _ => out.extend_from_slice(cut(leaf.leaf_text().as_deref().unwrap_or(b".null"), longest)),
+    }
+}
+
+/// Like [`write`], but a symbol that is no word becomes a form that the parser turns into it.
+#[inline]
+pub(super) fn write_exactly(out: &mut Vec<u8>, leaf: &Node, longest: usize) {
+    match leaf.value() {
+        Value::Symbol(name) if !is_name(name.bytes()) || could_pass_for_an_encoding(name.bytes()) => {
+            out.extend_from_slice(b"@(set_type ");
+            write_quoted(out, cut(name.bytes(), longest));
+            out.extend_from_slice(b" \"symbol\")");
+        }
+        _ => write(out, leaf, longest),
+    }
+}
+
+/// At the start of a file, these would be read as a byte order mark, or as UTF-16.
+fn could_pass_for_an_encoding(word: &[u8]) -> bool {
+    matches!(word, [0, ..] | [_, 0, ..] | [0xFE | 0xFF, ..] | [0xEF, 0xBB, 0xBF, ..])
+}
+
+/// Calls `write` with each line of a comment or an annotation. Any line end splits it, unless the
+/// text must read back `exactly`: then a line that would not is quoted.
+pub(super) fn for_each_line(note: &[u8], exactly: bool, mut write: impl FnMut(&[u8])) {
+    let mut start = 0;
+    for end in memchr::memmem::find_iter(note, b"\r\n").chain([note.len()]) {
+        let line = &note[start..end];
+        if !exactly {
+            line.split(|&byte| is_line_end(byte)).for_each(&mut write);
+        } else if note_needs_quotes(line) || (end == 0 && !note.is_empty()) {
+            let mut quoted = vec![b'@'];
+            write_quoted(&mut quoted, line);
+            write(&quoted);
+        } else {
+            write(line);
+        }
+        start = end + 2;
     }
 }
 
@@ -37,10 +73,6 @@ fn cut(text: &[u8], longest: usize) -> &[u8] {
     &text[..text.len().min(longest)]
 }
 
-fn reads_back_bare(text: &[u8]) -> bool {
-    let is_plain =
-        |at: usize| is_ordinary(text[at]) || !(matches!(text[at], 0 | b'"' | b'\\' | b'@') || ends_word(&text[at..]));
-    text.first().is_some_and(|&first| !starts_constant(first))
-        && !text.starts_with(b"||")
-        && (text.iter().all(|&byte| is_ordinary(byte)) || (0..text.len()).all(is_plain))
+fn reads_back_bare(key: &[u8]) -> bool {
+    is_name(key) && key.iter().all(|&byte| !matches!(byte, 0 | b'"' | b'\\' | b'@'))
 }

@@ -2,7 +2,7 @@
 //! that it has met before as a reference, so sharing and cycles survive.
 
 mod leaf;
-mod places;
+mod sharing;
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -11,9 +11,8 @@ use std::rc::Rc;
 use ahash::AHashMap;
 
 use crate::budget::ledger;
-use crate::node::{Branch, Node, deep, order};
-use crate::opcodes::{Operands, op};
-use places::Places;
+use crate::node::{Branch, Node, Operands, deep, op, order};
+use sharing::Occurrences;
 
 /// Deeper than this, pretty printing goes on in one line: indenting a chain takes quadratic space.
 const DEEPEST_INDENT: usize = 256;
@@ -38,6 +37,8 @@ pub(crate) struct Layout {
     pub(crate) sorting: Sorting,
     /// Whether to write comments, annotations, `||`, and the `@` of a reference.
     pub(crate) attributes: bool,
+    /// Whether odd symbols and notes are spelt so that they read back, and not as Amalgam prints them.
+    pub(crate) exact: bool,
     /// Amalgam 83's text: lines end in CRLF, and an empty key is left out, so that it does not read back.
     pub(crate) as_release: bool,
 }
@@ -47,7 +48,9 @@ pub(crate) type Checkpoint<'a> = &'a mut dyn FnMut(&mut Vec<u8>) -> ControlFlow<
 
 impl Layout {
     pub(crate) const INLINE: Layout =
-        Layout { pretty: false, sorting: Sorting::None, attributes: false, as_release: false };
+        Layout { pretty: false, sorting: Sorting::None, attributes: false, exact: false, as_release: false };
+    /// Text that reads back as an equal node, with the same attributes.
+    pub(crate) const EXACT: Layout = Layout { attributes: true, exact: true, ..Layout::INLINE };
     /// The text that code has where a string is wanted.
     pub(crate) const CANONICAL: Layout = Layout { sorting: Sorting::All, ..Layout::INLINE };
 
@@ -88,8 +91,8 @@ struct Level<'a> {
     printed: usize,
     /// The indent of the closing bracket, if each child gets a line.
     indent: Option<usize>,
-    /// The branch's entry in [`Places`], once something needs one.
-    place: Option<usize>,
+    /// The branch's entry in [`Occurrences`], once something needs one.
+    occurrence: Option<usize>,
 }
 
 impl Level<'_> {
@@ -108,7 +111,7 @@ struct Printer<'a> {
     layout: Layout,
     out: &'a mut Vec<u8>,
     orders: &'a mut Orders,
-    places: Places,
+    occurrences: Occurrences,
     /// Within a key, assocs are sorted already.
     in_key: bool,
     /// A string of more bytes than this is cut short.
@@ -131,7 +134,7 @@ impl<'a> Printer<'a> {
             layout,
             out,
             orders,
-            places: Places::default(),
+            occurrences: Occurrences::default(),
             in_key: false,
             longest_leaf: usize::MAX,
             interval,
@@ -182,41 +185,43 @@ impl<'a> Printer<'a> {
             (self.checkpoint)(self.out)?;
             self.next_checkpoint = self.out.len() + self.interval;
         }
-        let mut place = None;
+        let mut occurrence = None;
         if let Some(address) = node.shared_address().filter(|_| !levels.is_empty() || node.is_tied()) {
-            match self.places.meet(address, levels) {
-                ControlFlow::Continue(first) => place = Some(first),
+            match self.occurrences.meet(address, levels) {
+                ControlFlow::Continue(first) => occurrence = Some(first),
                 ControlFlow::Break(reference) => {
                     if self.layout.attributes {
                         self.out.push(b'@');
                     }
-                    return self.apart(&reference, indent);
+                    return self.isolated(&reference, indent);
                 }
             }
         }
-        if self.layout.attributes {
+        // A cyclic key keeps its attributes, which would be read as its value's.
+        if self.layout.attributes && !(self.in_key && levels.is_empty()) {
             self.attributes(node, indent);
         }
         match node.as_branch() {
-            Some(branch) => levels.push(self.open(branch, indent, place)),
+            Some(branch) => levels.push(self.open(branch, indent, occurrence)),
+            None if self.layout.exact => leaf::write_exactly(self.out, node, self.longest_leaf),
             None => leaf::write(self.out, node, self.longest_leaf),
         }
         ControlFlow::Continue(())
     }
 
     /// Prints a node that references cannot lead into or out of: a key, or a reference's own path.
-    fn apart(&mut self, node: &Node, indent: Option<usize>) -> ControlFlow<()> {
-        let places = std::mem::take(&mut self.places);
+    fn isolated(&mut self, node: &Node, indent: Option<usize>) -> ControlFlow<()> {
+        let occurrences = std::mem::take(&mut self.occurrences);
         let in_key = std::mem::replace(&mut self.in_key, true);
         let flow = deep(|| self.tree(node, indent));
-        (self.places, self.in_key) = (places, in_key);
+        (self.occurrences, self.in_key) = (occurrences, in_key);
         flow
     }
 
     #[inline(always)]
     fn key(&mut self, key: &Node) -> ControlFlow<()> {
         if key.as_branch().is_some() {
-            return self.apart(key, None);
+            return self.isolated(key, None);
         }
         if !(self.layout.as_release && key.as_bytes() == Some(b"")) {
             leaf::write_key(self.out, key, self.longest_leaf);
@@ -224,7 +229,7 @@ impl<'a> Printer<'a> {
         ControlFlow::Continue(())
     }
 
-    fn open<'n>(&mut self, branch: &'n Branch, indent: Option<usize>, place: Option<usize>) -> Level<'n> {
+    fn open<'n>(&mut self, branch: &'n Branch, indent: Option<usize>, occurrence: Option<usize>) -> Level<'n> {
         match branch.opcode() {
             op::LIST => self.out.push(b'['),
             op::ASSOC => self.out.push(b'{'),
@@ -234,7 +239,7 @@ impl<'a> Printer<'a> {
             }
         }
         let indent = indent.filter(|&indent| indent < DEEPEST_INDENT && !fits_one_line(branch));
-        Level { branch, order: self.order(branch), printed: 0, indent, place }
+        Level { branch, order: self.order(branch), printed: 0, indent, occurrence }
     }
 
     fn close(&mut self, branch: &Branch, indent: Option<usize>) {
@@ -254,7 +259,10 @@ impl<'a> Printer<'a> {
             (Sorting::None, ..) => return None,
             (_, Some(keys), _) if !self.in_key => (std::ptr::from_ref(keys).addr(), 0),
             (Sorting::All, _, Operands::Unordered) => (std::ptr::from_ref(branch).addr(), 0),
-            (Sorting::All, _, Operands::FirstThenUnordered) => (std::ptr::from_ref(branch).addr(), 1),
+            // The order of these operands matters to equality.
+            (Sorting::All, _, Operands::FirstThenUnordered) if !self.layout.exact => {
+                (std::ptr::from_ref(branch).addr(), 1)
+            }
             _ => return None,
         };
         if branch.len() < fixed + 2 {
@@ -309,12 +317,11 @@ impl<'a> Printer<'a> {
             if let Some(indent @ 1..) = indent {
                 self.new_line(indent);
             }
-            let lines = lines.split(|&byte| byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
-            for line in lines.flat_map(|line| line.split(|&byte| byte == b'\r')) {
+            leaf::for_each_line(lines, self.layout.exact, |line| {
                 self.out.push(marker);
                 self.out.extend_from_slice(line);
                 self.new_line(indent.unwrap_or(0));
-            }
+            });
         }
         if node.is_concurrent() {
             self.out.extend_from_slice(b"||");
@@ -342,7 +349,7 @@ impl order::CanonicalText for Node {
 /// `{:#}` laid out over several. Bytes that are not UTF-8 are replaced.
 impl fmt::Display for Node {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let layout = Layout { pretty: formatter.alternate(), attributes: true, ..Layout::INLINE };
+        let layout = Layout { pretty: formatter.alternate(), ..Layout::EXACT };
         // A precision cuts the text to that many characters, so the rest need not be printed.
         let text = match formatter.precision() {
             Some(characters) => layout.abridge(self, (characters + 1) * char::MAX_LEN_UTF8),

@@ -9,58 +9,58 @@ use crate::node::{Node, op};
 
 /// Holds the shared nodes and their ancestors only, so a plain tree costs nothing.
 #[derive(Default)]
-pub(super) struct Places {
-    places: Vec<Place>,
+pub(super) struct Occurrences {
+    occurrences: Vec<Occurrence>,
     by_address: Option<AHashMap<usize, usize>>,
 }
 
-struct Place {
+struct Occurrence {
     depth: usize,
     parent: Option<usize>,
     /// The index that leads here from the parent.
     step: Node,
 }
 
-impl Places {
-    /// Records the place of a shared node that is about to be printed below `levels`, or gives the
+impl Occurrences {
+    /// Records the first occurrence of a shared node that is about to be printed below `levels`, or gives the
     /// `(target …)` form to print instead if it has one already.
     pub(super) fn meet(&mut self, address: usize, levels: &mut [Level]) -> ControlFlow<Node, usize> {
         if let Some(&first) = self.by_address.get_or_insert_default().get(&address) {
             return ControlFlow::Break(self.reference(first, levels));
         }
-        let placed = levels.iter().rposition(|level| level.place.is_some()).map_or(0, |depth| depth + 1);
-        for depth in placed..levels.len() {
-            levels[depth].place = Some(self.add(&levels[..depth]));
+        let recorded = levels.iter().rposition(|level| level.occurrence.is_some()).map_or(0, |depth| depth + 1);
+        for depth in recorded..levels.len() {
+            levels[depth].occurrence = Some(self.add(&levels[..depth]));
         }
-        let place = self.add(levels);
-        self.by_address.get_or_insert_default().insert(address, place);
-        ControlFlow::Continue(place)
+        let occurrence = self.add(levels);
+        self.by_address.get_or_insert_default().insert(address, occurrence);
+        ControlFlow::Continue(occurrence)
     }
 
     fn add(&mut self, above: &[Level]) -> usize {
         let parent = above.last();
-        self.places.push(Place {
+        self.occurrences.push(Occurrence {
             depth: above.len(),
-            parent: parent.and_then(|level| level.place),
+            parent: parent.and_then(|level| level.occurrence),
             step: parent.map(Level::step).unwrap_or_default(),
         });
-        self.places.len() - 1
+        self.occurrences.len() - 1
     }
 
     /// Climbs to the nearest common ancestor, then walks down from it.
-    fn reference(&self, mut place: usize, levels: &[Level]) -> Node {
+    fn reference(&self, mut occurrence: usize, levels: &[Level]) -> Node {
         let mut steps = Vec::new();
         loop {
-            let Place { depth, parent, step } = &self.places[place];
+            let Occurrence { depth, parent, step } = &self.occurrences[occurrence];
             match parent {
-                Some(parent) if levels.get(*depth).is_none_or(|level| level.place != Some(place)) => {
+                Some(parent) if levels.get(*depth).is_none_or(|level| level.occurrence != Some(occurrence)) => {
                     steps.push(step.clone());
-                    place = *parent;
+                    occurrence = *parent;
                 }
                 _ => break,
             }
         }
-        let depth = self.places[place].depth;
+        let depth = self.occurrences[occurrence].depth;
         let distance = Node::from(levels.len() - depth);
         let path = match &steps[..] {
             [] => return Node::form(op::TARGET, [distance]),
