@@ -12,11 +12,7 @@ pub(super) fn append(machine: &mut Machine, first: &mut Node, rest: &[Node]) -> 
     if first.is_spliced() {
         machine.claim(first)?;
     }
-    Ok(join(mem::take(first), rest))
-}
-
-pub(crate) fn join(first: Node, rest: &[Node]) -> Node {
-    first.appended(rest)
+    Ok(mem::take(first).appended(rest))
 }
 
 pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: &[Node]) -> Eval {

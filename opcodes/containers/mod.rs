@@ -4,7 +4,6 @@ mod change;
 pub(crate) mod ends;
 mod read;
 
-pub(crate) use change::join;
 pub(crate) use read::{Distinct, distinct, size_of_node};
 
 use super::prelude::*;

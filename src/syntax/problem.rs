@@ -51,6 +51,10 @@ impl Problem {
         !matches!(self.fault, Fault::UnknownOpcode(_) | Fault::MalformedNumber(_))
     }
 
+    pub(crate) fn invisible_character(word: &[u8]) -> Option<String> {
+        hints::invisible_character(word)
+    }
+
     /// The problem as a message that points into the source that was parsed.
     pub(crate) fn diagnose(&self, source: &Source) -> Diagnostic {
         let (message, hint) = self.describe_in(source.text());

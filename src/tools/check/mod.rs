@@ -88,6 +88,7 @@ impl Source {
         // With a bracket out of place, operands belong to the wrong forms.
         if !problems.iter().any(|problem| problem.is_error()) {
             spelling::check_bare_constants(&tree, &mut findings);
+            spelling::check_invisible_characters(&tree, &mut findings);
             let scopes = Scopes::of(&tree);
             for element in tree.elements() {
                 operands::check(element, &mut findings);

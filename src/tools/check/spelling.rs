@@ -30,17 +30,29 @@ pub(super) fn report_problems(problems: &[Problem], findings: &mut Findings) {
     // Later errors mostly follow from the first.
     let first_error = problems.iter().find(|problem| problem.is_error());
     for problem in first_error.into_iter().chain(problems.iter().filter(|problem| !problem.is_error())) {
-        let ((message, fix), span) = (problem.describe_in(findings.source.text()), problem.span.clone());
+        let ((message, fix), span) = (problem.describe(), problem.span.clone());
+        let cause = problem.cause_in(findings.source.text());
         let (rule, word) = match &problem.fault {
             Fault::UnknownOpcode(word) => ("unknown-opcode", word.as_str()),
             Fault::MalformedNumber(word) => ("malformed-number", word.as_str()),
             _ => (SYNTAX, ""),
         };
-        match REPLACED.iter().find(|(old, _)| *old == word) {
-            Some((_, new)) => {
-                findings.add(OLD_SPELLING, span, format!("`{word}` is an old spelling"), format!("write {new}"));
-            }
-            None => findings.add(rule, span, message, fix),
+        let (rule, message, fix) = match REPLACED.iter().find(|(old, _)| *old == word) {
+            Some((_, new)) => (OLD_SPELLING, format!("`{word}` is an old spelling"), format!("write {new}")),
+            None => (rule, message, fix),
+        };
+        findings.add(rule, span, message, cause.unwrap_or(fix));
+    }
+}
+
+/// A name with such a character is another name. Scripts other than Latin have uses for them.
+pub(super) fn check_invisible_characters(tree: &Tree, findings: &mut Findings) {
+    for word in tree.elements().filter(|element| element.kind() == Kind::Word) {
+        let is_latin = || String::from_utf8_lossy(word.text()).chars().all(|c| c.is_ascii() || !c.is_alphabetic());
+        let is_number = matches!(word.text(), [b'0'..=b'9' | b'-' | b'.', ..]);
+        if let Some(character) = Problem::invisible_character(word.text()).filter(|_| !is_number && is_latin()) {
+            let message = format!("this name has {character}");
+            findings.add("invisible-character", word.span(), message, "delete it, or type a space there");
         }
     }
 }
