@@ -4,12 +4,10 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use nom::branch::alt;
-use nom::bytes::complete::{tag, take_till, take_while};
-use nom::combinator::{not, opt, recognize, value, verify};
+use nom::combinator::{not, opt, peek, recognize, verify};
 use nom::multi::many0_count;
-use nom::number::complete::u8 as any_byte;
-use nom::sequence::preceded;
-use nom::{IResult, Parser};
+use nom::sequence::{preceded, terminated};
+use nom::{IResult, Mode, OutputMode, PResult, Parser};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum Token<'a> {
@@ -55,9 +53,9 @@ impl<'a> Iterator for Tokens<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        let (rest, ()) = white_space(&self.text[self.offset..]).ok()?;
+        let (rest, _) = white_space().parse(&self.text[self.offset..]).ok()?;
         self.offset = self.text.len() - rest.len();
-        let (after, token) = token(rest).ok()?;
+        let (after, token) = token().parse(rest).ok()?;
         let start = std::mem::replace(&mut self.offset, self.text.len() - after.len());
         Some((token, start..self.offset))
     }
@@ -68,59 +66,111 @@ pub(super) fn next_code(text: &[u8], offset: usize) -> Option<(Token<'_>, Range<
     Tokens { text, offset }.find(|(token, _)| !token.is_note())
 }
 
-type Lexed<'a, T> = IResult<&'a [u8], T, ()>;
+trait Lexer<'a, T>: Parser<&'a [u8], Output = T, Error = ()> {}
+
+impl<'a, T, P: Parser<&'a [u8], Output = T, Error = ()>> Lexer<'a, T> for P {}
 
 /// The input must not start with white space. Fails only if it is empty.
 #[inline(always)]
-fn token(input: &[u8]) -> Lexed<'_, Token<'_>> {
-    let line_after = |marker| preceded(byte(move |byte| byte == marker), take_till(is_line_end));
+fn token<'a>() -> impl Lexer<'a, Token<'a>> {
+    let line_after = |marker| preceded(byte(marker), While(|byte| !is_line_end(byte)));
     alt((
-        byte(|byte| matches!(byte, b'(' | b'[' | b'{')).map(Token::Open),
-        byte(|byte| matches!(byte, b')' | b']' | b'}')).map(Token::Close),
-        string,
+        plain_word().map(Token::Word),
+        One(|byte| matches!(byte, b'(' | b'[' | b'{')).map(Token::Open),
+        One(|byte| matches!(byte, b')' | b']' | b'}')).map(Token::Close),
+        string(),
         line_after(b';').map(Token::Comment),
         line_after(b'#').map(Token::Annotation),
-        value(Token::Reference, tag("@")),
-        value(Token::Concurrent, tag("||")),
-        word.map(Token::Word),
+        byte(b'@').map(|_| Token::Reference),
+        (byte(b'|'), byte(b'|')).map(|_| Token::Concurrent),
+        any_word.map(Token::Word),
     ))
-    .parse(input)
 }
 
 #[inline(always)]
-fn byte<'a>(fits: impl Fn(u8) -> bool) -> impl Parser<&'a [u8], Output = u8, Error = ()> {
-    verify(any_byte, move |&byte| fits(byte))
+fn string<'a>() -> impl Lexer<'a, Token<'a>> {
+    let contents = alt((terminated(While(is_unescaped), peek(byte(b'"'))), escaped_text));
+    (byte(b'"'), contents, opt(byte(b'"'))).map(|(_, raw, quote)| Token::Text { raw, terminated: quote.is_some() })
+}
+
+fn escaped_text(input: &[u8]) -> IResult<&[u8], &[u8], ()> {
+    let escape = (byte(b'\\'), opt(One(|_| true)));
+    recognize((While(is_unescaped), many0_count((escape, While(is_unescaped))))).parse(input)
+}
+
+/// Nearly every word is one of these, which need no look at Unicode's spaces.
+#[inline(always)]
+fn plain_word<'a>() -> impl Lexer<'a, &'a [u8]> {
+    (peek(One(|byte| is_ordinary(byte) && byte != b'|')), While(is_ordinary), peek(One(is_delimiter)))
+        .map(|word| word.1)
+}
+
+fn any_word(input: &[u8]) -> IResult<&[u8], &[u8], ()> {
+    let run = || (One(|_| true), While(is_ordinary));
+    recognize((run(), many0_count((not(One(is_delimiter)), not(unicode_space), run())))).parse(input)
 }
 
 #[inline(always)]
-fn string(input: &[u8]) -> Lexed<'_, Token<'_>> {
-    let plain = || take_till(|byte| matches!(byte, b'"' | b'\\'));
-    let contents = recognize((plain(), many0_count((tag("\\"), opt(any_byte), plain()))));
-    preceded(tag("\""), (contents, opt(tag("\""))))
-        .map(|(raw, quote)| Token::Text { raw, terminated: quote.is_some() })
-        .parse(input)
-}
-
-#[inline(always)]
-fn word(input: &[u8]) -> Lexed<'_, &[u8]> {
-    let run = || (any_byte, take_while(is_ordinary));
-    let end = alt((recognize(byte(is_delimiter)), unicode_space));
-    recognize((run(), many0_count(preceded(not(end), run())))).parse(input)
-}
-
-#[inline(always)]
-fn white_space(input: &[u8]) -> Lexed<'_, ()> {
-    let ascii = || take_while(|byte| matches!(byte, b' ' | b'\t'..=b'\r'));
-    value((), (ascii(), many0_count((unicode_space, ascii())))).parse(input)
+fn white_space<'a>() -> impl Lexer<'a, ()> {
+    let unicode = |input| many0_count((unicode_space, While(is_space))).parse(input);
+    (While(is_space), opt(preceded(peek(One(|byte| byte >= 0xC2)), unicode))).map(drop)
 }
 
 /// Code pasted from a web page is full of no-break spaces.
-#[inline(always)]
-fn unicode_space(input: &[u8]) -> Lexed<'_, &[u8]> {
-    let two_bytes = recognize((tag(&b"\xC2"[..]), any_byte));
-    let three_bytes = recognize((byte(|byte| matches!(byte, 0xE1..=0xE3)), any_byte, any_byte));
+fn unicode_space(input: &[u8]) -> IResult<&[u8], &[u8], ()> {
+    let two_bytes = recognize((byte(0xC2), One(|_| true)));
+    let three_bytes = recognize((One(|byte| matches!(byte, 0xE1..=0xE3)), One(|_| true), One(|_| true)));
     let is_space = |bytes: &[u8]| str::from_utf8(bytes).is_ok_and(|text| text.trim().is_empty());
     verify(alt((two_bytes, three_bytes)), is_space).parse(input)
+}
+
+#[inline(always)]
+fn byte<'a>(wanted: u8) -> impl Lexer<'a, u8> {
+    One(move |byte| byte == wanted)
+}
+
+/// One byte that passes a test. This and [`While`] stand in for `nom`'s own, which are not inlined,
+/// and made reading several times slower.
+struct One<F>(F);
+
+/// As many bytes as pass a test, or none.
+struct While<F>(F);
+
+impl<'a, F: FnMut(u8) -> bool> Parser<&'a [u8]> for One<F> {
+    type Output = u8;
+    type Error = ();
+
+    #[inline(always)]
+    fn process<M: OutputMode>(&mut self, input: &'a [u8]) -> PResult<M, &'a [u8], u8, ()> {
+        match input {
+            [byte, rest @ ..] if self.0(*byte) => Ok((rest, M::Output::bind(|| *byte))),
+            _ => Err(nom::Err::Error(M::Error::bind(|| ()))),
+        }
+    }
+}
+
+impl<'a, F: FnMut(u8) -> bool> Parser<&'a [u8]> for While<F> {
+    type Output = &'a [u8];
+    type Error = ();
+
+    #[inline(always)]
+    fn process<M: OutputMode>(&mut self, input: &'a [u8]) -> PResult<M, &'a [u8], &'a [u8], ()> {
+        let mut length = 0;
+        while length < input.len() && self.0(input[length]) {
+            length += 1;
+        }
+        Ok((&input[length..], M::Output::bind(|| &input[..length])))
+    }
+}
+
+#[inline(always)]
+const fn is_space(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r')
+}
+
+#[inline(always)]
+fn is_unescaped(byte: u8) -> bool {
+    !matches!(byte, b'"' | b'\\')
 }
 
 #[inline(always)]
@@ -130,7 +180,7 @@ pub(super) fn is_line_end(byte: u8) -> bool {
 
 #[inline(always)]
 const fn is_delimiter(byte: u8) -> bool {
-    matches!(byte, b' ' | b'\t'..=b'\r' | b'(' | b')' | b'[' | b']' | b'{' | b'}' | b';' | b'#')
+    is_space(byte) || matches!(byte, b'(' | b')' | b'[' | b']' | b'{' | b'}' | b';' | b'#')
 }
 
 /// Whether the byte means nothing special anywhere in a word or a string. Most do not.
@@ -164,7 +214,9 @@ pub(super) fn starts_constant(byte: u8) -> bool {
 /// The line that a comment or an annotation of the form `@"…"` stands for. Such a note is literal
 /// text unless the quotes were needed, so hardly any that a person writes is affected.
 pub(super) fn quoted_note(line: &[u8]) -> Option<Cow<'_, [u8]>> {
-    let Ok(([], Token::Text { raw, terminated: true })) = preceded(tag("@"), string).parse(line) else { return None };
+    let Ok(([], Token::Text { raw, terminated: true })) = preceded(byte(b'@'), string()).parse(line) else {
+        return None;
+    };
     Some(unescape(raw)).filter(|line| line.is_empty() || note_needs_quotes(line))
 }
 
