@@ -110,22 +110,22 @@ fn slot(node: &Node) -> usize {
 
 /// A part of a rule as it was written: a pattern, a replacement or a guard.
 #[derive(Clone, Copy)]
-pub(super) struct Passage<'a> {
+pub(super) struct Fragment<'a> {
     pub(super) source: &'a Source,
     pub(super) document: &'a Document<'a>,
     pub(super) node: &'a Node,
 }
 
-impl<'a> Passage<'a> {
+impl<'a> Fragment<'a> {
     /// Shows the whole of a source to `compile`.
-    pub(super) fn read<T>(source: &Source, compile: impl FnOnce(Passage) -> Result<T>) -> Result<T> {
+    pub(super) fn read<T>(source: &Source, compile: impl FnOnce(Fragment) -> Result<T>) -> Result<T> {
         let document = &Document::read(source)?;
         let blank = || Error::new(ErrorKind::Rule, format!("there is no code in {}", source.name()));
-        compile(Passage { source, document, node: document.root().ok_or_else(blank)? })
+        compile(Fragment { source, document, node: document.root().ok_or_else(blank)? })
     }
 
-    pub(super) fn with(self, node: &'a Node) -> Passage<'a> {
-        Passage { node, ..self }
+    pub(super) fn with(self, node: &'a Node) -> Fragment<'a> {
+        Fragment { node, ..self }
     }
 
     pub(super) fn site(self) -> &'a Site {

@@ -1,6 +1,6 @@
 //! Files of rules.
 
-use super::document::Passage;
+use super::document::Fragment;
 use super::pattern::Pattern;
 use super::rule::Rule;
 use super::set::RuleSet;
@@ -26,7 +26,7 @@ impl RuleSet {
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn from_source(source: &Source) -> Result<RuleSet> {
-        Passage::read(source, |file| {
+        Fragment::read(source, |file| {
             let Some(rules) = file.node.operands_of(op::LIST) else {
                 return Err(file.error(&file.site().span, "expected a list of rules", format!("such as [{EXAMPLE}]")));
             };
@@ -35,7 +35,7 @@ impl RuleSet {
     }
 }
 
-fn read_rule(rule: Passage) -> Result<Rule> {
+fn read_rule(rule: Fragment) -> Result<Rule> {
     for (key, value) in rule.node.entries() {
         let site = rule.with(value).site();
         let span = &site.key.as_deref().unwrap_or(site).span;

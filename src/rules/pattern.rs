@@ -7,7 +7,7 @@ use std::{fmt, iter};
 
 use ahash::AHashSet;
 
-use super::document::{Document, Passage};
+use super::document::{Document, Fragment};
 use super::matcher::{Bound, Matcher};
 use super::shape::{Compiler, Shape, Variables, is_wildcard};
 use crate::error::{Error, Result};
@@ -49,13 +49,13 @@ struct Compiled {
 impl Pattern {
     /// Reads a pattern. An error has the position of the fault.
     pub fn new(text: &str) -> Result<Pattern> {
-        Passage::read(&Source::new("<pattern>", text), Pattern::compile)
+        Fragment::read(&Source::new("<pattern>", text), Pattern::compile)
     }
 
-    pub(super) fn compile(passage: Passage) -> Result<Pattern> {
+    pub(super) fn compile(fragment: Fragment) -> Result<Pattern> {
         let mut compiler = Compiler { variables: Variables::default(), binds: true, holes: Vec::new() };
-        let shape = compiler.compile(passage)?;
-        Ok(Pattern(Arc::new(Compiled { shape, variables: compiler.variables, text: passage.summary() })))
+        let shape = compiler.compile(fragment)?;
+        Ok(Pattern(Arc::new(Compiled { shape, variables: compiler.variables, text: fragment.summary() })))
     }
 
     pub(super) fn shape(&self) -> &Shape {

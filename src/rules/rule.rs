@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::document::Passage;
+use super::document::Fragment;
 use super::pattern::{Match, Pattern};
 use super::shape::{unbound, variable_in};
 use super::template::Template;
@@ -52,10 +52,10 @@ impl Rule {
     /// the replacement has a variable that the pattern lacks.
     pub fn new(pattern: &str, replacement: &str) -> Result<Rule> {
         let pattern = Pattern::new(pattern)?;
-        Passage::read(&Source::new("<replacement>", replacement), |replacement| Rule::compile(pattern, replacement))
+        Fragment::read(&Source::new("<replacement>", replacement), |replacement| Rule::compile(pattern, replacement))
     }
 
-    pub(super) fn compile(pattern: Pattern, replacement: Passage) -> Result<Rule> {
+    pub(super) fn compile(pattern: Pattern, replacement: Fragment) -> Result<Rule> {
         let name = format!("{pattern} => {}", replacement.summary()).into();
         let replacement = Replacement::Template(Arc::new(Template::compile(replacement, &pattern)?));
         Ok(Rule { name, pattern, guards: Vec::new(), replacement })
@@ -83,10 +83,10 @@ impl Rule {
     /// Adds a guard that is written in the language, such as `(> ?n 0)`. Each variable holds what it
     /// matched, unevaluated. The guard has no permissions, and a million steps each time it runs.
     pub fn when_code(self, guard: &str) -> Result<Rule> {
-        Passage::read(&Source::new("<guard>", guard), |guard| self.guarded_by(guard))
+        Fragment::read(&Source::new("<guard>", guard), |guard| self.guarded_by(guard))
     }
 
-    pub(super) fn guarded_by(mut self, guard: Passage) -> Result<Rule> {
+    pub(super) fn guarded_by(mut self, guard: Fragment) -> Result<Rule> {
         let variable = |node: &Node| variable_in(node.as_symbol()?.as_bytes()).map(|(name, _)| name);
         for node in guard.node.pre_order() {
             if let Some(name) = variable(node).filter(|name| !self.pattern.variables().contains_key(name)) {

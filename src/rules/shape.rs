@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 
-use super::document::Passage;
+use super::document::Fragment;
 use crate::error::Result;
 use crate::node::Node;
 use crate::opcodes::Opcode;
@@ -90,78 +90,78 @@ pub(super) fn is_wildcard(name: &str) -> bool {
 }
 
 impl Compiler {
-    pub(super) fn compile(&mut self, passage: Passage) -> Result<Shape> {
-        self.single(passage, 0)
+    pub(super) fn compile(&mut self, fragment: Fragment) -> Result<Shape> {
+        self.single(fragment, 0)
     }
 
-    fn single(&mut self, passage: Passage, depth: usize) -> Result<Shape> {
-        match self.shape(passage, depth)? {
-            Shape::Run(_) => Err(misplaced_run(passage, &passage.site().span)),
+    fn single(&mut self, fragment: Fragment, depth: usize) -> Result<Shape> {
+        match self.shape(fragment, depth)? {
+            Shape::Run(_) => Err(misplaced_run(fragment, &fragment.site().span)),
             shape => Ok(shape),
         }
     }
 
-    fn shape(&mut self, passage: Passage, depth: usize) -> Result<Shape> {
-        let (node, span) = (passage.node, &passage.site().span);
+    fn shape(&mut self, fragment: Fragment, depth: usize) -> Result<Shape> {
+        let (node, span) = (fragment.node, &fragment.site().span);
         if depth > DEEPEST {
-            return Err(passage.error(span, format!("a rule can be nested only {DEEPEST} deep"), ""));
+            return Err(fragment.error(span, format!("a rule can be nested only {DEEPEST} deep"), ""));
         }
         let shape = match node.as_branch() {
-            None => self.leaf(passage)?,
-            Some(branch) if branch.is_assoc() => self.assoc(passage, depth + 1)?,
-            Some(_) => self.form(passage, depth + 1)?,
+            None => self.leaf(fragment)?,
+            Some(branch) if branch.is_assoc() => self.assoc(fragment, depth + 1)?,
+            Some(_) => self.form(fragment, depth + 1)?,
         };
         match shape {
-            Shape::Run(_) if node.is_concurrent() => Err(passage.error(span, "a run cannot be marked `||`", "")),
+            Shape::Run(_) if node.is_concurrent() => Err(fragment.error(span, "a run cannot be marked `||`", "")),
             shape if node.is_concurrent() => Ok(Shape::Concurrent(Box::new(shape))),
             shape => Ok(shape),
         }
     }
 
-    fn leaf(&mut self, passage: Passage) -> Result<Shape> {
-        let span = &passage.site().span;
-        let word = passage.node.as_symbol().unwrap_or_default();
+    fn leaf(&mut self, fragment: Fragment) -> Result<Shape> {
+        let span = &fragment.site().span;
+        let word = fragment.node.as_symbol().unwrap_or_default();
         if word.starts_with('@') {
-            return Err(passage.error(span, "a rule cannot hold an `@` reference", "a variable can match one"));
+            return Err(fragment.error(span, "a rule cannot hold an `@` reference", "a variable can match one"));
         }
         if word.starts_with("??") {
             self.holes.push(Hole { span: span.start..span.start + 1, variable: None });
             return Ok(Shape::Leaf(Node::from_symbol(&word[1..])));
         }
         Ok(match variable_in(word.as_bytes()) {
-            Some((name, true)) => Shape::Run(self.slot(passage, span, name, Role::Run)?),
-            Some((name, false)) => Shape::One(self.slot(passage, span, name, Role::Value)?),
-            None => Shape::Leaf(passage.node.unboxed().clone()),
+            Some((name, true)) => Shape::Run(self.slot(fragment, span, name, Role::Run)?),
+            Some((name, false)) => Shape::One(self.slot(fragment, span, name, Role::Value)?),
+            None => Shape::Leaf(fragment.node.unboxed().clone()),
         })
     }
 
-    fn form(&mut self, passage: Passage, depth: usize) -> Result<Shape> {
-        let (mut head, mut children) = (Head::Opcode(passage.node.kind()), passage.node.children());
-        let unknown_opcode = children.first().map(|first| passage.document.site(first)).filter(|site| site.is_implied);
+    fn form(&mut self, fragment: Fragment, depth: usize) -> Result<Shape> {
+        let (mut head, mut children) = (Head::Opcode(fragment.node.kind()), fragment.node.children());
+        let unknown_opcode = children.first().map(|first| fragment.document.site(first)).filter(|site| site.is_implied);
         if let Some(site) = unknown_opcode
-            && let Some((name, is_run)) = variable_in(&passage.document.text[site.span.clone()])
+            && let Some((name, is_run)) = variable_in(&fragment.document.text[site.span.clone()])
         {
             if is_run {
-                return Err(misplaced_run(passage, &site.span));
+                return Err(misplaced_run(fragment, &site.span));
             }
-            (head, children) = (Head::Variable(self.slot(passage, &site.span, name, Role::Head)?), &children[1..]);
+            (head, children) = (Head::Variable(self.slot(fragment, &site.span, name, Role::Head)?), &children[1..]);
         }
-        let children = children.iter().map(|child| self.shape(passage.with(child), depth));
+        let children = children.iter().map(|child| self.shape(fragment.with(child), depth));
         Ok(Shape::Form(head, children.collect::<Result<_>>()?))
     }
 
-    fn assoc(&mut self, passage: Passage, depth: usize) -> Result<Shape> {
+    fn assoc(&mut self, fragment: Fragment, depth: usize) -> Result<Shape> {
         let (mut entries, mut rest) = (Vec::new(), None);
-        for (key, value) in passage.node.entries() {
-            let value = passage.with(value);
+        for (key, value) in fragment.node.entries() {
+            let value = fragment.with(value);
             let span = &value.site().key.as_deref().unwrap_or(value.site()).span;
-            let key = match variable_in(&passage.document.text[span.clone()]) {
+            let key = match variable_in(&fragment.document.text[span.clone()]) {
                 Some((name, true)) if value.site().is_implied => {
-                    rest = Some(self.slot(passage, span, name, Role::Rest)?);
+                    rest = Some(self.slot(fragment, span, name, Role::Rest)?);
                     continue;
                 }
-                Some((_, true)) => return Err(passage.error(span, "the rest of an assoc must come last", "")),
-                Some((name, false)) => Shape::One(self.slot(passage, span, name, Role::Key)?),
+                Some((_, true)) => return Err(fragment.error(span, "the rest of an assoc must come last", "")),
+                Some((name, false)) => Shape::One(self.slot(fragment, span, name, Role::Key)?),
                 None => Shape::Leaf(key.clone()),
             };
             entries.push((key, self.single(value, depth)?));
@@ -173,7 +173,7 @@ impl Compiler {
         Ok(Shape::Assoc(entries, rest))
     }
 
-    fn slot(&mut self, passage: Passage, span: &Range<usize>, mut name: String, role: Role) -> Result<Slot> {
+    fn slot(&mut self, fragment: Fragment, span: &Range<usize>, mut name: String, role: Role) -> Result<Slot> {
         if self.binds && (name.is_empty() || name == "_") {
             name = format!(" {}", self.variables.len());
         }
@@ -181,23 +181,23 @@ impl Compiler {
             Some((slot, _, first)) if first.stands_for() == role.stands_for() => slot,
             Some((_, _, first)) => {
                 let message = format!("the pattern binds `?{name}` to {}", first.stands_for());
-                return Err(passage.error(span, message, format!("here it stands for {}", role.stands_for())));
+                return Err(fragment.error(span, message, format!("here it stands for {}", role.stands_for())));
             }
             None if self.binds => self.variables.insert_full(name, role).0,
-            None => return Err(unbound(passage, span, &name, &self.variables)),
+            None => return Err(unbound(fragment, span, &name, &self.variables)),
         };
         self.holes.push(Hole { span: span.clone(), variable: Some((slot, role)) });
         Ok(slot)
     }
 }
 
-fn misplaced_run(passage: Passage, span: &Range<usize>) -> crate::Error {
-    passage.error(span, "a run can stand only among operands or elements", "one node is wanted here")
+fn misplaced_run(fragment: Fragment, span: &Range<usize>) -> crate::Error {
+    fragment.error(span, "a run can stand only among operands or elements", "one node is wanted here")
 }
 
-pub(super) fn unbound(passage: Passage, span: &Range<usize>, name: &str, variables: &Variables) -> crate::Error {
+pub(super) fn unbound(fragment: Fragment, span: &Range<usize>, name: &str, variables: &Variables) -> crate::Error {
     let known: Vec<String> =
         variables.keys().filter(|name| !is_wildcard(name)).map(|name| format!("?{name}")).collect();
     let hint = if known.is_empty() { "it binds nothing".into() } else { format!("it binds {}", known.join(" ")) };
-    passage.error(span, format!("the pattern does not bind `?{name}`"), hint)
+    fragment.error(span, format!("the pattern does not bind `?{name}`"), hint)
 }

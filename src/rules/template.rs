@@ -1,6 +1,6 @@
 //! A replacement that is written as code.
 
-use super::document::Passage;
+use super::document::Fragment;
 use super::matcher::Bound;
 use super::pattern::Pattern;
 use super::shape::{Compiler, Head, Hole, Shape, Slot};
@@ -24,15 +24,15 @@ pub(super) struct Template {
 }
 
 impl Template {
-    pub(super) fn compile(passage: Passage, pattern: &Pattern) -> Result<Template> {
+    pub(super) fn compile(fragment: Fragment, pattern: &Pattern) -> Result<Template> {
         let mut compiler = Compiler { variables: pattern.variables().clone(), binds: false, holes: Vec::new() };
-        let shape = compiler.compile(passage)?;
-        let (start, end, mut holes) = (passage.site().mark, passage.site().span.end, compiler.holes);
+        let shape = compiler.compile(fragment)?;
+        let (start, end, mut holes) = (fragment.site().mark, fragment.site().span.end, compiler.holes);
         holes.iter_mut().for_each(|hole| hole.span = hole.span.start - start..hole.span.end - start);
         holes.sort_by_key(|hole| hole.span.start);
-        let text = passage.document.text[start..end].to_vec();
-        let indent = if text.contains(&b'\n') { indent_at(passage.document.text, start).to_vec() } else { Vec::new() };
-        Ok(Template { shape, text, holes, indent, is_form: passage.node.as_branch().is_some() })
+        let text = fragment.document.text[start..end].to_vec();
+        let indent = if text.contains(&b'\n') { indent_at(fragment.document.text, start).to_vec() } else { Vec::new() };
+        Ok(Template { shape, text, holes, indent, is_form: fragment.node.as_branch().is_some() })
     }
 
     /// The node, and how many steps it took to make.

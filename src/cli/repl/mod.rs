@@ -34,7 +34,7 @@ pub fn run(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
     }
     let outcome = session
         .start(script.as_ref())
-        .and_then(|()| if is_interactive { session.converse() } else { session.follow() });
+        .and_then(|()| if is_interactive { session.run_interactive() } else { session.run_piped() });
     run::finish(options, &mut session.engine, outcome)
 }
 
@@ -48,12 +48,12 @@ impl Session {
         match script.map(|script| self.engine.run(script)) {
             // There is no entity to start in.
             Some(Err(error)) if error.kind() == amlg::ErrorKind::Syntax => Err(error.into()),
-            Some(Err(error)) => self.survive(error.into()),
+            Some(Err(error)) => self.recover(error.into()),
             _ => Ok(run::end_line()?),
         }
     }
 
-    fn converse(&mut self) -> Result<(), Failure> {
+    fn run_interactive(&mut self) -> Result<(), Failure> {
         tell(concat!("amlg ", env!("CARGO_PKG_VERSION"), ". Tab completes, (help) lists topics, and Ctrl-D leaves."));
         let mut editor = Editor::new(&mut self.engine)?;
         while let Some(input) = editor.read(&self.engine)? {
@@ -61,7 +61,7 @@ impl Session {
             self.engine.canceller().reset();
             for form in FormReader::new(INPUT).push_line(input) {
                 if !IS_INTERRUPTED.load(Relaxed) {
-                    self.answer(&form)?;
+                    self.evaluate(&form)?;
                 }
             }
         }
@@ -69,21 +69,21 @@ impl Session {
     }
 
     /// Reads from a pipe or a file. Nobody is watching, so an error shows in the exit status too.
-    fn follow(&mut self) -> Result<(), Failure> {
+    fn run_piped(&mut self) -> Result<(), Failure> {
         let mut reader = FormReader::new(INPUT);
         while let Some(line) = next_line()? {
             let line = line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&line);
-            reader.push_line(line).iter().try_for_each(|form| self.answer(form))?;
+            reader.push_line(line).iter().try_for_each(|form| self.evaluate(form))?;
         }
-        reader.finish().iter().try_for_each(|unfinished| self.answer(unfinished))?;
+        reader.finish().iter().try_for_each(|unfinished| self.evaluate(unfinished))?;
         if self.has_failed { Err(Failure::Exit(1)) } else { Ok(()) }
     }
 
-    fn answer(&mut self, form: &Source) -> Result<(), Failure> {
+    fn evaluate(&mut self, form: &Source) -> Result<(), Failure> {
         let value = self.engine.eval_source(form);
         run::end_line()?;
         let outcome = value.map_err(Failure::from).and_then(|value| self.show(form, &value));
-        outcome.or_else(|failure| self.survive(failure))
+        outcome.or_else(|failure| self.recover(failure))
     }
 
     fn show(&self, form: &Source, value: &Node) -> Result<(), Failure> {
@@ -98,7 +98,7 @@ impl Session {
     }
 
     /// Goes on after an error, but not after an exit or a closed pipe.
-    fn survive(&mut self, failure: Failure) -> Result<(), Failure> {
+    fn recover(&mut self, failure: Failure) -> Result<(), Failure> {
         let Failure::Report(report) = failure else { return Err(failure) };
         if IS_INTERRUPTED.load(Relaxed) {
             tell("\ninterrupted");
