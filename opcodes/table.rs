@@ -205,7 +205,7 @@ pub(crate) mod op {
         ASSIGN_TO_ENTITIES = "assign_to_entities", ACCUM_TO_ENTITIES = "accum_to_entities",
         REMOVE_FROM_ENTITIES = "remove_from_entities", SET_ENTITY_RAND_SEED = "set_entity_rand_seed",
         SET_ENTITY_PERMISSIONS = "set_entity_permissions", CALL_ENTITY = "call_entity",
-        CALL_ON_ENTITY = "call_on_entity",
+        CALL_ON_ENTITY = "call_on_entity", CALL_CONTAINER = "call_container",
         // Input and output.
         LOAD = "load", PRINT = "print",
     }

@@ -143,10 +143,10 @@ impl Profiler {
 }
 
 fn function_called_by(machine: &Machine, form: &Node) -> Option<Name> {
-    let label = match form.kind().name() {
-        _ if form.kind() == op::CALL => return form.children().at(0).unboxed().plain_symbol(),
-        "call_entity" => form.children().at(1),
-        "call_container" => form.children().at(0),
+    let label = match form.kind() {
+        op::CALL => return form.children().at(0).unboxed().plain_symbol(),
+        op::CALL_ENTITY => form.children().at(1),
+        op::CALL_CONTAINER => form.children().at(0),
         _ => return None,
     };
     let label = machine.peek(label).unwrap_or(label);
