@@ -1,33 +1,79 @@
-//! JSON.
+//! JSON, and JSON Lines.
+
+use std::ops::Range;
 
 use jiter::{Jiter, JiterError, Peek};
 
+pub(crate) use super::adapters::{read_json as read, write_json as write};
 use super::builder::{Builder, Container};
-use super::walk::{Event, write_tree};
-use super::{Flaw, Stop, Unwritable, separate};
-use crate::eval::{Eval, Machine};
+use super::codec::{Codec, unwritable};
+use super::numbers;
+use super::output::{Event, Model, Output};
+use crate::error::{Error, Result};
 use crate::node::{Node, Value};
 use crate::syntax::write_number;
 
+/// Indenting a chain takes quadratic space.
+const DEEPEST_INDENT: usize = 256;
+const REMEDY_FOR_BYTES: &str = "JSON holds only text, so convert it to base64 with `format`";
+
 /// Also takes `NaN` and `Infinity`, which Python writes.
-pub(crate) fn read(machine: &mut Machine, text: &[u8]) -> Eval<Result<Node, Flaw>> {
-    machine.work(text.len() / size_of::<Node>())?;
-    separate(read_document(machine, text))
+pub(super) fn read_document(codec: &mut Codec, text: &[u8]) -> Result<Node> {
+    let mut builder = Builder::new(codec, text, 0)?;
+    read_part(&mut builder, text, 0..text.len())?;
+    Ok(builder.finish()?.first().cloned().unwrap_or_default())
 }
 
-fn read_document(machine: &mut Machine, text: &[u8]) -> Result<Node, Stop<Flaw>> {
-    let (mut json, mut builder) = (Jiter::new(text).with_allow_inf_nan(), Builder::new(text.len()));
+/// A list of the value on each line that is not blank.
+pub(super) fn read_lines(codec: &mut Codec, text: &[u8]) -> Result<Node> {
+    let (mut builder, mut start) = (Builder::new(codec, text, 0)?, 0);
+    for end in memchr::memchr_iter(b'\n', text).chain([text.len()]) {
+        if !text[start..end].trim_ascii().is_empty() {
+            read_part(&mut builder, text, start..end)?;
+        }
+        start = end + 1;
+    }
+    builder.finish().map(Node::from_items)
+}
+
+/// Lets one `?` pass on the parser's errors, which have no position in the file yet, and ours.
+enum Failure {
+    Parser(JiterError),
+    Other(Error),
+}
+
+impl From<JiterError> for Failure {
+    fn from(error: JiterError) -> Failure {
+        Failure::Parser(error)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        Failure::Other(error)
+    }
+}
+
+fn read_part(builder: &mut Builder, text: &[u8], part: Range<usize>) -> Result<()> {
+    read_value(builder, &text[part.clone()], part.start).map_err(|failure| match failure {
+        Failure::Parser(error) => builder.malformed(part.start + error.index, error.error_type.to_string()),
+        Failure::Other(error) => error,
+    })
+}
+
+fn read_value(builder: &mut Builder, text: &[u8], offset: usize) -> Result<(), Failure> {
+    let mut json = Jiter::new(text).with_allow_inf_nan();
     let mut next = Some(json.peek()?);
     loop {
-        machine.work(1)?;
+        builder.step()?;
         match next {
             Some(Peek::Array) => {
-                builder.open(Container::List);
+                builder.open(Container::List)?;
                 next = json.known_array()?;
                 continue;
             }
             Some(Peek::Object) => {
-                builder.open(Container::Assoc);
+                builder.open(Container::Assoc)?;
                 let has_key = json.known_object()?.map(|key| builder.push_text(key.as_bytes()));
                 next = has_key.map(|()| json.peek()).transpose()?;
                 continue;
@@ -35,8 +81,11 @@ fn read_document(machine: &mut Machine, text: &[u8]) -> Result<Node, Stop<Flaw>>
             Some(Peek::String) => builder.push_text(json.known_str()?.as_bytes()),
             Some(Peek::Null) => builder.push(json.known_null().map(|()| Node::NULL)?),
             Some(peek @ (Peek::True | Peek::False)) => builder.push(Node::bool(json.known_bool(peek)?)),
-            Some(peek) => builder.push(Node::number(json.known_float(peek)?)),
-            None => builder.close(),
+            Some(peek) => {
+                let (start, number) = (json.current_index(), json.known_float(peek)?);
+                builder.push_number(number, json.slice_to_current(start), offset + start)?;
+            }
+            None => builder.close(offset + json.current_index() - 1)?,
         }
         next = match builder.innermost() {
             Some(Container::List) => json.array_step()?,
@@ -44,59 +93,89 @@ fn read_document(machine: &mut Machine, text: &[u8]) -> Result<Node, Stop<Flaw>>
                 let has_key = json.next_key()?.map(|key| builder.push_text(key.as_bytes()));
                 has_key.map(|()| json.peek()).transpose()?
             }
-            None => break,
+            None => return Ok(json.finish()?),
         };
     }
-    json.finish()?;
-    Ok(builder.last_mut().map(std::mem::take).unwrap_or_default())
 }
 
-impl From<JiterError> for Stop<Flaw> {
-    fn from(error: JiterError) -> Stop<Flaw> {
-        Stop::flaw(error.error_type.to_string(), error.index)
+pub(super) fn write_document(output: &mut Output, value: &Node) -> Result<()> {
+    if output.codec.parameters.pretty_print {
+        write_value::<true>(output, value)?;
+        output.bytes.push(b'\n');
+    } else {
+        write_value::<false>(output, value)?;
     }
+    output.check_utf8(REMEDY_FOR_BYTES)
 }
 
-/// On one line. Keys and symbols become strings, and infinity the largest finite number.
-pub(crate) fn write(machine: &mut Machine, value: &Node, sort_keys: bool) -> Eval<Result<Vec<u8>, Unwritable>> {
-    separate(write_tree(machine, value, sort_keys, |out, event| match event {
+pub(super) fn write_lines(output: &mut Output, values: &Node) -> Result<()> {
+    let list =
+        values.as_branch().filter(|list| !list.is_assoc()).ok_or_else(|| unwritable("the value is not a list"))?;
+    output.check_container(values, list)?;
+    for value in list.children() {
+        write_value::<false>(output, value)?;
+        output.bytes.push(b'\n');
+    }
+    output.check_utf8(REMEDY_FOR_BYTES)
+}
+
+fn write_value<const IS_PRETTY: bool>(output: &mut Output, value: &Node) -> Result<()> {
+    let as_release = output.codec.parameters.as_release;
+    let start_line = |out: &mut Vec<u8>, depth: usize| {
+        if IS_PRETTY && depth <= DEEPEST_INDENT {
+            out.push(b'\n');
+            out.resize(out.len() + 2 * depth, b' ');
+        }
+    };
+    output.tree(value, Model::Json, |out, event| match event {
         Event::Open(branch) => out.push(if branch.is_assoc() { b'{' } else { b'[' }),
-        Event::Close(branch) => out.push(if branch.is_assoc() { b'}' } else { b']' }),
-        Event::Child { key, is_first, .. } => {
+        Event::Close(branch, depth) => {
+            if IS_PRETTY && branch.len() > 0 {
+                start_line(out, depth);
+            }
+            out.push(if branch.is_assoc() { b'}' } else { b']' });
+        }
+        Event::Child { key, is_first, depth } => {
             if !is_first {
                 out.push(b',');
             }
-            if let Some(key) = key {
+            start_line(out, depth + 1);
+            if let Some(key) = key.and_then(Node::as_bytes) {
                 write_string(out, key);
-                out.push(b':');
+                out.extend_from_slice(if IS_PRETTY { b": " } else { b":" });
             }
         }
         Event::Leaf(leaf) => match leaf.value() {
-            Value::Number(number) => write_number(out, number.clamp(f64::MIN, f64::MAX)),
+            Value::Number(number) if as_release => write_number(out, number.clamp(f64::MIN, f64::MAX)),
+            Value::Number(number) => numbers::write(out, number.clamp(f64::MIN, f64::MAX)),
             Value::Text(text) => write_string(out, text),
             Value::Symbol(name) => write_string(out, name.bytes()),
             Value::Bool(truth) => out.extend_from_slice(if truth { b"true" } else { b"false" }),
             Value::Null | Value::Branch(_) => out.extend_from_slice(b"null"),
         },
-    }))
+    })
 }
 
-/// This is YAML's double-quoted style too.
-pub(super) fn write_string(out: &mut Vec<u8>, mut text: &[u8]) {
+fn write_string(out: &mut Vec<u8>, mut text: &[u8]) {
     out.push(b'"');
     while let Some(at) = text.iter().position(|&byte| matches!(byte, ..b' ' | b'"' | b'\\')) {
         out.extend_from_slice(&text[..at]);
-        match text[at] {
-            byte @ (b'"' | b'\\') => out.extend([b'\\', byte]),
-            b'\n' => out.extend(br"\n"),
-            b'\r' => out.extend(br"\r"),
-            b'\t' => out.extend(br"\t"),
-            0x08 => out.extend(br"\b"),
-            0x0C => out.extend(br"\f"),
-            byte => out.extend(format!(r"\u{byte:04x}").bytes()),
-        }
+        write_escape(out, text[at].into());
         text = &text[at + 1..];
     }
     out.extend_from_slice(text);
     out.push(b'"');
+}
+
+/// For a character of the basic plane. YAML has the same escapes.
+pub(super) fn write_escape(out: &mut Vec<u8>, character: char) {
+    match character {
+        '"' | '\\' => out.extend([b'\\', character as u8]),
+        '\n' => out.extend(br"\n"),
+        '\r' => out.extend(br"\r"),
+        '\t' => out.extend(br"\t"),
+        '\x08' => out.extend(br"\b"),
+        '\x0C' => out.extend(br"\f"),
+        _ => out.extend(format!(r"\u{:04x}", u32::from(character)).bytes()),
+    }
 }

@@ -2,44 +2,43 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::eval::{Eval, Machine, Operand};
+use super::{FileParameters, unknown};
 use crate::node::Node;
+use crate::syntax::Layout;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum FileType {
     Amlg,
     Caml,
     Json,
+    JsonLines,
     Yaml,
     Csv,
     /// The bytes of one string.
     Raw,
 }
 
-impl FileType {
-    /// By an extension, or by the `resource_type` operand.
-    pub(crate) fn named(name: &[u8]) -> FileType {
-        match &name.to_ascii_lowercase()[..] {
-            b"amlg" | b"mdam" => FileType::Amlg,
-            b"caml" => FileType::Caml,
-            b"json" => FileType::Json,
-            b"yaml" => FileType::Yaml,
-            b"csv" => FileType::Csv,
-            _ => FileType::Raw,
-        }
-    }
-}
-
-/// The file parameters that bear on a plain value.
-#[derive(Clone, Copy)]
-pub(crate) struct FileParameters {
-    pub(crate) pretty_print: bool,
-    pub(crate) sort_keys: bool,
-    /// Keeps the complete children of code that was cut short.
-    pub(crate) transactional: bool,
-    pub(crate) load_external_files: bool,
-    pub(crate) delimiter: Option<u8>,
-}
+/// Extensions, which are also the names that the `type` operand takes.
+const NAMES_IN_RELEASE: [(&str, FileType); 6] = [
+    ("amlg", FileType::Amlg),
+    ("mdam", FileType::Amlg),
+    ("caml", FileType::Caml),
+    ("json", FileType::Json),
+    ("yaml", FileType::Yaml),
+    ("csv", FileType::Csv),
+];
+const OTHER_NAMES: [(&str, FileType); 10] = [
+    ("jsonl", FileType::JsonLines),
+    ("ndjson", FileType::JsonLines),
+    ("yml", FileType::Yaml),
+    ("tsv", FileType::Csv),
+    ("txt", FileType::Raw),
+    ("text", FileType::Raw),
+    ("string", FileType::Raw),
+    ("raw", FileType::Raw),
+    ("bin", FileType::Raw),
+    ("bytes", FileType::Raw),
+];
 
 #[derive(Clone)]
 pub(crate) struct FileRequest {
@@ -51,43 +50,63 @@ pub(crate) struct FileRequest {
 }
 
 impl FileRequest {
-    /// Evaluates a path, and then `[resource_type] [params]`. `None` if there is no path.
-    pub(crate) fn read(machine: &mut Machine, path: &Node, options: &[Node]) -> Eval<Option<FileRequest>> {
-        let (path, file_type) = (machine.string(path)?, machine.string(options.at(0))?);
-        Ok(FileRequest::new(&path, &file_type, machine.owned(options.at(1))?))
+    /// `None` if there is no path.
+    pub(crate) fn new(path: &Node, file_type: &Node, settings: Node) -> Option<FileRequest> {
+        FileRequest::checked(path, file_type, settings, false).map(|(request, _)| request)
     }
 
-    pub(crate) fn new(path: &Node, file_type: &Node, settings: Node) -> Option<FileRequest> {
+    /// Also gives a message for each thing that looks misspelt.
+    pub(crate) fn checked(
+        path: &Node,
+        file_type: &Node,
+        settings: Node,
+        as_release: bool,
+    ) -> Option<(FileRequest, Vec<String>)> {
         let path = path_of(path.as_bytes().filter(|path| !path.is_empty())?);
         let extension = path.extension().unwrap_or_default().as_encoded_bytes();
-        let file_type = FileType::named(file_type.as_bytes().filter(|name| !name.is_empty()).unwrap_or(extension));
-        let flag = |name, default| setting(&settings, name).map_or(default, Node::is_truthy);
-        let parameters = FileParameters {
-            pretty_print: flag("pretty_print", file_type == FileType::Amlg),
-            sort_keys: flag("sort_keys", false),
-            transactional: flag("transactional", false),
-            load_external_files: flag("load_external_files", file_type == FileType::Amlg),
-            delimiter: setting(&settings, "delimiter").and_then(Node::as_bytes).and_then(delimiter_in),
+        let name = file_type.as_bytes().filter(|name| !name.is_empty()).unwrap_or(extension);
+        let is_given = file_type.as_bytes().is_some_and(|name| !name.is_empty());
+        let find = |names: &[(&str, FileType)]| {
+            names.iter().find(|(known, _)| name.eq_ignore_ascii_case(known.as_bytes())).map(|&(_, found)| found)
         };
+        let other = find(&OTHER_NAMES).map(|found| if as_release && !is_given { FileType::Raw } else { found });
+        let found = find(&NAMES_IN_RELEASE).or(other);
+        let file_type = found.unwrap_or(FileType::Raw);
+        let mut parameters = FileParameters {
+            pretty_print: file_type == FileType::Amlg,
+            load_external_files: file_type == FileType::Amlg,
+            stores_strings_raw: other.is_some() && !is_given,
+            delimiter: name.eq_ignore_ascii_case(b"tsv").then_some(b'\t'),
+            ..FileParameters::new(as_release)
+        };
+        let mut problems = parameters.update(&settings, &[]);
+        // Any extension can be meant for a string, unless it has the very letters of a known one.
+        let mut names = NAMES_IN_RELEASE.iter().map(|&(known, _)| known);
+        if found.is_none() && (!name.eq_ignore_ascii_case(extension) || names.any(|known| is_anagram(known, name))) {
+            let known = NAMES_IN_RELEASE.iter().chain(&OTHER_NAMES).map(|&(known, _)| known);
+            problems.push(unknown("file type", &Node::text(name), "holds one string, as \"txt\" does", known));
+        }
         let mut request = FileRequest { path, file_type, parameters, settings };
         if request.flag("escape_resource_name", false) {
             request.path = with_escaped_stem(&request.path);
         }
-        Some(request)
+        Some((request, problems))
     }
 
     /// Any parameter that is true or false, such as those for entities.
     pub(crate) fn flag(&self, name: &str, default: bool) -> bool {
-        setting(&self.settings, name).map_or(default, Node::is_truthy)
+        self.settings.as_assoc().and_then(|_| self.settings.child(&Node::text(name))).map_or(default, Node::is_truthy)
+    }
+
+    /// How code is printed into this file.
+    pub(crate) fn layout(&self) -> Layout {
+        self.parameters.layout()
     }
 }
 
-fn setting<'a>(settings: &'a Node, name: &str) -> Option<&'a Node> {
-    settings.as_assoc().and_then(|_| settings.child(&Node::text(name)))
-}
-
-fn delimiter_in(text: &[u8]) -> Option<u8> {
-    if let [byte] = *text { Some(byte).filter(|byte| !b"\"\r\n".contains(byte)) } else { None }
+/// For a known name whose letters all differ.
+fn is_anagram(known: &str, name: &[u8]) -> bool {
+    known.len() == name.len() && known.bytes().all(|letter| name.to_ascii_lowercase().contains(&letter))
 }
 
 /// Strings are bytes, and on Unix so are paths.

@@ -22,6 +22,8 @@ impl Units {
             [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => (Units::Utf32 { is_big_endian: bytes[0] == 0 }, 4),
             [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => (Units::Utf16 { is_big_endian: bytes[0] == 0xFE }, 2),
             // Without a mark, UTF-16 shows as a zero byte beside the first character, which in code is ASCII.
+            // Little-endian text does not end in the byte of a line feed, as CSV that holds a zero byte does.
+            [1..0x80, 0, .., b'\n'] => (Units::Bytes, 0),
             [1..0x80, 0, ..] | [0, 1..0x80, ..] if bytes.len().is_multiple_of(2) => {
                 (Units::Utf16 { is_big_endian: bytes[0] == 0 }, 0)
             }

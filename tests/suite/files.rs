@@ -1,12 +1,85 @@
 //! Data files as people save them, modules, and stores that lose nothing.
 
+mod budgets;
+mod documents;
+mod round_trip;
+mod tables;
+
 use std::fs;
 use std::path::Path;
 
-use amlg::{Engine, Node, Permissions};
+use amlg::{Compat, Engine, Node, Permissions};
 use tempfile::TempDir;
 
-use crate::support::{amlg, transcript};
+use crate::support::{Captured, amlg, transcript};
+
+/// One file, and an engine that loads and stores it. Each call also gives its warnings.
+struct Scratch {
+    directory: TempDir,
+    name: &'static str,
+    engine: Engine,
+}
+
+impl Scratch {
+    fn new(name: &'static str) -> Scratch {
+        let (directory, mut engine) = (TempDir::new().unwrap(), Engine::new());
+        engine.set_permissions(Permissions::LOAD | Permissions::STORE);
+        engine.set("path", directory.path().join(name).to_str().unwrap());
+        Scratch { directory, name, engine }
+    }
+
+    fn as_release(mut self) -> Scratch {
+        self.engine.set_compat(Compat::V83);
+        self
+    }
+
+    fn eval(&mut self, code: &str) -> (Node, String) {
+        let warnings = Captured::default();
+        let sink = warnings.clone();
+        self.engine.on_warning(move |warning| {
+            std::io::Write::write_all(&mut sink.clone(), format!("{warning}\n").as_bytes()).unwrap();
+        });
+        (self.engine.eval(&code.parse().unwrap()).unwrap(), warnings.text())
+    }
+
+    fn write(&self, contents: impl AsRef<[u8]>) {
+        fs::write(self.directory.path().join(self.name), contents).unwrap();
+    }
+
+    fn contents(&self) -> Vec<u8> {
+        fs::read(self.directory.path().join(self.name)).unwrap_or_default()
+    }
+
+    /// `warning` is part of the one warning, or is empty if there must be none.
+    #[track_caller]
+    fn assert_loads(&mut self, contents: impl AsRef<[u8]>, parameters: &str, value: &str, warning: &str) {
+        self.write(&contents);
+        let (found, warnings) = self.eval(&format!("(load path .null {parameters})"));
+        let contents = contents.as_ref().escape_ascii();
+        assert_eq!(found.to_string(), value.parse::<Node>().unwrap().to_string(), "{contents}\n{warnings}");
+        assert!(warnings.contains(warning) && warnings.is_empty() == warning.is_empty(), "{contents}\n{warnings}");
+    }
+
+    /// Without a warning, the value must also load back equal.
+    #[track_caller]
+    fn assert_stores(&mut self, value: &str, parameters: &str, contents: impl AsRef<[u8]>, warning: &str) {
+        let (stored, warnings) = self.eval(&format!("(store path {value} .null {parameters})"));
+        assert_eq!(stored, Node::from(true), "{value}\n{warnings}");
+        assert_eq!(self.contents().escape_ascii().to_string(), contents.as_ref().escape_ascii().to_string());
+        assert!(warnings.contains(warning) && warnings.is_empty() == warning.is_empty(), "{value}\n{warnings}");
+        if warning.is_empty() {
+            assert_eq!(self.eval(&format!("(load path .null {parameters})")).0, self.eval(value).0);
+        }
+    }
+
+    #[track_caller]
+    fn assert_refuses(&mut self, value: &str, parameters: &str, reason: &str) {
+        self.write("old");
+        let (stored, warnings) = self.eval(&format!("(store path {value} .null {parameters})"));
+        assert!(stored == Node::from(false) && warnings.contains(reason), "{value}\n{warnings}");
+        assert_eq!(self.contents(), b"old");
+    }
+}
 
 fn directory_with(files: &[(&str, &[u8])]) -> TempDir {
     let directory = TempDir::new().unwrap();
@@ -81,7 +154,7 @@ fn csv_dialects_load_alike() {
         assert_eq!(load("A.CSV", text), r#"[["item" "price"] ["a, b" 1234.5]]"#, "{text}");
     }
     assert_eq!(load("a.csv", "5\" disk;1\nb;2\n"), r#"[["5\" disk" 1] ["b" 2]]"#);
-    assert!(load("a.csv", "a;b\n1,234;2\n").contains("is read as a decimal mark"));
+    assert!(load("a.csv", "a;b\n1,234;2\n").contains("is taken to be a comma"));
 }
 
 #[test]
@@ -102,45 +175,6 @@ fn a_malformed_file_is_null_with_its_position() {
 fn a_missing_file_is_null_with_its_path() {
     let found = run_in(directory_with(&[]).path(), &["eval", "-e", "(load \"gone.json\")"]);
     assert!(found.starts_with(".null\n--- stderr\nwarning: cannot load gone.json: "), "{found}");
-}
-
-fn round_trip(value: &Node, file_type: &str) -> Node {
-    let directory = directory_with(&[]);
-    let mut engine = Engine::new();
-    engine.set_permissions(Permissions::LOAD | Permissions::STORE).set("value", value.clone()).set("type", file_type);
-    engine.set("path", directory.path().join("file").to_str().unwrap());
-    engine.eval(&"(if (store path value type) (load path type))".parse().unwrap()).unwrap()
-}
-
-#[test]
-fn awkward_strings_survive_every_format() {
-    let pieces =
-        ["", " ", "a", "é", "-", ":", "#", ",", ";", "\t", "\n", "\r\n", "'", "\"", "\\", "[", "? ", "<<", "---", "~"];
-    let long = "k".repeat(2000);
-    let pairs = pieces.iter().flat_map(|a| pieces.map(|b| format!("{a}{b}")));
-    let strings: Vec<String> = pairs.chain([long, "true".into(), "null".into()]).collect();
-    let list: Node = strings.iter().map(String::as_str).collect();
-    let mut engine = Engine::new();
-    let tree = "[(zip list list) list \"1\" \"0x1F\" [[] {} [.null .true -1.5e-9]]]".parse().unwrap();
-    let tree = engine.set("list", list).eval(&tree).unwrap();
-    for file_type in ["json", "yaml", "amlg"] {
-        assert_eq!(round_trip(&tree, file_type), tree, "{file_type}");
-    }
-    for width in [1, 3] {
-        let row = |text: &String| std::iter::repeat_n(text.as_str(), width).collect::<Node>();
-        let rows: Node = strings.iter().filter(|text| !text.is_empty()).map(row).collect();
-        assert_eq!(round_trip(&rows, "csv"), rows);
-    }
-    let ends_with_nulls = "[[1 2] [.null .null]]".parse().unwrap();
-    assert_eq!(round_trip(&ends_with_nulls, "csv"), ends_with_nulls);
-}
-
-#[test]
-fn deep_values_survive() {
-    let deep = (0..100_000).fold(Node::from(1.0), |inner, _| [inner].into_iter().collect());
-    for file_type in ["json", "yaml", "amlg"] {
-        assert!(round_trip(&deep, file_type) == deep, "{file_type}");
-    }
 }
 
 #[test]

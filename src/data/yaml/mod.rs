@@ -1,0 +1,10 @@
+//! YAML. It is read as version 1.2, and written so that readers of 1.1 agree.
+
+mod read;
+mod write;
+
+pub(crate) use super::adapters::{read_yaml as read, write_yaml as write};
+pub(super) use read::read_documents;
+pub(super) use write::write_document;
+
+const MERGE_KEY: &str = "<<";
