@@ -1,4 +1,4 @@
-//! JSON and YAML for callers that have no place for warnings.
+//! JSON for callers that have no place for warnings.
 
 use super::{Codec, FileParameters, FileType};
 use crate::error::{ErrorKind, Result};
@@ -38,14 +38,6 @@ pub(crate) fn read_json(machine: &mut Machine, text: &[u8]) -> Result<Result<Nod
     or_flaw(codec(machine, false).read_json(text))
 }
 
-pub(crate) fn read_yaml(machine: &mut Machine, text: &[u8]) -> Result<Result<Node, Flaw>> {
-    or_flaw(codec(machine, false).decode(FileType::Yaml, text.into()))
-}
-
 pub(crate) fn write_json(machine: &mut Machine, value: &Node, sort_keys: bool) -> Result<Result<Vec<u8>, Unwritable>> {
     or_unwritable(codec(machine, sort_keys).encode(FileType::Json, value))
-}
-
-pub(crate) fn write_yaml(machine: &mut Machine, value: &Node, sort_keys: bool) -> Result<Result<Vec<u8>, Unwritable>> {
-    or_unwritable(codec(machine, sort_keys).encode(FileType::Yaml, value))
 }

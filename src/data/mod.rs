@@ -14,10 +14,10 @@ mod output;
 mod parameters;
 mod request;
 mod version;
-pub(crate) mod yaml;
+mod yaml;
 
 pub(crate) use adapters::{Flaw, Unwritable, or_unwritable};
 pub(crate) use codec::Codec;
-pub(crate) use parameters::{FileParameters, unknown};
+pub(crate) use parameters::{FileParameters, nearest};
 pub(crate) use request::{FileRequest, FileType, escape_name, path_of};
 pub(crate) use version::Version;

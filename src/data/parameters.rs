@@ -126,12 +126,15 @@ impl FileParameters {
     }
 }
 
-/// The message for a name that is not among those `known`, with the nearest if it is near enough.
-pub(crate) fn unknown<'a>(what: &str, name: &Node, effect: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let shown = abridged(name);
-    let given = shown.trim_matches('"').to_lowercase();
-    let distances = known.into_iter().map(|known| (strsim::osa_distance(&given, known), known));
-    let nearest = distances.min().filter(|&(distance, _)| 3 * distance <= given.len());
-    let hint = nearest.map(|(_, nearest)| format!("; did you mean `{nearest}`?")).unwrap_or_default();
+/// The known name that a name is likely a slip for.
+pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = (name.len() <= 64).then(|| name.to_lowercase())?;
+    let (distance, nearest) = known.into_iter().map(|known| (strsim::osa_distance(&name, known), known)).min()?;
+    (3 * distance <= name.len()).then_some(nearest)
+}
+
+pub(super) fn unknown<'a>(what: &str, name: &Node, effect: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let (shown, nearest) = (abridged(name), name.as_str().and_then(|name| nearest(name, known)));
+    let hint = nearest.map(|nearest| format!("; did you mean `{nearest}`?")).unwrap_or_default();
     format!("the {what} {shown} is unknown, and {effect}{hint}")
 }

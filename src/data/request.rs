@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{FileParameters, unknown};
+use super::parameters::{FileParameters, unknown};
 use crate::node::Node;
 use crate::syntax::Layout;
 

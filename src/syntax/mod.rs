@@ -12,7 +12,7 @@ mod token;
 mod trace;
 pub(crate) mod tree;
 
-pub(crate) use crate::error::encoding::{decode, with_unix_line_ends};
+pub(crate) use crate::error::encoding::decode;
 use crate::error::{Error, ErrorKind, Result};
 pub use crate::error::{Position, Source};
 pub(crate) use entries::{Ending, Entries, find_entries};

@@ -22,6 +22,7 @@ use write::Moment;
 const MOST_GROWTH: usize = 128;
 /// No time zone or locale has a longer name.
 const LONGEST_NAME: usize = 64;
+const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 
 pub(super) struct DateFormat<'a> {
     pattern: Pattern<'a>,
@@ -30,30 +31,52 @@ pub(super) struct DateFormat<'a> {
 }
 
 impl<'a> DateFormat<'a> {
-    /// A name is `date:` or `time:`, and then a pattern.
-    pub(super) fn named(machine: &mut Machine, name: &'a [u8], options: &Node) -> Eval<Option<DateFormat<'a>>> {
+    /// A name is `date:` or `time:`, and then a pattern. Options that are ignored go into `problems`.
+    pub(super) fn named(
+        machine: &mut Machine,
+        name: &'a [u8],
+        options: &Node,
+        problems: &mut Vec<String>,
+    ) -> Eval<Option<DateFormat<'a>>> {
         let setting = |key| option(options, key).as_bytes().and_then(as_name).unwrap_or_default();
+        let mut note_unknown = |key| {
+            let name: &str = setting(key);
+            problems
+                .extend((!name.is_empty()).then(|| format!("the {key} `{name}` is unknown, so the default is used")));
+        };
         let (zone, text) = match name.split_at_checked(5) {
-            Some((b"date:", text)) => (Some(zone_named(setting("time_zone")).unwrap_or_else(TimeZone::system)), text),
+            Some((b"date:", text)) => {
+                let zone = zone_named(setting("time_zone")).unwrap_or_else(|| {
+                    note_unknown("time_zone");
+                    TimeZone::system()
+                });
+                (Some(zone), text)
+            }
             Some((b"time:", text)) => (None, text),
             _ => return Ok(None),
         };
         machine.reserve_bytes(text.len().saturating_mul(MOST_GROWTH))?;
-        let locale = Locale::named(setting("locale"), machine.world.compat_83);
+        let locale = Locale::named(setting("locale"), machine.world.compat_83).unwrap_or_else(|| {
+            note_unknown("locale");
+            Locale::default()
+        });
         Ok(Some(DateFormat { pattern: Pattern { text, locale }, zone }))
     }
 
-    /// As in Amalgam, a text that does not fit the pattern reads as the local midnight that began 1970.
-    pub(super) fn read(&self, text: &[u8]) -> f64 {
-        let fields = read::fields(&self.pattern, text);
-        let seconds = match &self.zone {
-            Some(zone) => fields.and_then(|fields| fields.seconds_since_1970(zone)).or_else(|| {
-                let start = zone.to_timestamp(DateTime::constant(1970, 1, 1, 0, 0, 0, 0));
-                start.ok().map(|start| start.as_second() as f64)
-            }),
-            None => fields.and_then(|fields| fields.seconds_since_midnight()),
+    /// Also gives what is wrong with the text. As in Amalgam, one that does not fit the pattern reads
+    /// as the local midnight that began 1970.
+    pub(super) fn read(&self, text: &[u8]) -> (f64, Option<&'static str>) {
+        let (fields, rest) = read::fields(&self.pattern, text).unzip();
+        let seconds = fields.and_then(|fields| match &self.zone {
+            Some(zone) => fields.seconds_since_1970(zone),
+            None => fields.seconds_since_midnight(),
+        });
+        let Some(seconds) = seconds else {
+            let start = self.zone.as_ref().and_then(|zone| zone.to_timestamp(EPOCH).ok()).unwrap_or_default();
+            return (start.as_second() as f64, Some("does not fit its pattern, and is read as the start of 1970"));
         };
-        seconds.unwrap_or(0.0)
+        let has_rest = rest.is_some_and(|rest| !rest.trim_ascii().is_empty());
+        (seconds, has_rest.then_some("goes on after its pattern, and the rest is ignored"))
     }
 
     /// Null for a date beyond the year 9999 in either direction.
@@ -62,12 +85,18 @@ impl<'a> DateFormat<'a> {
         let has_fraction = seconds.fract() != 0.0;
         let moment = match &self.zone {
             Some(zone) => {
-                let Ok(instant) = Timestamp::from_microsecond((seconds * 1e6) as i64) else { return Node::NULL };
-                Moment {
-                    fields: zone.to_datetime(instant).into(),
-                    zone: Some(zone.to_offset_info(instant)),
-                    has_fraction,
-                }
+                // A timestamp stops about a day short of each end of the calendar.
+                let (first, last) = (Timestamp::MIN.as_microsecond(), Timestamp::MAX.as_microsecond());
+                let microseconds = (seconds * 1e6) as i64;
+                let Ok(instant) = Timestamp::from_microsecond(microseconds.clamp(first, last)) else {
+                    return Node::NULL;
+                };
+                let zone = zone.to_offset_info(instant);
+                let offset = SignedDuration::from_secs(zone.offset().seconds().into());
+                let Ok(local) = EPOCH.checked_add(SignedDuration::from_micros(microseconds) + offset) else {
+                    return Node::NULL;
+                };
+                Moment { fields: local.into(), zone: Some(zone), has_fraction }
             }
             None => {
                 let since_midnight = SignedDuration::from_nanos((seconds % 86_400.0 * 1e9).round() as i64);

@@ -8,15 +8,16 @@ use super::installed::has_locale;
 const DEEPEST_SHORTHAND: usize = 3;
 const FIELDS: &[u8] = b"aAbBCdeGghHIjklmMpPSuUVwWyYzZ";
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Locale(pure_rust_locales::Locale);
 
 impl Locale {
-    /// A name such as `fr_FR` or `fr_FR.UTF-8`. Any other is the C locale.
-    pub(super) fn named(name: &str, only_if_installed: bool) -> Locale {
+    /// A name such as `fr_FR` or `fr_FR.UTF-8`.
+    pub(super) fn named(name: &str, only_if_installed: bool) -> Option<Locale> {
         let name = name.split('.').next().unwrap_or_default();
         // The C library would take a path too, so it is only asked about names that are known here.
-        Locale(name.parse().ok().filter(|_| !only_if_installed || has_locale(name)).unwrap_or_default())
+        let known = name.parse().ok().filter(|_| !only_if_installed || has_locale(name));
+        known.map(Locale).or_else(|| (name == "C").then(Locale::default))
     }
 
     /// The words of a field that is written as one: days from Sunday, months, or halves of the day.

@@ -1,11 +1,12 @@
 //! Reading a date or a time by a pattern.
 
+use jiff::SignedDuration;
 use jiff::civil::{Date, Time, Weekday};
 use jiff::fmt::strtime::BrokenDownTime;
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::pattern::{Locale, Pattern, Token};
-use super::{as_name, zone_named};
+use super::{EPOCH, as_name, zone_named};
 
 /// What a text has said so far.
 #[derive(Default)]
@@ -23,8 +24,8 @@ pub(super) struct Fields {
     zone: Option<TimeZone>,
 }
 
-/// White space in the pattern matches any amount, even none. Text left over is ignored.
-pub(super) fn fields(pattern: &Pattern, text: &[u8]) -> Option<Fields> {
+/// White space in the pattern matches any amount, even none. Also gives the text that is left over.
+pub(super) fn fields<'a>(pattern: &Pattern, text: &'a [u8]) -> Option<(Fields, &'a [u8])> {
     let (mut fields, mut input) = (Fields::default(), Input(text));
     pattern.each_token(&mut |token| match token {
         Token::Literal(byte) if byte.is_ascii_whitespace() => {
@@ -34,7 +35,7 @@ pub(super) fn fields(pattern: &Pattern, text: &[u8]) -> Option<Fields> {
         Token::Literal(byte) => input.eat(byte).then_some(()),
         Token::Field(field) => fields.read(field.letter, pattern.locale, &mut input),
     })?;
-    Some(fields)
+    Some((fields, input.0))
 }
 
 impl Fields {
@@ -74,11 +75,15 @@ impl Fields {
     pub(super) fn seconds_since_1970(mut self, zone: &TimeZone) -> Option<f64> {
         let time = Time::new(self.hour_of_day()?, self.minute, self.second, self.nanosecond).ok()?;
         let local = self.date()?.to_datetime(time);
-        let instant = match self.offset {
-            Some(offset) => offset.to_timestamp(local),
-            None => self.zone.as_ref().unwrap_or(zone).to_timestamp(local),
-        };
-        Some(instant.ok()?.as_microsecond() as f64 / 1e6)
+        let offset = self.offset.unwrap_or_else(|| {
+            match self.zone.as_ref().unwrap_or(zone).to_ambiguous_timestamp(local).offset() {
+                AmbiguousOffset::Unambiguous { offset } => offset,
+                AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
+            }
+        });
+        // A timestamp would stop about a day short of each end of the calendar.
+        let since_1970 = local.duration_since(EPOCH) - SignedDuration::from_secs(offset.seconds().into());
+        Some(since_1970.as_micros() as f64 / 1e6)
     }
 
     pub(super) fn seconds_since_midnight(&self) -> Option<f64> {

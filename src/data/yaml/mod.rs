@@ -3,7 +3,6 @@
 mod read;
 mod write;
 
-pub(crate) use super::adapters::{read_yaml as read, write_yaml as write};
 pub(super) use read::read_documents;
 pub(super) use write::write_document;
 

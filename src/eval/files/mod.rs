@@ -48,7 +48,13 @@ impl Machine {
     }
 
     fn load_for(&mut self, file: &FileRequest, includers: Option<&Includers>) -> Eval<Option<Node>> {
-        let Some(contents) = self.read_file(&file.path)? else { return Ok(None) };
+        let Some(mut contents) = self.read_file(&file.path)? else { return Ok(None) };
+        if file.file_type == FileType::Amlg {
+            let text =
+                self.with_codec(&file.path.to_string_lossy(), file.parameters, |codec| codec.decode_code(contents));
+            let Some(text) = self.excusing(text)? else { return Ok(None) };
+            contents = text;
+        }
         self.decode(file, contents, includers)
     }
 
@@ -61,9 +67,7 @@ impl Machine {
     ) -> Eval<Option<Node>> {
         let name = file.path.to_string_lossy();
         let code = match file.file_type {
-            FileType::Amlg => self
-                .with_codec(&name, file.parameters, |codec| codec.decode_code(contents))
-                .map(|text| (Source::new(name, text), None)),
+            FileType::Amlg => Ok((Source::new(name, contents), None)),
             FileType::Caml => self.code_in(file, contents),
             file_type => {
                 let value = self.with_codec(&name, file.parameters, |codec| codec.decode(file_type, contents.into()));

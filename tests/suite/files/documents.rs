@@ -134,3 +134,29 @@ fn an_encoding_can_be_given() {
     code.assert_loads(b"\"\xE9\"", r#"{encoding "latin1"}"#, r#""é""#, "");
     assert!(code.eval("(load path)").1.contains("not UTF-8"));
 }
+
+#[test]
+fn format_reads_and_warns_as_load_does() {
+    let mut file = Scratch::new("unused");
+    for (code, value, warning) in [
+        (r#"(format "[1,]" "json" "code")"#, ".null", "<format>:1:4"),
+        (r#"(format "a: [" "yaml" "code")"#, ".null", "cannot load"),
+        ("(format \"\u{FEFF}[1]\" \"json\" \"code\")", "[1]", ""),
+        (r#"(format "9007199254740993" "json" "code")"#, "9007199254740992", "is rounded"),
+        (r#"(format "9007199254740993" "json" "code" {exact_numbers .true})"#, r#""9007199254740993""#, ""),
+        (r#"(format {1 2 "1" 3} "code" "json")"#, ".null", "two keys"),
+        (r#"(format [1] "code" "json" .null {pretty_print .true})"#, r#""[\n  1\n]\n""#, ""),
+        (r#"(format "1" "jsno" "code")"#, ".null", "did you mean `json`?"),
+        (r#"(format "2020-06-31" "date:%F" "number" {time_zone "UTC"})"#, "0", "does not fit"),
+        (r#"(format "01:00+02" "time:%R" "number")"#, "3600", "the rest is ignored"),
+        (r#"(format .null "number" "time:%R")"#, r#""00:00""#, "is no time"),
+        (r#"(format 0 "number" "date:x" .null {time_zone "Europe/Pairs"})"#, r#""x""#, "`Europe/Pairs` is unknown"),
+        (r#"(format 0 "number" "date:x" .null {timezone "UTC"})"#, r#""x""#, "did you mean `time_zone`?"),
+    ] {
+        let (found, warnings) = file.eval(code);
+        assert_eq!(found.to_string(), value, "{code}");
+        assert!(warnings.contains(warning) && warnings.is_empty() == warning.is_empty(), "{code}\n{warnings}");
+    }
+    let code = r#"[(format "x" "time:%R" "number") (format {1 2} "code" "json")]"#;
+    assert_eq!(file.as_release().eval(code), (r#"[0 "{\"1\":2}"]"#.parse().unwrap(), String::new()));
+}
