@@ -122,7 +122,7 @@ impl FileParameters {
     /// How code is printed.
     pub(crate) fn layout(&self) -> Layout {
         let sorting = if self.sort_keys { Sorting::All } else { Sorting::None };
-        Layout { pretty: self.pretty_print, sorting, attributes: true, ..Layout::INLINE }
+        Layout { pretty: self.pretty_print, sorting, ..Layout::EXACT }
     }
 }
 

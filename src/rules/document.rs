@@ -7,7 +7,7 @@ use ahash::AHashMap;
 
 use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::node::Node;
-use crate::syntax::tree::parse_literally;
+use crate::syntax::parse_literally;
 use crate::syntax::tree::{Element, Kind, Tree};
 
 /// Where a node was written.

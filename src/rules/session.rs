@@ -126,19 +126,19 @@ impl<'r> Session<'r> {
     pub(super) fn spend(&mut self, steps: usize) -> Result<()> {
         self.steps_left -= steps as i64;
         if self.steps_left < 0 {
-            return Err(self.unsettled(ErrorKind::Steps, &format!("within {} steps", self.limit)));
+            return Err(self.not_converging(ErrorKind::Steps, &format!("within {} steps", self.limit)));
         }
         if self.steps_left < self.next_inspection {
             self.next_inspection = self.steps_left - STEPS_PER_INSPECTION;
             if memory::nearly_exhausted().is_some() {
-                return Err(self.unsettled(ErrorKind::Memory, "before memory ran short"));
+                return Err(self.not_converging(ErrorKind::Memory, "before memory ran short"));
             }
         }
         Ok(())
     }
 
     #[cold]
-    fn unsettled(&self, kind: ErrorKind, when: &str) -> Error {
+    fn not_converging(&self, kind: ErrorKind, when: &str) -> Error {
         let since = self.firings - self.firings.div_ceil(2).min(RECENT_FIRINGS);
         let is_recent = |number: &usize| self.last_fired.get(number).is_some_and(|&last| last > since);
         let recent = (0..self.set.rules.len()).filter(is_recent);

@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
+use super::parser::{Event, OpenForm, Parser};
 use super::token::{Token, Tokens, next_code};
-use super::tree::parser::{Event, OpenForm, Parser};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::node::Opcode;

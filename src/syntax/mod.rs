@@ -1,9 +1,10 @@
-//! Amalgam's text: reading it into nodes, and printing nodes.
+//! Amalgam's text. [`token`] splits it, [`parser`] nests the tokens, and [`nodes`] and [`tree`] build on
+//! that. [`mod@print`] goes the other way.
 
 mod entries;
-mod indentation;
-mod number;
-mod parse;
+mod hints;
+mod nodes;
+mod parser;
 mod print;
 mod problem;
 mod references;
@@ -15,19 +16,21 @@ pub(crate) mod tree;
 pub(crate) use crate::error::encoding::decode;
 use crate::error::{Error, ErrorKind, Result};
 pub use crate::error::{Position, Source};
+pub(crate) use crate::node::{read_number, write_number};
 pub(crate) use entries::{Ending, Entries, find_entries};
-pub(crate) use number::{read_number, write_number};
-pub(crate) use parse::{Options, Parsed, parse, parse_linked};
+pub(crate) use hints::invisible_character;
+pub(crate) use nodes::{Options, Parsed, parse, parse_linked, parse_literally};
+pub(crate) use parser::{Event, Parser};
 pub(crate) use print::{Layout, Sorting};
 pub(crate) use problem::{Fault, Problem};
 pub(crate) use references::Linker;
 pub(crate) use strings::RecentStrings;
-pub(crate) use token::{Token, Tokens};
+pub(crate) use token::Token;
 
 impl Source {
     /// Whether there is nothing here but white space and comments.
     pub fn is_blank(&self) -> bool {
-        Tokens::new(self.text()).all(|(token, _)| token.is_note())
+        token::next_code(self.text(), 0).is_none()
     }
 
     /// Fails with the first problem that would stop this source from running.

@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
+use super::token::{Token, Tokens};
 use crate::node::{Opcode, op};
-use crate::syntax::token::{Token, Tokens};
 
 pub(crate) enum Event<'a, T> {
     /// A form has begun, and is now the innermost.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::indentation::{self as hints, Contents};
+use super::hints::{self, Contents};
 use crate::error::{Diagnostic, Position, Source};
 use crate::node::Opcode;
 
@@ -49,10 +49,6 @@ impl Problem {
     /// Whether a source file with this problem is refused, outside compatibility mode.
     pub(crate) fn is_error(&self) -> bool {
         !matches!(self.fault, Fault::UnknownOpcode(_) | Fault::MalformedNumber(_))
-    }
-
-    pub(crate) fn invisible_character(word: &[u8]) -> Option<String> {
-        hints::invisible_character(word)
     }
 
     /// The problem as a message that points into the source that was parsed.

@@ -4,15 +4,11 @@
 //! so nothing is lost. The elements are one array in the order of the text: a form, then all that
 //! it holds. Nothing recurses, so any depth is safe. Any text has a tree, whatever is wrong with it.
 
-#[path = "parser.rs"]
-pub(crate) mod parser;
-
 use std::ops::Range;
 
-pub(crate) use super::parse::parse_literally;
+use super::parser::{Event, OpenForm, Parser};
 use super::token::Token;
 use crate::node::Opcode;
-use parser::{Event, OpenForm, Parser};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum Kind {

@@ -1,7 +1,6 @@
 //! Finding where forms end in text that arrives a line at a time.
 
-use crate::syntax::tree::parser::{Event, Parser};
-use crate::syntax::{Source, Token};
+use crate::syntax::{Event, Parser, Source, Token};
 
 /// Gathers lines of input into whole forms, as an interactive prompt needs to.
 ///

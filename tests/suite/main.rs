@@ -21,5 +21,6 @@ mod properties;
 mod queries;
 mod repl;
 mod support;
+mod syntax;
 mod text;
 mod watching;

@@ -3,7 +3,7 @@
 use super::Findings;
 use crate::opcodes::op;
 use crate::syntax::tree::{Kind, Tree};
-use crate::syntax::{Fault, Problem};
+use crate::syntax::{Fault, Problem, invisible_character};
 
 pub(super) const SYNTAX: &str = "syntax";
 const OLD_SPELLING: &str = "old-spelling";
@@ -50,7 +50,7 @@ pub(super) fn check_invisible_characters(tree: &Tree, findings: &mut Findings) {
     for word in tree.elements().filter(|element| element.kind() == Kind::Word) {
         let is_latin = || String::from_utf8_lossy(word.text()).chars().all(|c| c.is_ascii() || !c.is_alphabetic());
         let is_number = matches!(word.text(), [b'0'..=b'9' | b'-' | b'.', ..]);
-        if let Some(character) = Problem::invisible_character(word.text()).filter(|_| !is_number && is_latin()) {
+        if let Some(character) = invisible_character(word.text()).filter(|_| !is_number && is_latin()) {
             let message = format!("this name has {character}");
             findings.add("invisible-character", word.span(), message, "delete it, or type a space there");
         }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::parser::{Event, Parser};
 use super::token::{Token, Tokens, next_code};
-use super::tree::parser::{Event, Parser};
 
 /// The start of the first form that goes on to a line which its indentation puts outside it. The
 /// parser misses a bracket only at the end of the text, or at one of another kind.

@@ -4,11 +4,11 @@
 use std::mem;
 use std::ops::Range;
 
+use super::parser::{Event, OpenForm, Parser};
 use super::problem::{Fault, Problem, closer_of};
 use super::references::{Linker, References, Unlinked};
 use super::strings::RecentStrings;
 use super::token::{Token, next_code, quoted_note, starts_constant, unescape};
-use super::tree::parser::{Event, OpenForm, Parser};
 use crate::error::Result;
 use crate::error::encoding::with_unix_line_ends;
 use crate::node::{Branch, Node, Notes, Symbol, op, read_number};
