@@ -10,7 +10,7 @@ use super::lowering::{Lowering, Variable};
 use super::problem::{Lowered, Problem, Span};
 use super::reader::Item;
 use super::types::Type;
-use crate::node::{Name, Node, deep};
+use crate::node::{Node, Symbol, deep};
 use crate::opcodes::collections::spellings::normalised;
 
 /// Files that each include the next one twice would otherwise never finish.
@@ -182,9 +182,9 @@ impl Lowering {
             return Err(Problem::typing(variable.declaration, format!("there is already a global `{identifier}`")));
         }
         let Some(value) = value else { return Ok(()) };
-        let name = Name::of(&variable.name);
+        let name = Symbol::in_source(&variable.name);
         if is_form(value, "lambda") && !self.facts.touched.contains(&variable.declaration) {
-            self.fixed_lambdas.insert(name, None);
+            self.fixed_lambdas.insert(name.clone(), None);
         }
         let code = self.wanted(value, &variable.ty)?;
         self.fixed_lambdas.entry(name).and_modify(|body| *body = code.quoted().cloned());

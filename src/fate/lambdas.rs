@@ -10,7 +10,7 @@ use super::lowering::{Lowering, Scope, Variable};
 use super::problem::{Lowered, Problem, Span};
 use super::reader::Item;
 use super::types::{Signature, Type};
-use crate::node::{Items, Name, Node, deep};
+use crate::node::{Items, Node, Symbol, deep};
 
 /// A computation whose value is going to be called.
 pub(super) struct Callee {
@@ -57,9 +57,9 @@ fn arguments(values: impl IntoIterator<Item = Node>) -> Node {
 
 /// A copy of a lambda's body with other code for its parameters. `None` if the body has a scope of
 /// its own, in which that code would mean something else.
-fn inlined(body: &Node, argument: &mut impl FnMut(Name) -> Option<Node>) -> Option<Node> {
+fn inlined(body: &Node, argument: &mut impl FnMut(&Symbol) -> Option<Node>) -> Option<Node> {
     let Some(branch) = body.as_branch() else {
-        return Some(body.plain_symbol().and_then(argument).unwrap_or_else(|| body.clone()));
+        return Some(body.bare_symbol().and_then(argument).unwrap_or_else(|| body.clone()));
     };
     if body.is_constant() {
         return Some(body.plain_copy().0);
@@ -110,8 +110,7 @@ impl Lowering {
     }
 
     fn is_surely_set(&self, function: &Node) -> bool {
-        function.quoted().is_some()
-            || function.plain_symbol().is_some_and(|name| self.fixed_lambdas.contains_key(&name))
+        function.quoted().is_some() || function.bare_symbol().is_some_and(|name| self.fixed_lambdas.contains_key(name))
     }
 
     fn calling(&mut self, function: Node, values: Vec<Node>, span: Span) -> Node {
@@ -189,12 +188,12 @@ impl Lowering {
     /// The body of a lambda that is known and simple, reading its arguments where they are. The
     /// opcode can then run it as a kernel, and a fold can update its result in place.
     fn without_call(&self, function: &Node, readers: &[Reader], extras: &[Node]) -> Option<Node> {
-        let body = function.quoted().or_else(|| self.fixed_lambdas.get(&function.plain_symbol()?)?.as_ref())?;
-        let names: Vec<Name> =
-            (0..readers.len() + extras.len()).map(|position| Name::of(&parameter(position))).collect();
+        let body = function.quoted().or_else(|| self.fixed_lambdas.get(function.bare_symbol()?)?.as_ref())?;
+        let names: Vec<Symbol> =
+            (0..readers.len() + extras.len()).map(|position| Symbol::in_source(&parameter(position))).collect();
         let copy = |previous: &mut dyn FnMut() -> Node| {
             inlined(body, &mut |name| {
-                let position = names.iter().position(|&parameter| parameter == name)?;
+                let position = names.iter().position(|parameter| parameter == name)?;
                 Some(match readers.get(position) {
                     Some(Reader::Previous) => previous(),
                     Some(reader) => reader.code(0),

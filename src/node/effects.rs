@@ -48,7 +48,7 @@ impl Node {
                 ..EFFECTS_KNOWN => self.find_effects(branch),
                 known => Effects(known & Effects::ANY.0),
             },
-            None if self.unboxed().plain_symbol().is_some() => Effects::COMPUTES,
+            None if self.unboxed().bare_symbol().is_some() => Effects::COMPUTES,
             None => Effects::NONE,
         }
     }

@@ -100,11 +100,6 @@ impl Name {
 
     pub(crate) const RESERVED: usize = 32;
 
-    /// For a short name that is written in the engine or in a program.
-    pub(crate) fn of(key: &Node) -> Name {
-        Symbol::in_source(key).name().unwrap_or(Name::COUNTED)
-    }
-
     /// One of a few names that no script can write.
     #[inline]
     pub(crate) fn reserved(index: usize) -> Name {
