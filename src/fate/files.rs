@@ -7,7 +7,7 @@ use std::rc::Rc;
 use ahash::AHashMap;
 
 use super::problem::{Lowered, Problem, Span};
-use super::reader::{Item, read};
+use super::reader::{Item, joined_word_near, read};
 use crate::diagnostic::Diagnostic;
 use crate::error::{Error, ErrorKind};
 use crate::node::Node;
@@ -88,7 +88,16 @@ impl Files {
         node
     }
 
-    pub(super) fn error(&self, Problem { kind, span, message, hint }: Problem) -> Error {
+    /// The error for a program that does not check.
+    pub(super) fn rejection(&self, problem: Problem) -> Error {
+        let items = self.files[problem.span.file].items.as_deref().unwrap_or_default();
+        self.error(match joined_word_near(items, problem.span) {
+            Some(word) => problem.caused_by_joined(&word.name),
+            None => problem,
+        })
+    }
+
+    fn error(&self, Problem { kind, span, message, hint }: Problem) -> Error {
         let source = &self.files[span.file].source;
         Error::from_diagnostic(kind, Diagnostic::new(message).at(source, span.start..span.end, hint))
     }

@@ -39,21 +39,24 @@ const STRUCTURE: &str = "declare_structure declare_struct declare_structure_type
     define_structure define_struct define_structure_type define_struct_type \
     def_structure def_struct def_structure_type def_struct_type";
 
+const ALIAS: &str = "typedef declare_type declare_sub_type declare_alias_type \
+    define_type define_sub_type define_alias_type def_type def_sub_type def_alias_type";
+
 /// Each form with all its spellings. The collection operations have a table of their own.
 const FORMS: &[(&str, Form)] = &[
     ("fate_version", Instruction(L::misplaced_version)),
     ("include", Instruction(|this, call| this.include(call, false))),
     ("require", Instruction(|this, call| this.include(call, true))),
-    ("global", Instruction(L::global)),
+    ("global extern external", Instruction(L::global)),
     ("local", Instruction(L::local)),
     (STRUCTURE, Instruction(L::structure)),
-    ("declare_alias_type typedef", Instruction(L::alias)),
-    ("set! set_value!", Instruction(L::assignment)),
+    (ALIAS, Instruction(L::alias)),
+    ("set! set_value! set_value_of!", Instruction(L::assignment)),
     ("++! increment! inc!", Instruction(|this, call| this.increment(call, 1.0))),
     ("--! decrement! dec!", Instruction(|this, call| this.increment(call, -1.0))),
     ("struct:set_fields! struct:set!", Instruction(L::set_fields_in_place)),
-    ("allocate! alloc! new!", Instruction(L::allocate)),
-    ("free! delete!", Instruction(L::free)),
+    ("allocate! alloc! new! malloc! create!", Instruction(L::allocate)),
+    ("free! delete! destroy!", Instruction(L::free)),
     ("if", Instruction(L::conditional)),
     ("while", Instruction(L::while_loop)),
     ("do_while", Instruction(L::do_while_loop)),
@@ -104,7 +107,7 @@ const FORMS: &[(&str, Form)] = &[
     (">= ge", Computation(|this, call| this.comparison(call, const { Opcode::known(">=") }))),
     ("lambda", Computation(L::lambda)),
     ("eval evaluate", Computation(L::evaluation)),
-    ("partial", Computation(L::partial)),
+    ("partial partial_eval partial_evaluate", Computation(L::partial)),
 ];
 
 /// The parts of Fate that are left out, each with the words that its forms' names contain.
@@ -112,6 +115,7 @@ const OUT_OF_SCOPE: &[(&str, &str)] = &[
     ("player choices", "choice option"),
     ("user input", "prompt input"),
     ("text effects", "effect"),
+    ("way to ignore errors or warnings", "ignoreerror ignorewarning"),
     ("extensions", "extra extension event"),
     ("sequences", "seq procedure visit call jump continue goto done"),
 ];

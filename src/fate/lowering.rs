@@ -12,7 +12,7 @@ use super::files::{Files, MAIN};
 use super::problem::{Lowered, Span};
 use super::types::Type;
 use crate::error::Result;
-use crate::node::{Name, Node};
+use crate::node::{Node, Symbol};
 
 /// What only the end of a program reveals. A first walk gathers this for a second.
 #[derive(Default)]
@@ -46,7 +46,7 @@ pub(super) struct Lowering {
     pub(super) globals: Scope,
     pub(super) scopes: Vec<Scope>,
     /// The globals that only ever hold one lambda, with its body once that is lowered.
-    pub(super) fixed_lambdas: AHashMap<Name, Option<Node>>,
+    pub(super) fixed_lambdas: AHashMap<Symbol, Option<Node>>,
     /// The variables of the outer `let`.
     pub(super) storage: Bindings,
     pub(super) default_nodes: usize,
@@ -85,7 +85,7 @@ impl Lowering {
     }
 
     fn program(mut self) -> Result<(Node, Lowering)> {
-        self.file(MAIN).map_err(|problem| self.files.error(problem))?;
+        self.file(MAIN).map_err(|problem| self.files.rejection(problem))?;
         let verdict = self.verdict();
         let variables = Node::from_entries(self.storage.drain(..));
         Ok((form!("let"; [variables].into_iter().chain(self.steps.drain(..)).chain(verdict)), self))

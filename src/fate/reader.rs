@@ -12,6 +12,9 @@ use super::problem::{Lowered, Problem, Span};
 /// Far more than any program needs, and little enough that the tree can be dropped by recursion.
 const DEEPEST: usize = 1000;
 
+/// These look like spaces, and are part of a word.
+pub(super) const NO_BREAK_SPACES: [char; 3] = ['\u{A0}', '\u{2007}', '\u{202F}'];
+
 pub(super) struct Item {
     pub(super) kind: Kind,
     /// Whether a separator came before it.
@@ -78,6 +81,15 @@ impl Item {
     pub(super) fn misshapen(&self, shape: &str) -> Problem {
         Problem::syntax(self.span, format!("expected `{shape}`"))
     }
+}
+
+/// A word with a no-break space in the item at `span`, or else in the group around that item.
+pub(super) fn joined_word_near(items: &[Item], span: Span) -> Option<&Word> {
+    let holds_it = |item: &&Item| item.span.start <= span.start && span.end <= item.span.end;
+    let path = std::iter::successors(items.iter().find(holds_it), |item| item.group()?.iter().find(holds_it));
+    let nearby = path.collect::<Vec<_>>().into_iter().rev().take(2);
+    let parts = nearby.flat_map(|item| item.group().unwrap_or(std::slice::from_ref(item)));
+    parts.filter_map(Item::word).find(|word| word.name.contains(NO_BREAK_SPACES))
 }
 
 #[derive(Clone)]

@@ -83,6 +83,20 @@ const MERGES: &[(&str, &str)] = &[
     ),
 ];
 
+/// The same for the forms that take no prefix.
+const FORMS: &[(&str, &str)] = &[
+    (
+        "typedef declare_type declare_sub_type declare_alias_type define_type define_sub_type define_alias_type \
+         def_type def_sub_type def_alias_type deftype",
+        "(@ float size) (global size s)",
+    ),
+    ("global extern external", "(@ int gold) (++! gold)"),
+    ("partial partial_eval partial_evaluate", "(eval (@ f 1))"),
+    ("allocate! malloc! create!", "(@ p)"),
+    ("free! destroy!", "(@ p)"),
+    ("set! set_value_of!", "(@ n 1)"),
+];
+
 #[test]
 fn every_spelling_lowers_alike() {
     let lowered = |usage: &str, name: &str| {
@@ -93,7 +107,8 @@ fn every_spelling_lowers_alike() {
     let prefixed =
         SPELLINGS.iter().map(|&(names, usage)| (&["", "list:", "set:", "collection:"][..], names, usage.into()));
     let merges = MERGES.iter().map(|&(names, usage)| (&[""][..], names, format!("(size {usage})")));
-    for (prefixes, names, usage) in prefixed.chain(merges) {
+    let forms = FORMS.iter().map(|&(names, usage)| (&[""][..], names, usage.into()));
+    for (prefixes, names, usage) in prefixed.chain(merges).chain(forms) {
         let expected = lowered(&usage, names.split(' ').next().unwrap());
         for name in prefixes.iter().flat_map(|prefix| names.split(' ').map(move |name| format!("{prefix}{name}"))) {
             assert!(lowered(&usage, &name) == expected, "{name}");
@@ -116,6 +131,27 @@ fn bad_programs_are_rejected() {
         writeln!(reports, "{program}\n{carets_and_hint}\n{:?}: {error}\n", error.kind()).unwrap();
     }
     assert_snapshot("fate_rejected", &reports);
+}
+
+#[test]
+fn ignoring_errors_is_refused_by_name() {
+    for name in ["ignore_error!", "ignore_error", "ignoreWarning!"] {
+        let error = output_of(&source(&format!("({name} unknown (set! n 1))"))).unwrap_err();
+        assert!(error.to_string().ends_with(&format!("`{name}` is not supported")), "{error}");
+    }
+}
+
+#[test]
+fn a_no_break_space_is_named_as_the_cause() {
+    let blames_it = |source: &Source| output_of(source).unwrap_err().to_string().contains("no-break space (U+00A0)");
+    for program in
+        ["(set!~n 1)", "(set! n~1)", "(global int~m 5)", "(+ 1\n~~2)", "(not ~(true))", "(global int m~5) (+ m 1)"]
+    {
+        assert!(blames_it(&source(&program.replace('~', "\u{A0}"))), "{program}");
+    }
+    assert!(blames_it(&Source::new("test.fate", *b"(fate_version\xA01)")));
+    assert!(!blames_it(&source("Oui\u{A0}! (var nothing)")));
+    assert_eq!(output_of(&source("Oui\u{A0}!")).unwrap(), " Oui\u{A0}!\n");
 }
 
 #[test]
