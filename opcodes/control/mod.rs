@@ -14,7 +14,7 @@ pub(super) const FAMILY: Family = Family {
             .aligned(Pairing::Sequence).headed().hot().drawn(7, 111.0),
         Spec::foldable("seq", signature!(in_turn [step]... -> Any), |machine, steps| machine.sequence(steps))
             .aligned(Pairing::Sequence).hot().drawn(30, 15.0),
-        Spec::foldable("lambda", signature!(quoted code: Code, eager [evaluate_and_wrap: Bool] -> Code), lambda)
+        Spec::foldable("lambda", signature!(quoted code: Code, quoted [evaluate_and_wrap: Bool] -> Code), lambda)
             .drawn(13, 58.0),
         Spec::new("call",
             signature!(function: Code, lazy [arguments: Assoc], [constraints], [return_warnings: Bool] -> Any),
@@ -44,7 +44,7 @@ fn choose(machine: &mut Machine, mut operands: &[Node]) -> Eval {
 
 fn lambda(machine: &mut Machine, operands: &[Node]) -> Eval {
     match operands {
-        [code, wrap, ..] if machine.truth(wrap)? => Ok(Node::form(op::LAMBDA, [machine.eval(code)?])),
+        [code, wrap, ..] if wrap.is_truthy() => Ok(Node::form(op::LAMBDA, [machine.eval(code)?])),
         _ => Ok(operands.at(0).clone()),
     }
 }

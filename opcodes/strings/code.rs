@@ -1,16 +1,20 @@
 //! From text to code and back.
 
+use crate::budget::ledger::BYTES_PER_STEP;
 use crate::opcodes::prelude::*;
 use crate::syntax::{Layout, Sorting};
 
 pub(super) fn parse(machine: &mut Machine, operands: &[Node]) -> Eval {
+    // The flags come first, as in Amalgam.
+    let (transactional, return_warnings) = (machine.truth(operands.at(1))?, machine.truth(operands.at(2))?);
     let text = machine.string(operands.at(0))?;
     let Some(text) = text.as_bytes() else { return Ok(Node::NULL) };
-    let (transactional, return_warnings) = (machine.truth(operands.at(1))?, machine.truth(operands.at(2))?);
     let parsed = machine.parse_computed(text, transactional)?;
     if !return_warnings {
         return Ok(parsed.root);
     }
+    // Each warning counts the lines before it.
+    machine.work(parsed.problems.len() * (text.len() / BYTES_PER_STEP))?;
     let warnings = parsed.problems.iter().filter_map(|problem| problem.parse_warning(text)).map(Node::text);
     Ok(Node::from_items([parsed.root.clone(), warnings.collect()]))
 }

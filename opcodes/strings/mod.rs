@@ -22,7 +22,7 @@ pub(super) const FAMILY: Family = Family {
             cut::substr).drawn(112, 0.5),
         Spec::foldable("concat", signature!(in_turn [text: String]... -> String), concat)
             .needs_no_form().associative().propagates_null().aligned(Pairing::Sequence).hot().drawn(40, 10.0),
-        Spec::foldable("parse", signature!(text: String, lazy [transactional: Bool], [return_warnings: Bool] -> Code),
+        Spec::foldable("parse", signature!(lazy text: String, [transactional: Bool], [return_warnings: Bool] -> Code),
             code::parse).drawn(93, 1.0),
         Spec::foldable("unparse",
             signature!(node, [pretty: Bool], [sort_keys: Bool], [with_attributes: Bool] -> String), code::unparse)

@@ -125,7 +125,8 @@ fn extend(total: &mut Branch, value: Node) {
 
 pub(super) fn assign_if_equal(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [name, expected, value, ..] = operands else { return Ok(Node::NULL) };
-    let Some(name) = &machine.name(name)? else { return Ok(Node::NULL) };
+    // Here even null is a name, as in Amalgam.
+    let name = &machine.inspect(name, Symbol::of)?;
     let (expected, value) = (machine.operand(expected)?, machine.owned(value)?);
     let mut work = 0;
     let was_equal =
