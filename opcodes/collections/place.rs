@@ -29,6 +29,7 @@ impl Place {
     pub(super) fn evaluate(machine: &mut Machine, code: &Node) -> Eval<Option<Place>> {
         let path = machine.owned(code)?;
         machine.work(path.children().len())?;
+        machine.pay_for_keys(path.children())?;
         Ok(Place::of(path))
     }
 

@@ -85,6 +85,8 @@ pub(crate) struct Metric<'a> {
 impl<'a> Metric<'a> {
     pub(crate) fn new(machine: &mut Machine, parameters: &Parameters<'a>, count: usize) -> Eval<Metric<'a>> {
         machine.reserve_bytes(count.saturating_mul(size_of::<Feature>()))?;
+        machine.pay_for_keys(parameters.names)?;
+        machine.work(parameters.names.len())?;
         let weights = weights::for_features(machine, parameters, count)?;
         let mut features = Vec::with_capacity(count);
         for (position, weight) in weights.into_iter().enumerate() {

@@ -5,8 +5,8 @@
 
 use super::align::{self, Step};
 use super::compare::{Comparison, Matching, partners_by_key};
-use super::symbol;
 use super::tree::{Memo, Tree, Vertex, descend};
+use super::{count_nodes, symbol};
 use crate::entity::{as_code, quote};
 use crate::opcodes::prelude::*;
 
@@ -105,7 +105,7 @@ impl<'a> Differ<'_, 'a> {
         for (child, source) in self.comparison.trees[1].children(new).iter().zip(sources) {
             elements.push(match source.filter(|_| !(old.is_assoc() && child.node.is_null())) {
                 Some(position) => fetching(&old.index_at(position)),
-                None => self.machine.work(child.node.distinct_nodes().count()).map(|()| as_code(child.node))?,
+                None => count_nodes(self.machine, child.node).map(|_| as_code(child.node))?,
             });
         }
         let (node, notes) = (new.node, new.node.notes());

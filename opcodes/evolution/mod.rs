@@ -18,8 +18,8 @@ use merge::Merge;
 use mutate::Mutation;
 
 use super::prelude::*;
-use crate::node::Name;
-use crate::node::rewrite::{Rewriter, bottom_up};
+use crate::node::Symbol;
+use crate::node::rewrite::{Arrival, Rewriter, bottom_up};
 
 #[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
@@ -81,9 +81,9 @@ fn mutate(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 fn get_mutation_defaults(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let defaults = match machine.operand(operands.at(0))?.as_str() {
-        Some("mutation_opcodes") => weights::default_opcodes(),
-        Some("mutation_types") => weights::default_operations(),
+    let defaults = match machine.operand(operands.at(0))?.as_bytes() {
+        Some(b"mutation_opcodes") => weights::default_opcodes(),
+        Some(b"mutation_types") => weights::default_operations(),
         _ => Node::NULL,
     };
     machine.work(defaults.children().len()).map(|()| defaults)
@@ -164,19 +164,28 @@ fn shallow_copy(node: &Node) -> Node {
     }
 }
 
+/// Paying on the way down stops a walk that would otherwise go any depth before its first step.
+fn pay_to_descend(machine: &mut Machine, branch: &Node) -> Eval<Arrival> {
+    machine.work(branch.children().len()).map(|()| Arrival::Descend)
+}
+
 fn copy_of(machine: &mut Machine, node: &Node) -> Eval {
     struct Copier<'a>(&'a mut Machine);
 
     impl Rewriter for Copier<'_> {
         type Error = crate::Error;
 
+        fn arrive(&mut self, branch: &Node) -> Eval<Arrival> {
+            pay_to_descend(self.0, branch)
+        }
+
         fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
-            self.0.work(1 + node.children().len()).map(|()| Some(shallow_copy(node)))
+            self.0.work(1).map(|()| Some(shallow_copy(node)))
         }
     }
     bottom_up(node, &mut Copier(machine))
 }
 
 fn symbol(name: &str) -> Node {
-    Node::symbol(Name::of(&Node::text(name)))
+    Node::symbol(Symbol::of(&Node::text(name)))
 }

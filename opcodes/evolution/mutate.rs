@@ -5,10 +5,10 @@ use std::cell::OnceCell;
 use super::shape::{Pairing, Shape};
 use super::simplify::simplify_node;
 use super::weights::{Choices, DEFAULT_OPCODES, DEFAULT_OPERATIONS, Operation};
-use super::{chance, copy_of, leaves, shallow_copy};
-use crate::budget::ledger::Charge;
+use super::{chance, copy_of, leaves, pay_to_descend, shallow_copy};
+use crate::budget::ledger::{self, Charge};
 use crate::node::Symbol;
-use crate::node::rewrite::{Rewriter, bottom_up};
+use crate::node::rewrite::{Arrival, Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
 
 const DEFAULT_RATE: f64 = 0.0001;
@@ -32,7 +32,8 @@ impl Mutation {
     pub(super) fn read(machine: &mut Machine, rate: &Node, rest: &[Node], preserved_levels: f64) -> Eval<Mutation> {
         let weights = |machine: &mut Machine, position| {
             let weights = machine.operand(rest.at(position))?;
-            machine.work(weights.children().len()).map(|()| weights)
+            machine.reserve(weights.children().len())?;
+            machine.pay_for_keys(weights.keys()).map(|_| weights)
         };
         let number = |key: &Node| Some(Node::number(key.to_number()));
         let string = |key: &Node| Some(key.leaf_text().map(Node::text).unwrap_or_default());
@@ -62,6 +63,7 @@ struct Stock<'a> {
 impl<'a> Stock<'a> {
     fn of(root: &'a Node) -> Stock<'a> {
         let subtrees: Vec<&Node> = root.distinct_nodes().collect();
+        ledger::note_work(subtrees.iter().map(|node| node.children().len()).sum());
         let keys = subtrees.iter().filter_map(|node| node.as_branch()?.keys()).flat_map(|keys| keys.iter());
         let as_word = |node: &'a Node| match node.value() {
             Value::Text(_) => Some(node.unboxed()),
@@ -84,6 +86,10 @@ struct Mutator<'a> {
 impl Rewriter for Mutator<'_> {
     type Error = crate::Error;
 
+    fn arrive(&mut self, branch: &Node) -> Eval<Arrival> {
+        pay_to_descend(self.machine, branch)
+    }
+
     fn descend(&mut self, _: &Node) {
         self.depth += 1;
     }
@@ -93,7 +99,7 @@ impl Rewriter for Mutator<'_> {
     }
 
     fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
-        self.machine.work(1 + node.children().len())?;
+        self.machine.work(1)?;
         let node = shallow_copy(node);
         if self.chance(self.how.rate) { self.mutate(node).map(Some) } else { Ok(Some(node)) }
     }

@@ -47,8 +47,8 @@ impl Matching {
         Ok(match (a.value(), b.value()) {
             (Value::Number(a), Value::Number(b)) if a == b => 1.0,
             (Value::Number(a), Value::Number(b)) if !self.nominal_numbers => graded(closeness(a, b)),
-            (Value::Text(a), Value::Text(b)) if !self.nominal_strings && a != b => {
-                let (common, a, b) = common_characters(machine, a, b)?;
+            (Value::Text(first), Value::Text(second)) if !self.nominal_strings && !machine.equal(a, b)? => {
+                let (common, a, b) = common_characters(machine, first, second)?;
                 graded(common as f64 / a.max(b) as f64)
             }
             _ if a.kind() != b.kind() && self.types_must_match => 0.0,

@@ -3,10 +3,10 @@
 //! Numbers are taken for reals, so constants may be added in another order. An operand that changes
 //! something is never dropped, moved or merged with its like.
 
-use super::shallow_copy;
 use super::shape::Shape;
+use super::{pay_to_descend, shallow_copy};
 use crate::node::order;
-use crate::node::rewrite::{Rewriter, bottom_up};
+use crate::node::rewrite::{Arrival, Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
 use crate::opcodes::{Kind, Operands};
 use crate::syntax::Layout;
@@ -25,6 +25,10 @@ pub(super) fn simplify(machine: &mut Machine, code: &Node) -> Eval {
 
     impl Rewriter for Simplifier<'_> {
         type Error = crate::Error;
+
+        fn arrive(&mut self, branch: &Node) -> Eval<Arrival> {
+            pay_to_descend(self.0, branch)
+        }
 
         fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
             Ok(simplify_node(self.0, node)?.or_else(|| Some(shallow_copy(node))))
@@ -92,19 +96,19 @@ fn prune_branches(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     })
 }
 
-/// Drops the constants of `and` and `or`, or lets one settle the result.
+/// Drops the constants of `and` and `or`, or lets one decide the result.
 fn prune_conditions(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     let (operands, decisive) = (form.children(), form.opcode() == op::OR);
     if !matches!(form.opcode(), op::AND | op::OR) {
         return Ok(None);
     }
     let decides = |operand: &Node| is_value(operand) && operand.is_truthy() == decisive;
-    let settled = operands.iter().position(decides);
-    let open = operands[..settled.unwrap_or(operands.len())].iter().filter(|operand| !is_value(operand));
-    let kept: Items = open.clone().chain(settled.map(|position| &operands[position])).cloned().collect();
+    let decider = operands.iter().position(decides);
+    let open = operands[..decider.unwrap_or(operands.len())].iter().filter(|operand| !is_value(operand));
+    let kept: Items = open.clone().chain(decider.map(|position| &operands[position])).cloned().collect();
     Ok(if operands.is_empty() {
         Some(Node::NULL)
-    } else if settled.is_some() && open.clone().all(is_harmless) {
+    } else if decider.is_some() && open.clone().all(is_harmless) {
         Some(Node::bool(decisive))
     } else if kept.is_empty() {
         Some(Node::bool(!decisive))

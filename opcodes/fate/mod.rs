@@ -5,6 +5,7 @@ mod pointers;
 
 use super::collections::{order, position};
 use super::prelude::*;
+use crate::budget::ledger;
 use crate::diagnostic::{Diagnostic, Warning};
 use crate::error::{Error, ErrorKind};
 use crate::permissions::Permissions;
@@ -38,6 +39,7 @@ pub(super) const FAMILY: Family = Family {
 
 /// A message after its place in the Fate source, which is a string that the lowering wrote.
 fn located(message: &str, place: &Node) -> Diagnostic {
+    ledger::note_work(place.content_bytes() / size_of::<Node>());
     let mut diagnostic = Diagnostic::new(message);
     if let Some(place) = place.as_str() {
         diagnostic.message = format!("{place}: {}", diagnostic.message);
@@ -51,7 +53,9 @@ fn failure(message: &str, place: &Node) -> Error {
 }
 
 fn message(machine: &mut Machine, code: &Node) -> Eval<String> {
-    Ok(String::from_utf8_lossy(machine.string(code)?.as_bytes().unwrap_or_default()).into_owned())
+    let text = machine.string(code)?;
+    machine.reserve_bytes(text.content_bytes())?;
+    Ok(String::from_utf8_lossy(text.as_bytes().unwrap_or_default()).into_owned())
 }
 
 fn fail(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -107,7 +111,6 @@ fn text(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 fn number(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (text, is_float) = (message(machine, operands.at(0))?, machine.truth(operands.at(1))?);
-    machine.work(text.len() / size_of::<Node>())?;
     let is_allowed = |byte: u8| byte.is_ascii_digit() || b"+-".contains(&byte) || (is_float && b".eE".contains(&byte));
     text.parse().ok().filter(|_| text.bytes().all(is_allowed)).map(Node::number).ok_or_else(|| {
         failure(&format!("`{text}` is not {}", if is_float { "a float" } else { "an int" }), operands.at(2))

@@ -16,6 +16,7 @@ const FREED: &str = "$freed";
 /// The place and its value, or an error that says why there is none.
 fn follow(machine: &mut Machine, pointer: Node, at: &Node) -> Eval<(Place, Node)> {
     machine.work(pointer.children().len())?;
+    machine.pay_for_keys(pointer.children())?;
     let start = Place::of(pointer).and_then(|place| Some((machine.variable(place.name())?, place)));
     let (variable, place) = start.ok_or_else(|| failure("this pointer points nowhere", at))?;
     let mut node = &variable;

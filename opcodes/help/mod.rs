@@ -19,9 +19,9 @@ const GUIDES: [(&str, &str); 2] =
 
 fn help(machine: &mut Machine, operands: &[Node]) -> Eval {
     let topic = machine.operand(operands.at(0))?;
-    let answer = topic.as_str().and_then(answer).unwrap_or_else(topics);
     // Every answer comes from reading a page or so.
-    machine.work(1 << 10).map(|()| answer)
+    machine.work((1 << 10) + topic.content_bytes() / size_of::<Node>())?;
+    Ok(topic.as_str().and_then(answer).unwrap_or_else(topics))
 }
 
 fn answer(topic: &str) -> Option<Node> {

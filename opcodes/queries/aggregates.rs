@@ -78,16 +78,20 @@ fn masses<'a>(run: &mut Run, condition: &'a Condition) -> Eval<Vec<(&'a Node, f6
         });
         masses[place].1 += weight_of(condition.weights, row);
     }
-    run.machine.reserve(masses.iter().map(|(value, _)| 2 + value.children().len()).sum())?;
+    run.machine.reserve(2 * masses.len())?;
     Ok(masses)
 }
 
 pub(super) fn value_masses(run: &mut Run, condition: &Condition) -> Outcome {
-    let masses = masses(run, condition)?.into_iter();
-    Ok(Some(Node::from_entries(masses.map(|(value, mass)| (value.clone(), Node::number(mass))))))
+    let masses = masses(run, condition)?;
+    run.machine.reserve_keys(masses.iter().map(|&(value, _)| value))?;
+    Ok(Some(Node::from_entries(masses.into_iter().map(|(value, mass)| (value.clone(), Node::number(mass))))))
 }
 
 pub(super) fn mode(run: &mut Run, condition: &Condition) -> Outcome {
-    let masses = masses(run, condition)?.into_iter().filter(|(value, _)| !value.is_null());
-    Ok(Some(statistics::mode(masses).cloned().unwrap_or_default()))
+    // The values are distinct already, so they are told apart by position and never hashed.
+    let masses = masses(run, condition)?;
+    let known = masses.iter().enumerate().filter(|(_, (value, _))| !value.is_null());
+    let winner = statistics::mode(known.map(|(position, &(_, mass))| (position, mass)));
+    Ok(Some(winner.map(|position| masses[position].0.clone()).unwrap_or_default()))
 }

@@ -97,6 +97,7 @@ fn each_held_out(run: &mut Run, condition: &Condition, score: fn(f64, f64) -> f6
         return Ok(None);
     }
     let baseline = Baseline::new(run, condition, neighbourhoods)?;
+    run.machine.reserve_bytes(run.ids.len() * size_of::<Vec<usize>>())?;
     let mut dependants = vec![Vec::new(); run.ids.len()];
     for (position, member) in baseline.members.iter().enumerate() {
         // As in Amalgam, this leaves out the neighbours that were added to get past a crowd of duplicates.

@@ -122,6 +122,7 @@ pub(super) fn cumulative_weights(run: &mut Run, condition: &Condition) -> Outcom
         return Ok(None);
     }
     let subjects = subjects(run, condition);
+    run.machine.reserve(run.ids.len())?;
     let mut totals = vec![0.0; run.ids.len()];
     for (&subject, neighbours) in subjects.iter().zip(neighbourhoods.of_each(run, condition, &subjects)?) {
         // Neighbours of infinite value share all the weight evenly.

@@ -15,7 +15,7 @@ use crate::opcodes::prelude::*;
 const EXISTS: Opcode = Opcode::known("query_exists");
 const NOT_EXISTS: Opcode = Opcode::known("query_not_exists");
 
-/// The answer to the whole query, if this condition settles it.
+/// The answer to the whole query, if this condition gives it.
 pub(super) type Outcome = Eval<Option<Node>>;
 
 pub(crate) struct Run<'a> {
@@ -256,7 +256,9 @@ impl Run<'_> {
             [] => Node::NULL,
             _ => Node::from_entries(shown.iter().map(|&(label, column)| (label.clone(), column.values()[row].clone()))),
         };
-        Ok(Node::from_entries(rows.iter().map(|row| (ids[row].clone(), record(row)))))
+        // Each record copies the labels that are containers, so the budget looks on between them.
+        let entries = rows.iter().map(|row| machine.work(0).map(|()| (ids[row].clone(), record(row))));
+        entries.collect::<Eval<Vec<_>>>().map(Node::from_entries)
     }
 
     /// An assoc of a number for each of some entities, or the sorted lists that the condition asks for.

@@ -10,6 +10,9 @@ use crate::opcodes::crypto;
 use crate::opcodes::prelude::*;
 use crate::permissions::Permissions;
 
+/// About what it takes to ask the operating system something.
+const STEPS_PER_COMMAND: usize = 64;
+
 /// Gets the value of the parameter, which is null if there is none.
 type Command = fn(&mut Machine, &Node) -> Eval;
 
@@ -23,7 +26,9 @@ fn command_named(name: &[u8]) -> Option<(Permissions, Command)> {
         b"cwd" => (Permissions::ENVIRONMENT, working_directory),
         b"os" => (Permissions::ENVIRONMENT, |_, _| Ok(operating_system().into())),
         b"est_mem_used" => (Permissions::ENVIRONMENT, |machine, _| Ok(machine.memory_used().into())),
-        b"est_mem_reserved" => (Permissions::ENVIRONMENT, |machine, _| Ok(machine.memory_reserved().into())),
+        b"est_mem_reserved" => {
+            (Permissions::ENVIRONMENT, |machine, _| runtime::memory_reserved(machine).map(Node::from))
+        }
         b"mem_diagnostics" => (Permissions::ENVIRONMENT, runtime::memory_diagnostics),
         b"debugging_info" => (Permissions::ENVIRONMENT, |_, _| Ok([false, false].into_iter().collect())),
         b"built_in_data" => {
@@ -47,6 +52,7 @@ pub(super) fn system(machine: &mut Machine, operands: &[Node]) -> Eval {
     match name.as_bytes().and_then(command_named) {
         Some((needed, command)) if machine.may(needed) => {
             let parameter = machine.operand(operands.at(1))?;
+            machine.work(STEPS_PER_COMMAND + parameter.content_bytes() / size_of::<Node>())?;
             command(machine, &parameter)
         }
         _ => Ok(Node::NULL),

@@ -8,6 +8,10 @@ use crate::data::Version;
 use crate::node::Notes;
 use crate::opcodes::prelude::*;
 
+/// The operating system tells of memory and of cores in files, which take this long to read.
+const STEPS_PER_STATUS_FILE: usize = 1000;
+const STEPS_PER_NEW_THREAD: usize = 1000;
+
 /// Counted nodes need no collector. Hosts still set its parameters, and expect to read them back.
 static COLLECTOR_SETTINGS: Mutex<[(&str, f64); 5]> = Mutex::new([
     ("min_gc_nodes_threshold", 64.0),
@@ -34,18 +38,24 @@ pub(super) fn version_compatible(machine: &mut Machine, version: &Node) -> Eval 
 }
 
 pub(super) fn threads(machine: &mut Machine, _: &Node) -> Eval {
+    machine.work(if machine.world.threads == 0 { STEPS_PER_STATUS_FILE } else { 0 })?;
     Ok(machine.world.thread_count().into())
 }
 
 pub(super) fn set_threads(machine: &mut Machine, count: &Node) -> Eval {
     if let count @ 0.0.. = count.to_number() {
         Arc::make_mut(&mut machine.world).threads = count as usize;
+        machine.work(machine.world.thread_count() * STEPS_PER_NEW_THREAD)?;
     }
     threads(machine, count)
 }
 
+pub(super) fn memory_reserved(machine: &mut Machine) -> Eval<usize> {
+    machine.work(STEPS_PER_STATUS_FILE).map(|()| machine.memory_reserved())
+}
+
 pub(super) fn memory_diagnostics(machine: &mut Machine, _: &Node) -> Eval {
-    let (used, reserved) = (machine.memory_used(), machine.memory_reserved());
+    let (used, reserved) = (machine.memory_used(), memory_reserved(machine)?);
     Ok(Node::text(format!("{used} bytes in values, {reserved} bytes in the process\n")))
 }
 

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 
 use super::{Node, Value, write_number};
+use crate::budget::ledger;
 
-/// Room for the exact digits of any number. The bound keeps reading a string as a number to one step.
+/// Room for the exact digits of any number. Nothing longer is read, so that no budget is overrun by much.
 const LONGEST_NUMBER: usize = 1100;
 
 impl Node {
@@ -66,6 +67,7 @@ pub(crate) fn number_in(bytes: &[u8]) -> Option<f64> {
     if bytes.len() > LONGEST_NUMBER {
         return None;
     }
+    ledger::note_work(bytes.len() / 4);
     let text = str::from_utf8(bytes).ok().filter(|text| !text.starts_with('+'))?;
     let value: f64 = text.parse().ok()?;
     let overflowed = value.is_infinite() && bytes.iter().any(u8::is_ascii_digit);

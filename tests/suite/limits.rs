@@ -211,3 +211,54 @@ fn names_that_code_makes_are_freed() {
         assert_eq!(eval(&[], &code), format!("[{} .true]\n", 2 * rounds), "{name} in {binding}");
     }
 }
+
+#[test]
+fn work_on_long_strings_deep_trees_and_large_keys_is_counted() {
+    let operands = |size: usize| {
+        let code = format!(
+            r#"(let {{text (apply "concat" (range (lambda "00000000000000000000000000000001") 1 {size} 1)) list (range 1 {size})}} {{
+                text text twin (concat "0" (tail text)) list list
+                symbol (set_type text "symbol") other (set_type (concat text "b") "symbol")
+                deep (reduce (lambda [(previous_result 1)]) list) keyed (associate text 1) digits (substr text 0 1000)
+            }})"#
+        );
+        Engine::new().eval(&code.parse().unwrap()).unwrap()
+    };
+    let (small, large) = (operands(2), operands(20_000));
+    for step in [
+        "(fate:compare symbol other)",
+        "(help text)",
+        "(range (lambda (+ digits)) 1 30 1)",
+        "(system \"version\" text)",
+        "(commonality text twin {nominal_strings .false})",
+        "(mutate 1 0 keyed)",
+        "(generalized_distance [1] [1] 1 1 .null .null [list])",
+        "(list:pop_left! [\"keyed\" list])",
+        "(call (lambda (fate:fail text)) {text text} {max_node_operations 0 max_node_allocations 0})",
+        // The call is stopped at once, and its caller pays for what it had done by then.
+        "(call (lambda (mutate [[] deep] 1 .null {replace_element_with_copy 1})) {deep deep} {max_node_operations 30})",
+    ] {
+        let code: Node = format!("(let operands (range (lambda (seq {step} 0)) 1 100 1))").parse().unwrap();
+        let verdict = |operands: &Node| {
+            Engine::new().set("operands", operands.clone()).set_max_steps(200_000).eval(&code).err().map(|it| it.kind())
+        };
+        assert_eq!([verdict(&small), verdict(&large)], [None, Some(ErrorKind::Steps)], "{step}");
+    }
+}
+
+#[test]
+fn asking_the_system_is_counted() {
+    for command in ["\"get_max_num_threads\"", "\"est_mem_reserved\"", "\"set_max_num_threads\" 1000"] {
+        let found = eval(&["--max-node-operations", "10000"], &format!("(range (lambda (system {command})) 1 100 1)"));
+        assert!(found.contains("the limit of 30000 steps"), "{command}");
+    }
+}
+
+#[test]
+fn a_query_copies_large_keys_within_the_limit_on_memory() {
+    let code = r#"(let {big (range 1 20000)}
+        (range (lambda (create_entities {x [(current_index 2) big]})) 1 200 1)
+        (size (compute_on_contained_entities (query_value_masses "x"))))"#;
+    let error = Engine::new().set_max_memory(8 << 20).eval(&code.parse().unwrap()).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Memory);
+}

@@ -134,7 +134,7 @@ impl Space<'_> {
         let mut next = tiles.start;
         while next < tiles.end {
             let words = &candidates.words()[..tiles.end.min(next + TILES_AT_ONCE)];
-            machine.work((words.len() - next) * search.bounds.len())?;
+            machine.work((words.len() - next) * search.bounds.len().max(1))?;
             while next < words.len() {
                 next = bounds::scan(&search.bounds, words, next, search.limit, batch, &mut survivors);
                 if survivors.len() >= batch || next == tiles.end {

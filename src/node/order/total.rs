@@ -111,7 +111,7 @@ struct Comparison<'a> {
 
 impl Comparison<'_> {
     fn nodes(&mut self, a: &Node, b: &Node) -> Result<Ordering> {
-        (self.work)(1 + a.as_bytes().map_or(0, <[u8]>::len) / BYTES_PER_STEP)?;
+        (self.work)(1 + a.as_key().as_bytes().map_or(0, <[u8]>::len) / BYTES_PER_STEP)?;
         if a.bits() == b.bits() {
             return Ok(Ordering::Equal);
         }
