@@ -77,6 +77,8 @@ char *GetJSONPtrFromLabel(const char *handle, const char *label);
 /* Runs a label's code, with the entries of a JSON object as its variables. */
 char *ExecuteEntityJsonPtr(const char *handle, const char *label, const char *json);
 AmlgLogged ExecuteEntityJsonPtrLogged(const char *handle, const char *label, const char *json);
+/* Runs a label's code with no variables, and drops the result. */
+void ExecuteEntity(const char *handle, const char *label);
 /* Evaluates Amalgam code as the entity, so private labels are in reach. */
 char *EvalOnEntity(const char *handle, const char *code);
 /* Sets or adds a label, even a private one. Text that is not JSON changes nothing. */
@@ -91,6 +93,13 @@ size_t GetMaxNumThreads(void);
 void SetMaxNumThreads(size_t threads);
 /* How many calls are evaluating code, and at least 1. */
 size_t GetNumActiveThreads(void);
+
+/* The functions of these names without `Wide`, with the result decoded from UTF-8. Arguments stay UTF-8.
+ * Cast the result to `char *` for DeleteString. */
+wchar_t *GetJSONPtrFromLabelWide(const char *handle, const char *label);
+wchar_t *ExecuteEntityJsonPtrWide(const char *handle, const char *label, const char *json);
+wchar_t *GetVersionStringWide(void);
+wchar_t *GetConcurrencyTypeStringWide(void);
 
 /* These settings are kept and read back, and change nothing else. */
 bool IsSBFDataStoreEnabled(void);

@@ -97,6 +97,23 @@ pub(crate) struct Block<T>(*mut T);
 /// A string for the caller. It is null only if there was no memory for it.
 pub(crate) type Reply = Block<u8>;
 
+/// Like a [`Reply`], in C's `wchar_t`.
+#[cfg(not(windows))]
+pub(crate) type WideReply = Block<u32>;
+#[cfg(windows)]
+pub(crate) type WideReply = Block<u16>;
+
+impl Reply {
+    /// Decodes UTF-8. Any other byte becomes U+FFFD.
+    pub(crate) fn widen(self) -> WideReply {
+        let text = Text(self.0.cast_const().cast(), PhantomData).to_string();
+        #[cfg(not(windows))]
+        return Block::of(text.chars().map(u32::from).collect());
+        #[cfg(windows)]
+        return Block::of(text.encode_utf16().collect());
+    }
+}
+
 impl<T> Block<T> {
     pub(crate) const NULL: Block<T> = Block(ptr::null_mut());
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use engine::{Engine, Node, Permissions};
 
-use crate::boundary::{Block, Outcome, Reply, Text, complain, or_default};
+use crate::boundary::{Block, Outcome, Reply, Text, WideReply, complain, or_default};
 use crate::handles::{find, lookup, new_engine};
 
 /// Reading and writing JSON changes nothing in an engine, so all calls share one.
@@ -64,6 +64,11 @@ pub(crate) extern "C" fn GetJSONPtrFromLabel(handle: Text, label: Text) -> Reply
 }
 
 #[unsafe(no_mangle)]
+pub(crate) extern "C" fn GetJSONPtrFromLabelWide(handle: Text, label: Text) -> WideReply {
+    GetJSONPtrFromLabel(handle, label).widen()
+}
+
+#[unsafe(no_mangle)]
 pub(crate) extern "C" fn SetJSONToLabel(handle: Text, label: Text, json: Text) {
     or_default(|| Ok(find(handle)?.set(label.bytes(), CONVERTER.parse_json(json.bytes())?)?))
 }
@@ -71,6 +76,16 @@ pub(crate) extern "C" fn SetJSONToLabel(handle: Text, label: Text, json: Text) {
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn ExecuteEntityJsonPtr(handle: Text, label: Text, json: Text) -> Reply {
     or_default(|| running(|| to_json(&find(handle)?.call(label.bytes(), optional_json(json))?)))
+}
+
+#[unsafe(no_mangle)]
+pub(crate) extern "C" fn ExecuteEntityJsonPtrWide(handle: Text, label: Text, json: Text) -> WideReply {
+    ExecuteEntityJsonPtr(handle, label, json).widen()
+}
+
+#[unsafe(no_mangle)]
+pub(crate) extern "C" fn ExecuteEntity(handle: Text, label: Text) {
+    or_default(|| running(|| Ok(find(handle)?.call(label.bytes(), ()).map(drop)?)))
 }
 
 #[unsafe(no_mangle)]

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::mem::MaybeUninit;
+use std::path::PathBuf;
 
 use engine::{Compat, Engine, Entity};
 use parking_lot::RwLock;
@@ -38,7 +39,12 @@ pub(crate) struct Logs<'a> {
 /// Gives an entity a handle, in place of any other entity that had it.
 pub(crate) fn register(handle: Text, entity: &Entity, logs: Logs) -> Outcome<()> {
     let create = |name: Text| {
-        name.path().map(File::create).transpose().map_err(|error| Failure(format!("cannot write {name}: {error}")))
+        // Emptying a descriptor such as /dev/stdout would empty the file that the shell has sent it to.
+        let open = |path: PathBuf| match path.starts_with("/dev") || path.starts_with("/proc") {
+            true if path.is_symlink() => File::options().append(true).open(path),
+            _ => File::create(path),
+        };
+        name.path().map(open).transpose().map_err(|error| Failure(format!("cannot write {name}: {error}")))
     };
     let mut engine = new_engine();
     if let Some(file) = create(logs.writes)? {

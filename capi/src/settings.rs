@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use engine::Node;
 
-use crate::boundary::{Block, Outcome, Reply, Text, or_default};
+use crate::boundary::{Block, Outcome, Reply, Text, WideReply, or_default};
 use crate::calls::{apply, optional_json, string, to_json};
 use crate::handles::set_threads;
 
@@ -23,6 +23,16 @@ pub(crate) extern "C" fn GetVersionString() -> Reply {
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn GetConcurrencyTypeString() -> Reply {
     Block::of(b"MultiThreaded".into())
+}
+
+#[unsafe(no_mangle)]
+pub(crate) extern "C" fn GetVersionStringWide() -> WideReply {
+    GetVersionString().widen()
+}
+
+#[unsafe(no_mangle)]
+pub(crate) extern "C" fn GetConcurrencyTypeStringWide() -> WideReply {
+    GetConcurrencyTypeString().widen()
 }
 
 #[unsafe(no_mangle)]

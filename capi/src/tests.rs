@@ -85,6 +85,24 @@ fn labels_are_read_written_and_called() {
     assert_eq!(eval(handle, c"(sort {a 2 b 1})"), r#"{"b":1,"a":2}"#, "it follows Amalgam 83");
 }
 
+#[cfg(unix)]
+#[test]
+fn a_label_runs_without_arguments_and_wide_results_are_decoded() {
+    let read_wide = |reply: Block<u32>| -> String {
+        // SAFETY: a reply ends in zero, and nothing past that is read.
+        let units = (0..).map(|index| unsafe { reply.as_ptr().add(index).read() });
+        units.take_while(|&unit| unit != 0).map(|unit| char::from_u32(unit).unwrap()).collect()
+    };
+    let (handle, root) = (c"wide", r#"{word "é" grow (accum_to_entities {word "😀"}) echo x}"#);
+    assert!(load_bytes(handle, root.as_bytes(), c"amlg", &[]).loaded);
+    ExecuteEntity(t(handle), t(c"grow"));
+    ExecuteEntity(t(c"unknown"), t(c"grow"));
+    assert_eq!(read_wide(GetJSONPtrFromLabelWide(t(handle), t(c"word"))), r#""é😀""#);
+    assert_eq!(read_wide(ExecuteEntityJsonPtrWide(t(handle), t(c"echo"), t(cr#"{"x": "日本"}"#))), r#""日本""#);
+    assert_eq!(read_wide(GetJSONPtrFromLabelWide(t(c"unknown"), t(c"word"))), "");
+    assert_eq!([GetVersionStringWide(), GetConcurrencyTypeStringWide()].map(read_wide), ["83.0.5", "MultiThreaded"]);
+}
+
 #[test]
 fn a_failed_call_gives_nothing_and_harms_nothing() {
     let handle = c"failures";
@@ -232,5 +250,5 @@ fn the_header_declares_exactly_what_is_exported() {
         .collect();
     declared.sort();
     exported.sort();
-    assert_eq!((declared.len(), &declared), (26, &exported));
+    assert_eq!((declared.len(), &declared), (31, &exported));
 }

@@ -34,7 +34,7 @@ pub(super) fn run_shell(machine: &mut Machine, command: &Node) -> Eval {
     let Ok(mut child) = Command::new(shell).arg(flag).arg(path_of(&command)).stdout(Stdio::piped()).spawn() else {
         return Ok(Node::NULL);
     };
-    let printed = child.stdout.take().map(|output| machine.read_to_end(output, 0)).transpose();
+    let printed = child.stdout.take().map(|output| crate::data::disk::read_to_end(machine, output, 0)).transpose();
     if printed.is_err() {
         let _ = child.kill();
     }

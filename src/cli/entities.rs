@@ -58,12 +58,19 @@ impl EntityOptions {
     }
 }
 
-fn create(path: &Path) -> Result<File, Failure> {
-    File::create(path).map_err(|error| Failure::Report(format!("error: cannot write {}: {error}", path.display())))
+/// A descriptor is added to: opening it afresh would empty the file that the shell has sent it to.
+fn create(path: &Path) -> Result<Box<dyn Write + Send>, Failure> {
+    let file = match path.to_str() {
+        Some("/dev/stdout" | "/dev/fd/1") => return Ok(Box::new(io::stdout())),
+        Some("/dev/stderr" | "/dev/fd/2") => return Ok(Box::new(io::stderr())),
+        _ if path.starts_with("/dev/fd") || path.starts_with("/proc") => File::options().append(true).open(path),
+        _ => File::create(path),
+    };
+    Ok(Box::new(file.map_err(|error| Failure::Report(format!("error: cannot write {}: {error}", path.display())))?))
 }
 
 struct Tee<W> {
-    log: Option<BufWriter<File>>,
+    log: Option<BufWriter<Box<dyn Write + Send>>>,
     console: Option<W>,
 }
 

@@ -192,9 +192,7 @@ impl Machine {
     }
 
     fn read_whole(&mut self, path: &Path) -> Eval<Vec<u8>> {
-        let file = File::open(path).map_err(|error| failure("load", path, error))?;
-        let length = file.metadata().map_or(0, |metadata| metadata.len());
-        self.read_to_end(file, length.try_into().unwrap_or(usize::MAX))?.map_err(|error| failure("load", path, error))
+        disk::read(self, path)?.map_err(|error| failure("load", path, error))
     }
 
     /// Runs something that gives `None` after a warning, and makes that warning an error.

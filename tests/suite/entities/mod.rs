@@ -2,6 +2,8 @@
 
 mod api;
 mod command;
+#[cfg(unix)]
+mod disk;
 mod formats;
 mod persistence;
 
