@@ -42,7 +42,7 @@ void DeleteString(char *block);
 
 /* Loads an entity, which has no permissions. Without `ids` it replaces any entity that has the handle.
  * With them it goes at that path, or under a made-up id in an entity that is already there.
- * With `persist`, every later change is written to the file. */
+ * With `persist`, every later change is written to the file, and no other entity may persist to it. */
 AmlgStatus LoadEntity(const char *handle, const char *file, const char *format, bool persist,
                       const char *parameters, const char *write_log, const char *print_log,
                       const char **ids, size_t id_count);

@@ -1,6 +1,7 @@
 //! Loading, copying and storing entities.
 
 use std::mem::MaybeUninit;
+use std::path::Path;
 
 use engine::{Engine, Entity, Permissions, Storage};
 
@@ -63,6 +64,12 @@ fn version_of(entity: &Entity) -> String {
     entity.version().unwrap_or_default().into()
 }
 
+/// The entity that is about to lose this handle, if it persists to this file and so must let go of it first.
+fn holder(handle: Text, file: &Path) -> Option<Entity> {
+    let file = file.canonicalize().ok()?;
+    lookup(handle).filter(|old| old.persistent_path().is_some_and(|held| held.canonicalize().ok() == Some(file)))
+}
+
 fn load_on_top(handle: Text, logs: Logs, entity: &Entity) -> Outcome<Loaded> {
     register(handle, entity, logs)?;
     Ok(Loaded { version: version_of(entity), path: Vec::new() })
@@ -99,12 +106,18 @@ pub(crate) unsafe extern "C" fn LoadEntity(
     Status::of(|| {
         let (file, storage) = (file.path().unwrap_or_default(), storage(format, parameters));
         if ids.is_empty() {
+            if persist && let Some(old) = holder(handle, &file) {
+                // An entity that stays, because the load fails, must stay persistent.
+                loader().load_entity(&file, &storage)?;
+                old.end_persistence()?;
+            }
             let entity = loader().load_entity(file, &storage.persistent(persist))?;
             return load_on_top(handle, Logs { writes: write_log, prints: print_log }, &entity);
         }
+        let storage = storage.persistent(persist);
         let (placed, loaded) = load_within(handle, ids, || loader().load_entity(&file, &storage))?;
         if persist {
-            placed.store(file, &storage.persistent(true))?;
+            placed.store(file, &storage)?;
         }
         Ok(loaded)
     })
@@ -157,7 +170,9 @@ pub(crate) extern "C" fn CloneEntity(
     or_default(|| {
         let copy = find(handle)?.with_engine(&new_engine()).duplicate()?;
         if persist {
-            copy.store(file.path().unwrap_or_default(), &storage(format, parameters).persistent(true))?;
+            let file = file.path().unwrap_or_default();
+            holder(new_handle, &file).map(|old| old.end_persistence()).transpose()?;
+            copy.store(file, &storage(format, parameters).persistent(true))?;
         }
         register(new_handle, &copy, Logs { writes: write_log, prints: print_log }).map(|()| true)
     })

@@ -161,6 +161,7 @@ fn a_persistent_file_follows_its_entity_to_the_end() {
     call(handle, c"add", cr#"{"by": 1}"#);
     assert!(load_file(handle, &file, true).loaded);
     call(handle, c"add", cr#"{"by": 2}"#);
+    assert!(read(&load_file(c"rival", &file, true).message).contains("locked by another"));
     assert!(load_file(c"reader", &file, false).loaded);
     assert_eq!(get(c"reader", c"count"), "3");
 

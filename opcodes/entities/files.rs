@@ -10,8 +10,8 @@ pub(super) fn load(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (path, persists) = (machine.operand(operands.at(1))?, persists == Some(true));
     let destination = machine.destination_at(&path)?.filter(|_| !persists || machine.may(Permissions::STORE));
     let Some(destination) = destination else { return Ok(Node::NULL) };
-    let placed = machine.load_entity(&file).and_then(|loaded| {
-        machine.edit(|editor| editor.insert_loaded(destination, &loaded, persists.then_some(&file)))?
+    let placed = machine.load_entity(&file, persists).and_then(|(loaded, persistence)| {
+        machine.edit(|editor| Ok(editor.insert_loaded(destination, &loaded.entity, persistence)))?
     });
     Ok(machine.excusing(placed)?.unwrap_or_default())
 }
@@ -20,7 +20,9 @@ pub(super) fn store(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some((file, persists)) = read_file_operands(machine, operands)? else { return Ok(Node::NULL) };
     let Some(path) = operands.get(1) else { return Ok(Node::NULL) };
     let Some(entity) = machine.find_entity(path)? else { return Ok(Node::NULL) };
-    let stored = machine.edit(|editor| editor.store(&entity, &file, persists))?;
+    // The path may lead to where the script prints.
+    machine.world.output.flush()?;
+    let stored = machine.edit(|editor| Ok(editor.store(&entity, &file, persists)))?;
     Ok(Node::bool(machine.excusing(stored)?.is_some()))
 }
 

@@ -19,7 +19,7 @@ pub(super) fn create(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 pub(super) fn clone(machine: &mut Machine, operands: &[Node]) -> Eval {
     transfer(machine, operands, |machine, source, destination| {
-        let copy = machine.duplicate(source)?;
+        let copy = source.duplicate(machine)?;
         machine.edit(|editor| editor.insert(destination, &copy, Seeds::Keep))
     })
 }

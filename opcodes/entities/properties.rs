@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::optional_path;
-use crate::entity::{is_private, visible_label};
+use crate::entity::{is_private, permissions_assoc, visible_label};
 use crate::node::Notes;
 use crate::opcodes::prelude::*;
 use crate::permissions::Permissions;
@@ -19,7 +19,7 @@ pub(super) fn annotations(machine: &mut Machine, operands: &[Node]) -> Eval {
 fn describe(machine: &mut Machine, operands: &[Node], part: fn(&Notes) -> &Node) -> Eval {
     let (label, is_deep) = (machine.string(operands.at(1))?, machine.truth(operands.at(2))?);
     let Some(root) = machine.find_entity(operands.at(0))?.map(|entity| entity.root()) else { return Ok(Node::NULL) };
-    let note = |node: &Node| Node::text(part(node.notes()).as_bytes().unwrap_or_default());
+    let note = |node: &Node| Some(part(node.notes())).filter(|note| !note.is_null()).cloned().unwrap_or(Node::text(""));
     let is_whole = label.as_bytes().is_none_or(<[u8]>::is_empty);
     let Some(node) = (if is_whole { Some(&root) } else { visible_label(&root, &label, false) }) else {
         return Ok(Node::NULL);
@@ -61,7 +61,10 @@ pub(super) fn set_seed(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn permissions(machine: &mut Machine, operands: &[Node]) -> Eval {
-    Ok(machine.find_entity(operands.at(0))?.map(|entity| entity.permissions_assoc()).unwrap_or_default())
+    Ok(machine
+        .find_entity(operands.at(0))?
+        .map(|entity| permissions_assoc(entity.permissions.get()))
+        .unwrap_or_default())
 }
 
 pub(super) fn set_permissions(machine: &mut Machine, operands: &[Node]) -> Eval {

@@ -206,7 +206,7 @@ impl Merger {
                         descend(|| self.merge(machine, &child, &partner))?
                     } else {
                         let side = self.how.choose(machine);
-                        machine.duplicate([&child, &partner][side])?
+                        [&child, &partner][side].duplicate(machine)?
                     })
                 }
                 None => self.keep(machine, 0, &child)?,
@@ -220,7 +220,7 @@ impl Merger {
     }
 
     fn keep(&self, machine: &mut Machine, side: Side, entity: &Arc<Entity>) -> Eval<Option<Arc<Entity>>> {
-        self.how.keeps(machine, side).then(|| machine.duplicate(entity)).transpose()
+        self.how.keeps(machine, side).then(|| entity.duplicate(machine)).transpose()
     }
 }
 

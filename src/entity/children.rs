@@ -1,6 +1,7 @@
 //! The entities in a container, and the hook by which a cache of their labels stays up to date.
 
 use std::any::Any;
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexMap;
@@ -72,9 +73,25 @@ impl Children {
         self.note([Stale { position, label: None }]);
     }
 
-    pub(super) fn remove(&mut self, id: &Node) {
-        if let Some((position, ..)) = self.by_id.swap_remove_full(id) {
-            self.note([Stale { position, label: None }]);
+    /// Gives the position that the entity had.
+    pub(super) fn remove(&mut self, id: &Node) -> Option<usize> {
+        let (position, ..) = self.by_id.swap_remove_full(id)?;
+        self.note([Stale { position, label: None }]);
+        Some(position)
+    }
+
+    /// Shares out the positions of these entities anew: to each the one that it asks for, if that is among
+    /// them, and the rest in order.
+    pub(super) fn arrange(&mut self, wishes: &[(Node, Option<usize>)]) {
+        let mut free: BTreeSet<usize> = wishes.iter().filter_map(|(id, _)| self.position(id)).collect();
+        let granted: Vec<_> = wishes.iter().map(|(_, wish)| wish.filter(|wish| free.remove(wish))).collect();
+        for ((id, _), granted) in wishes.iter().zip(granted) {
+            if let Some((from, to)) = self.position(id).zip(granted.or_else(|| free.pop_first()))
+                && from != to
+            {
+                self.by_id.swap_indices(from, to);
+                self.note([from, to].map(|position| Stale { position, label: None }));
+            }
         }
     }
 

@@ -50,21 +50,22 @@ pub(crate) fn opening(entity: &Entity, with_version: bool, with_seed: bool) -> V
 /// A form that builds each entity within, with its depth. Shallower ones come first.
 pub(crate) fn creations(entity: &Arc<Entity>, with_seeds: bool) -> impl Iterator<Item = (usize, Node)> + use<> {
     entity.walk().skip(1).map(move |(ids, member)| {
-        let depth = ids.len();
-        let path = Node::form(op::APPEND, [new_entity(), path_of(ids)]);
-        let creation = Node::form(op::CREATE_ENTITIES, [path, quote(member.root())]);
-        (depth, if with_seeds { seeding(Node::form(op::FIRST, [creation]), &member) } else { creation })
+        (ids.len(), creation(Node::form(op::APPEND, [new_entity(), path_of(ids)]), &member, with_seeds))
     })
 }
 
-/// The id path, the root and the seed, if this is a form that [`creations`] gives with seeds.
+/// A form that builds one entity, without those in it.
+pub(super) fn creation(path: Node, entity: &Entity, with_seed: bool) -> Node {
+    let creation = Node::form(op::CREATE_ENTITIES, [path, quote(entity.root())]);
+    if with_seed { seeding(Node::form(op::FIRST, [creation]), entity) } else { creation }
+}
+
+/// The code for the id path, the root and the seed, if this is a form that [`creation`] gives with a seed.
 pub(crate) fn seeded_creation(form: &Node) -> Option<(&Node, &Node, &[u8])> {
     let [created, seed] = form.operands_of(op::SET_ENTITY_RAND_SEED)? else { return None };
     let [creation] = created.operands_of(op::FIRST)? else { return None };
     let [path, root] = creation.operands_of(op::CREATE_ENTITIES)? else { return None };
-    let [top, ids] = path.operands_of(op::APPEND)? else { return None };
-    let is_plain = top.bits() == new_entity().bits() && ids.as_steps().iter().all(|id| id.as_bytes().is_some());
-    is_plain.then_some((ids, root.quoted()?, seed.as_bytes()?))
+    Some((path, root.quoted()?, seed.as_bytes()?))
 }
 
 fn seeding(path: Node, entity: &Entity) -> Node {

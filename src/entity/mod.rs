@@ -10,38 +10,39 @@ mod children;
 pub(crate) mod columns;
 mod edit;
 pub(crate) mod flatten;
+mod lifecycle;
+mod order;
 mod path;
 mod persist;
-mod place;
 pub(crate) mod storage;
-mod visit;
 mod watch;
 
 use std::borrow::Cow;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
-pub(crate) use change::{Change, as_code, quote};
+pub(crate) use change::{PrivateChange, as_code, quote};
 pub(crate) use children::Children;
-pub(crate) use edit::{Editor, Tree};
+pub(crate) use edit::{Caller, Editor, Tree};
+pub(crate) use lifecycle::Seeds;
+pub(crate) use order::Placements;
 pub(crate) use path::{Destination, path_of};
-pub(crate) use place::Seeds;
-pub(crate) use visit::LabelCache;
 pub(crate) use watch::{Quota, Watches, WriteLog};
 
-use crate::budget::ledger;
-use crate::eval::{Eval, Machine, Random};
+use crate::budget::{Budget, ledger};
+use crate::error::Result;
 use crate::node::{Branch, Node};
 use crate::permissions::{PermissionCell, Permissions};
+use crate::random::Random;
 
 /// What an entity is charged beside its root: itself, its counts and its place in its container.
 const CHARGED_BYTES: usize = size_of::<Entity>() + size_of::<[usize; 8]>();
 
 pub(crate) struct Entity {
     state: RwLock<State>,
-    /// Counts the changes to the root.
     version: AtomicU64,
     /// How many calls into this entity are under way.
     calls: AtomicU32,
@@ -113,23 +114,28 @@ impl Entity {
         self
     }
 
-    /// A stream for one run of code, which moves the entity's own on.
-    pub(crate) fn fork_random(&self) -> Random {
-        self.random.lock().fork()
-    }
-
-    /// Takes a stream that follows from the id and from the container's, which stays as it is.
-    pub(crate) fn seed_from_container(&self) {
-        if let Some(container) = self.container() {
-            let seed = [self.id().as_bytes().unwrap_or_default(), &container.random().to_seed(), &[0]].concat();
-            self.seed(Random::from_seed(&seed));
+    /// Random bits, which move the entity's stream on. For a concurrent task they move the task's own instead,
+    /// or the order in which tasks ran would decide which got what.
+    pub(crate) fn draw(&self, task: Option<&mut Random>) -> u64 {
+        match task {
+            Some(task) => self.random().bits() ^ task.bits(),
+            None => self.random.lock().bits(),
         }
     }
 
-    /// The permissions as scripts see them.
-    pub(crate) fn permissions_assoc(&self) -> Node {
-        let granted = self.permissions.get();
-        Node::from_entries(Permissions::each().map(|(name, one)| (Node::text(name), Node::bool(granted.contains(one)))))
+    /// Counts the changes to the root.
+    #[inline]
+    pub(crate) fn version(&self) -> u64 {
+        self.version.load(Acquire)
+    }
+
+    /// Runs a call into this entity, which cannot be destroyed or moved meanwhile.
+    #[inline]
+    pub(crate) fn while_called<R>(&self, run: impl FnOnce() -> R) -> R {
+        self.calls.fetch_add(1, Relaxed);
+        let result = run();
+        self.calls.fetch_sub(1, Relaxed);
+        result
     }
 
     fn address(&self) -> usize {
@@ -145,6 +151,10 @@ impl Entity {
     #[inline]
     pub(crate) fn child(&self, id: &Node) -> Option<Arc<Entity>> {
         self.children()?.get(id).cloned()
+    }
+
+    fn has_children(&self) -> bool {
+        self.children().is_some_and(|children| children.len() > 0)
     }
 
     /// Frees what queries have learned about the contained entities.
@@ -179,29 +189,22 @@ impl Entity {
                 .extend(entity.children().iter().flat_map(|children| children.iter()).map(|(_, child)| child.clone()));
             visited += 1;
         }
+        ledger::note_work(visited);
         family
     }
 
     fn take_children(&mut self) -> impl Iterator<Item = Arc<Entity>> + use<> {
         self.children.take().into_iter().flat_map(|children| children.into_inner().into_entities())
     }
-}
 
-impl Machine {
-    /// Whether the constrained calls around the running code let it change entities.
-    #[inline]
-    pub(crate) fn may_edit(&self) -> bool {
-        self.confinement.reads_entities && self.confinement.writes_entities
-    }
-
-    /// A copy of an entity's roots, ids and random streams, at every depth.
-    pub(crate) fn duplicate(&mut self, entity: &Arc<Entity>) -> Eval<Arc<Entity>> {
+    /// A copy of the roots, ids and random streams, at every depth.
+    pub(crate) fn duplicate(self: &Arc<Entity>, budget: &mut dyn Budget) -> Result<Arc<Entity>> {
         let copy_one = |original: &Entity| Entity::new(original.root()).seeded(original.random());
-        let top = copy_one(entity);
-        let mut pending = vec![(entity.clone(), top.clone())];
+        let top = copy_one(self);
+        let mut pending = vec![(self.clone(), top.clone())];
         while let Some((original, copy)) = pending.pop() {
             for (id, child) in original.contents() {
-                self.work(1)?;
+                budget.work(1)?;
                 let child_copy = copy_one(&child);
                 if child.children.get().is_some() {
                     pending.push((child, child_copy.clone()));
@@ -225,6 +228,16 @@ impl Drop for Entity {
             pending.extend(Arc::into_inner(child).iter_mut().flat_map(Entity::take_children));
         }
     }
+}
+
+/// The stream that follows from an entity's id and from its container's seed.
+fn stream_within(container: &[u8], id: &Node) -> Random {
+    Random::from_seed(&[id.as_bytes().unwrap_or_default(), container, &[0]].concat())
+}
+
+/// Permissions as scripts see them.
+pub(crate) fn permissions_assoc(granted: Permissions) -> Node {
+    Node::from_entries(Permissions::each().map(|(name, one)| (Node::text(name), Node::bool(granted.contains(one)))))
 }
 
 /// Anything but an assoc goes under the null key, where an entity keeps its main code.

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::Entity;
-use crate::eval::{Eval, Machine};
-use crate::node::{Items, Node, Value, op};
+use crate::budget::ledger;
+use crate::node::{Items, Node};
 
 /// Where a new entity goes.
 pub(crate) struct Destination {
@@ -34,18 +34,22 @@ impl Entity {
 
     /// Whether this is that entity, or is in it at any depth.
     pub(super) fn is_within(self: &Arc<Entity>, other: &Arc<Entity>) -> bool {
-        Arc::ptr_eq(self, other) || self.lineage().any(|entity| Arc::ptr_eq(&entity, other))
+        let mut levels = 0;
+        let is_within = self.lineage().inspect(|_| levels += 1).any(|entity| Arc::ptr_eq(&entity, other));
+        ledger::note_work(levels);
+        is_within
     }
 
     /// The ids that lead here from another entity, if any do.
     pub(crate) fn ids_from(self: &Arc<Entity>, start: &Entity) -> Option<Items> {
-        let (mut ids, mut entity) = (Items::new(), self.clone());
-        while entity.address() != start.address() {
-            ids.push(entity.id());
-            entity = entity.container()?;
+        let (mut ids, mut entity) = (Items::new(), Some(self.clone()));
+        while let Some(inner) = entity.take_if(|entity| entity.address() != start.address()) {
+            ids.push(inner.id());
+            entity = inner.container();
         }
+        ledger::note_work(ids.len());
         ids.reverse();
-        Some(ids)
+        entity.map(|_| ids)
     }
 
     /// This entity and all within it, shallower ones first, each with the ids that lead to it.
@@ -65,6 +69,7 @@ impl Entity {
                 (above, container) = containers.pop_front()?;
                 siblings = container.contents().into_iter();
             };
+            ledger::note_work(ids.len());
             if entity.children.get().is_some() {
                 containers.push_back((ids.clone(), entity.clone()));
             }
@@ -76,64 +81,6 @@ impl Entity {
     pub(crate) fn destination(self: &Arc<Entity>, ids: &[Node]) -> Option<Destination> {
         let (id, path) = ids.split_last().unwrap_or((Node::null(), &[]));
         Some(Destination { container: self.follow(path)?, path: path.iter().cloned().collect(), id: id.clone() })
-    }
-}
-
-impl Machine {
-    /// The strings that an id path stands for.
-    pub(crate) fn ids_of(&mut self, path: &Node) -> Eval<Items> {
-        let steps = path.operands_of(op::LIST).unwrap_or(std::slice::from_ref(path));
-        self.work(steps.len())?;
-        let mut ids = Items::new();
-        for step in steps {
-            if step.as_bytes().is_some() {
-                ids.push(step.unboxed().clone());
-            } else {
-                ids.extend(self.text_of(step)?.map(Node::text));
-            }
-        }
-        Ok(ids)
-    }
-
-    /// The entity at an id path from the one that is running.
-    #[inline]
-    pub(crate) fn entity_at(&mut self, path: &Node) -> Eval<Option<Arc<Entity>>> {
-        if !self.confinement.reads_entities {
-            return Ok(None);
-        }
-        if path.as_bytes().is_some() {
-            return Ok(self.entity.child(path.unboxed()));
-        }
-        let ids = self.ids_of(path)?;
-        Ok(self.entity.follow(&ids))
-    }
-
-    /// Evaluates an operand to an id path, and finds the entity there.
-    #[inline]
-    pub(crate) fn find_entity(&mut self, code: &Node) -> Eval<Option<Arc<Entity>>> {
-        let path = self.operand(code)?;
-        self.entity_at(&path)
-    }
-
-    /// Evaluates an operand to an id path, and lends the root there to `read`, which is also told
-    /// whether that is the running entity's. Gives null if there is none. The usual paths count no
-    /// reference to the entity, which concurrent tasks would contend for.
-    #[inline]
-    pub(crate) fn inspect_entity(&mut self, code: &Node, read: impl FnOnce(&Node, bool) -> Node) -> Eval {
-        let (path, own) = (self.operand(code)?, self.entity.address());
-        let read = |entity: &Entity| entity.with_root(|root| read(root, entity.address() == own));
-        let result = match path.value() {
-            Value::Null => Some(read(&self.entity)),
-            Value::Text(_) => self.entity.children().and_then(|children| Some(read(children.get(path.unboxed())?))),
-            _ => self.entity_at(&path)?.as_deref().map(read),
-        };
-        Ok(result.unwrap_or_default())
-    }
-
-    /// `None` if the container is missing, or the running code may not change entities.
-    pub(crate) fn destination_at(&mut self, path: &Node) -> Eval<Option<Destination>> {
-        let ids = self.ids_of(path)?;
-        Ok(self.entity.destination(&ids).filter(|_| self.may_edit()))
     }
 }
 

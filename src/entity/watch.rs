@@ -1,13 +1,16 @@
 //! What a host or a caller asks of the changes that running code makes: limits, and logs.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 use super::Entity;
-use crate::eval::{Eval, Machine, World};
-use crate::node::{Items, Node, op};
+use super::edit::Changes;
+use super::storage::print_entry;
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::node::{Items, Node};
 use crate::syntax::Layout;
 
 /// Limits on what an entity contains, at any depth.
@@ -31,33 +34,41 @@ impl WriteLog {
         WriteLog(Mutex::new(Box::new(writer)), std::sync::Once::new())
     }
 
-    fn write(&self, text: &[u8]) -> std::io::Result<()> {
+    pub(crate) fn add(&self, budget: &mut dyn Budget, entry: &Node) -> Result<()> {
+        let mut text = Vec::new();
+        WriteLog::print(budget, entry, &mut text)?;
+        Ok(self.write(&text)?)
+    }
+
+    fn print(budget: &mut dyn Budget, entry: &Node, text: &mut Vec<u8>) -> Result<()> {
+        print_entry(budget, "the write log".as_ref(), entry, Layout { attributes: true, ..Layout::INLINE }, text)
+    }
+
+    fn write(&self, lines: &[u8]) -> io::Result<()> {
         let mut writer = self.0.lock();
-        let mut opening: &[u8] = b"";
-        self.1.call_once(|| opening = b"(seq\n");
-        writer.write_all(&[opening, text, b"\n"].concat())?;
-        writer.flush()
+        let mut opened = Ok(());
+        self.1.call_once(|| opened = writer.write_all(b"(seq\n"));
+        opened.and_then(|()| writer.write_all(lines)).and_then(|()| writer.flush())
     }
 }
 
 impl Drop for WriteLog {
     fn drop(&mut self) {
         // There is nobody left to tell of a failure, and the entries are safe without this.
-        let _ = self.write(b")");
+        let _ = self.write(b")\n");
     }
 }
 
-pub(super) enum Duty {
+pub(super) enum Purpose {
     Limit(Quota),
     Collect(Arc<Mutex<Items>>),
-    /// Tell the host's [`WriteLog`].
-    Report,
+    Report(Arc<WriteLog>),
 }
 
-/// A duty towards the changes to one entity and to all that it contains.
+/// A limit on, or a log of, the changes to one entity and to all that it contains.
 pub(super) struct Watch {
     pub(super) entity: Arc<Entity>,
-    pub(super) duty: Duty,
+    pub(super) purpose: Purpose,
     outer: Watches,
 }
 
@@ -65,42 +76,73 @@ pub(super) struct Watch {
 #[derive(Clone, Default)]
 pub(crate) struct Watches(Option<Arc<Watch>>);
 
+/// What one log is to be told of an edit.
+pub(super) enum Record {
+    Entries(Arc<Mutex<Items>>, Items),
+    Text(Arc<WriteLog>, Vec<u8>),
+}
+
 impl Watches {
     /// What the host asks, of the top entity around this one.
-    pub(crate) fn of_host(world: &World, entity: &Arc<Entity>) -> Watches {
-        let limit = (world.entity_quota != Quota::UNLIMITED).then_some(Duty::Limit(world.entity_quota));
-        let duties = limit.into_iter().chain(world.write_log.as_ref().map(|_| Duty::Report));
-        duties.fold(Watches::default(), |watches, duty| watches.and(entity.top(), duty))
+    pub(crate) fn of_host(entity: &Arc<Entity>, quota: Quota, log: Option<Arc<WriteLog>>) -> Watches {
+        let purposes = (quota != Quota::UNLIMITED).then_some(Purpose::Limit(quota)).into_iter();
+        let purposes = purposes.chain(log.map(Purpose::Report));
+        purposes.fold(Watches::default(), |watches, purpose| watches.and(entity.top(), purpose))
     }
 
     pub(crate) fn and_quota(&self, entity: &Arc<Entity>, quota: Quota) -> Watches {
-        self.and(entity.clone(), Duty::Limit(quota))
+        self.and(entity.clone(), Purpose::Limit(quota))
     }
 
-    fn and(&self, entity: Arc<Entity>, duty: Duty) -> Watches {
-        Watches(Some(Arc::new(Watch { entity, duty, outer: self.clone() })))
+    /// Also collects code with which this entity could make the same changes.
+    pub(crate) fn and_log(&self, entity: &Arc<Entity>, log: Arc<Mutex<Items>>) -> Watches {
+        self.and(entity.clone(), Purpose::Collect(log))
+    }
+
+    fn and(&self, entity: Arc<Entity>, purpose: Purpose) -> Watches {
+        Watches(Some(Arc::new(Watch { entity, purpose, outer: self.clone() })))
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_none()
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Watch> {
         std::iter::successors(self.0.as_deref(), |watch| watch.outer.0.as_deref())
     }
+
+    pub(super) fn prepare(&self, budget: &mut dyn Budget, changes: &Changes) -> Result<Vec<Record>> {
+        let mut records = Vec::new();
+        for watch in self.iter() {
+            budget.work(1)?;
+            let record = records.push_mut(match &watch.purpose {
+                Purpose::Limit(_) => continue,
+                Purpose::Collect(log) => Record::Entries(log.clone(), Items::new()),
+                Purpose::Report(log) => Record::Text(log.clone(), Vec::new()),
+            });
+            for &(entity, change) in changes {
+                budget.work(1)?;
+                let Some(ids) = entity.ids_from(&watch.entity) else { continue };
+                for entry in change.entries(entity, &ids, false) {
+                    budget.work(1 + ids.len())?;
+                    match record {
+                        Record::Entries(_, entries) => entries.push(entry),
+                        Record::Text(_, text) => WriteLog::print(budget, &entry, text)?,
+                    }
+                }
+            }
+        }
+        Ok(records)
+    }
 }
 
-impl Machine {
-    /// Gives what `run` does, and code with which the running entity could make the same changes.
-    pub(crate) fn logging_changes<R>(&mut self, run: impl FnOnce(&mut Machine) -> Eval<R>) -> Eval<(R, Node)> {
-        let log = Arc::<Mutex<Items>>::default();
-        let watches = self.confinement.watches.and(self.entity.clone(), Duty::Collect(log.clone()));
-        let callers = std::mem::replace(&mut self.confinement.watches, watches);
-        let result = run(self);
-        self.confinement.watches = callers;
-        Ok((result?, Node::form(op::SEQ, std::mem::take(&mut *log.lock()))))
-    }
-
-    /// Adds an entry to the host's write log, if it keeps one.
-    pub(crate) fn report_write(&mut self, entry: impl FnOnce() -> Node) -> Eval<()> {
-        let Some(log) = self.world.write_log.clone() else { return Ok(()) };
-        let text = self.render(&entry(), Layout { attributes: true, ..Layout::INLINE })?;
-        Ok(log.write(&text)?)
+impl Record {
+    pub(super) fn write(self) -> Result<()> {
+        match self {
+            Record::Entries(log, entries) => log.lock().extend(entries.iter().cloned()),
+            Record::Text(_, text) if text.is_empty() => {}
+            Record::Text(log, text) => log.write(&text)?,
+        }
+        Ok(())
     }
 }

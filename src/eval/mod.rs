@@ -6,6 +6,8 @@
 mod budget;
 mod constraints;
 mod costs;
+mod disk;
+mod entities;
 mod files;
 mod fork;
 mod glance;
@@ -14,7 +16,6 @@ pub(crate) mod memory;
 #[cfg(feature = "native")]
 pub(crate) mod native;
 mod operands;
-mod random;
 mod sandbox;
 mod scopes;
 mod targets;
@@ -27,15 +28,16 @@ use std::sync::Arc;
 pub(crate) use budget::Limits;
 pub(crate) use constraints::{Constraints, Outcome};
 pub(crate) use operands::Operand;
-pub(crate) use random::{Random, scramble};
 pub(crate) use targets::{Focus, Shows, Target};
 pub(crate) use world::{Output, World};
 
-use crate::entity::{Entity, LabelCache, Watches};
+use crate::entity::{Entity, Placements, Watches};
 use crate::error::Error;
 use crate::node::{Branch, Node};
 use crate::opcodes::{Concurrency, op};
+pub(crate) use crate::random::{Random, scramble};
 use budget::{Budget, Meter};
+use entities::LabelCache;
 use fork::Outer;
 use sandbox::Confinement;
 use scopes::Scopes;
@@ -54,7 +56,9 @@ pub(crate) struct Machine {
     outer: Option<Arc<Outer>>,
     pub(crate) world: Arc<World>,
     pub(crate) entity: Arc<Entity>,
-    pub(crate) label_cache: LabelCache,
+    label_cache: LabelCache,
+    /// How the concurrent tasks that this machine has run changed the order of entities.
+    placements: Option<Box<Placements>>,
     pub(crate) random: Random,
     pub(crate) confinement: Confinement,
     /// Empty stacks for [`Machine::isolated`], kept because each has a table of all names.
@@ -70,7 +74,8 @@ impl Machine {
         // What this thread allocated before now is not this evaluation's doing.
         crate::budget::ledger::take_usage();
         let mut machine = Machine::with_meter(world, entity, random, Meter::new(Arc::new(Budget::new(limits)), 0));
-        machine.confinement.watches = Watches::of_host(&machine.world, &machine.entity);
+        machine.confinement.watches =
+            Watches::of_host(&machine.entity, machine.world.entity_quota, machine.world.write_log.clone());
         machine
     }
 
@@ -85,6 +90,7 @@ impl Machine {
             world,
             entity,
             label_cache: LabelCache::default(),
+            placements: None,
             random,
             confinement,
             spare_scopes,

@@ -207,6 +207,7 @@ impl Engine {
         let (entity, root) = self.read_entity(source).inspect_err(|_| self.world.canceller.reset())?;
         entity.permissions.set(self.permissions());
         self.entity = entity;
+        self.world.tree.forget_dropped();
         match root.as_assoc().map(|_| root.child(Node::null())) {
             Some(None) => Ok(root.clone()),
             main => self.eval(main.flatten().unwrap_or(&root)),

@@ -7,6 +7,7 @@ use super::Entity;
 use crate::api::engine::Engine;
 use crate::entity::WriteLog;
 use crate::node::Node;
+use crate::random::Random;
 
 impl Engine {
     /// Makes an entity whose labels are an assoc's keys. Any other root is its main code.
@@ -14,7 +15,8 @@ impl Engine {
     /// The entity keeps the settings that the engine has now, but not its permissions or variables, and
     /// the engine's own scripts cannot reach it.
     pub fn create_entity(&self, root: Node) -> Entity {
-        Entity::on_top(crate::entity::Entity::new(root).seeded(self.entity.fork_random()), &self.world, self.limits)
+        let random = Random::numbered(self.entity.draw(None), 0);
+        Entity::on_top(crate::entity::Entity::new(root).seeded(random), &self.world, self.limits)
     }
 
     /// Limits how many entities there may be within a script or an [`Entity`], at any depth. Making one

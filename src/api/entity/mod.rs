@@ -50,8 +50,9 @@ impl Entity {
 
     /// Sets or adds a label, even a private one.
     ///
-    /// Like every change, this fails if a log or a persistent file cannot be written. The change is
-    /// then made in memory, and reaches the file with the next one that succeeds.
+    /// Like every change, this fails and changes nothing if a log or a persistent file cannot hold it, or
+    /// the limits do not allow for that. If the file cannot be written, the change fails but is made in
+    /// memory, and reaches the file with the next one that succeeds.
     pub fn set(&self, label: impl AsRef<[u8]>, value: impl Into<Node>) -> Result<()> {
         let labels = Node::from_entries([(Node::text(label), value.into())]);
         self.edit(|editor| editor.assign(&self.inner, &labels))
@@ -126,14 +127,14 @@ impl Entity {
     /// A separate entity with the same labels, random stream and contents. It is in no container, has no
     /// permissions, and is not persistent.
     pub fn duplicate(&self) -> Result<Entity> {
-        let copy = self.edit(|editor| editor.machine.duplicate(&self.inner))??;
+        let copy = self.edit(|editor| self.inner.duplicate(editor.caller))?;
         Ok(Entity { version: self.version.clone(), ..Entity::on_top(copy, &self.world, self.limits) })
     }
 
     /// Takes the entity out of its container, and **removes the files** of it and of those in it that are
     /// persistent. Dropping the last handle, by contrast, keeps them.
     pub fn destroy(self) -> Result<()> {
-        self.edit(|editor| editor.dissolve(&self.inner, &self.inner.family()))
+        self.edit(|editor| editor.destroy_family(&self.inner, &self.inner.family()))
     }
 
     /// A handle on the same entity that uses another engine's settings: its threads, limits, output and logs.
@@ -155,7 +156,7 @@ impl Entity {
         Machine::new(self.world.clone(), self.inner.clone(), self.inner.random(), self.limits)
     }
 
-    fn edit<R>(&self, change: impl FnOnce(&mut Editor) -> R) -> Result<R> {
+    fn edit<R>(&self, change: impl FnOnce(&mut Editor) -> Result<R>) -> Result<R> {
         self.machine().edit(change)
     }
 

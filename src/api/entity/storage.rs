@@ -1,13 +1,13 @@
 //! Loading and storing entities from Rust.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Entity;
 use crate::api::engine::Engine;
 use crate::data::FileRequest;
-use crate::entity::storage::{EntityFile, Loaded, Persistence};
+use crate::entity::storage::{EntityFile, Loaded};
 use crate::error::Result;
 use crate::eval::{Machine, World};
 use crate::node::Node;
@@ -48,6 +48,9 @@ impl Storage {
 
     /// Whether every later change is written to the file before the change returns. In memory, this has
     /// no effect.
+    ///
+    /// The file is locked meanwhile. Another entity that would persist to it, or be stored over it, fails with
+    /// [`io::ErrorKind::ResourceBusy`].
     #[must_use]
     pub fn persistent(self, is_persistent: bool) -> Storage {
         Storage { is_persistent, ..self }
@@ -75,10 +78,9 @@ impl Engine {
     /// [`LOAD`](crate::Permissions::LOAD). A torn last entry and a doubtful version are warnings.
     pub fn load_entity(&self, path: impl AsRef<Path>, storage: &Storage) -> Result<Entity> {
         let (file, mut machine) = (storage.file(path.as_ref())?, self.loader());
-        let loaded = machine.load_entity(&file)?;
-        if storage.is_persistent {
-            let persistence = Persistence::resume(&mut machine, &file, &loaded)?;
-            machine.edit(|editor| editor.follow(&loaded.entity, persistence))?;
+        let (loaded, persistence) = machine.load_entity(&file, storage.is_persistent)?;
+        if let Some(persistence) = persistence {
+            machine.edit(|editor| editor.persist(&loaded.entity, persistence))?;
         }
         Ok(self.handle_on(loaded, &machine))
     }
@@ -94,7 +96,9 @@ impl Engine {
     /// The release of Amalgam that a `.caml` or a flattened `.amlg` file names at its start, without loading
     /// it. Fails, or warns, as loading would for that version.
     pub fn stored_version(&self, path: impl AsRef<Path>) -> Result<Option<String>> {
-        self.loader().stored_version(&Storage::new().file(path.as_ref())?)
+        let file = Storage::new().file(path.as_ref())?;
+        let version = file.stored_version()?;
+        self.loader().check_version(&file, version.as_deref()).map(|()| version)
     }
 
     pub(super) fn loader(&self) -> Machine {
@@ -113,18 +117,26 @@ impl Entity {
     /// With [`Storage::persistent`], this file takes the place of any that the entity was kept in step with.
     pub fn store(&self, path: impl AsRef<Path>, storage: &Storage) -> Result<()> {
         let file = storage.file(path.as_ref())?;
-        self.edit(|editor| editor.store(&self.inner, &file, storage.is_persistent.then_some(true)))?
+        self.edit(|editor| editor.store(&self.inner, &file, storage.is_persistent.then_some(true)))
     }
 
     /// What a file of the entity would hold. It is flattened, with its seeds, unless the parameters say not.
     pub fn to_bytes(&self, storage: &Storage) -> Result<Vec<u8>> {
         let file = storage.memory()?;
-        self.edit(|editor| editor.machine.encode_entity(&file, &self.inner))?
+        self.edit(|editor| file.encode(editor.caller, &self.inner))
     }
 
     /// Stops writing changes to the entity's file, which stays.
     pub fn end_persistence(&self) -> Result<()> {
-        self.edit(|editor| editor.end_persistence(&self.inner))
+        self.edit(|editor| {
+            editor.end_persistence(&self.inner);
+            Ok(())
+        })
+    }
+
+    /// The absolute path of the file that this entity itself is kept in step with, if it is persistent.
+    pub fn persistent_path(&self) -> Option<PathBuf> {
+        self.world.tree.persistent_path(&self.inner)
     }
 
     /// The release of Amalgam that wrote the file which this was loaded from, if the file says.

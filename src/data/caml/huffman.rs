@@ -31,6 +31,15 @@ fn grow_tree(weights: &Weights) -> Vec<[u16; 2]> {
     tree
 }
 
+/// The fewest bits in any byte's code.
+pub(super) fn shortest_code(weights: &Weights) -> usize {
+    let (tree, mut level, mut bits) = (grow_tree(weights), vec![ROOT], 0);
+    while level.iter().all(|&node| node >= LEAVES) {
+        (level, bits) = (level.iter().flat_map(|node| tree[usize::from(node - LEAVES)]).collect(), bits + 1);
+    }
+    bits
+}
+
 pub(super) struct Encoder {
     /// Each byte's code, as pieces of bits with their lengths. A byte of no weight can have hundreds.
     codes: Vec<Vec<(u32, u32)>>,

@@ -10,6 +10,7 @@ const MAGIC: &[u8] = b"caml";
 /// Starts the comment that ends a checked block. To other readers it is only a comment.
 const CHECK: &[u8] = b"\n;check ";
 const CHECK_BYTES: usize = CHECK.len() + "4294967295\n".len();
+const EMPTY_SUM: u32 = 0x811C_9DC5;
 
 /// Writes the blocks of one file, which all share the code of the first.
 pub(crate) struct Writer(Encoder);
@@ -17,7 +18,16 @@ pub(crate) struct Writer(Encoder);
 impl Writer {
     /// Gives the start of a file, as far as the end of its first block.
     pub(crate) fn begin(text: &[u8]) -> (Writer, Vec<u8>) {
-        let weights = huffman::weigh(text);
+        Writer::begin_with(huffman::weigh(text), text)
+    }
+
+    /// The same for a text that ends in a check and will be added to. Every byte gets a weight, since the code
+    /// of one without can be over 30 bytes long.
+    pub(crate) fn begin_log(text: &[u8]) -> (Writer, Vec<u8>) {
+        Writer::begin_with(huffman::weigh(text).map(|weight| weight.max(1)), text)
+    }
+
+    fn begin_with(weights: Weights, text: &[u8]) -> (Writer, Vec<u8>) {
         let mut file = [MAGIC, Version::CURRENT.0.map(u32::to_be_bytes).as_flattened()].concat();
         for run in weights.chunk_by(|&a, &b| a == 0 && b == 0) {
             file.push(run[0]);
@@ -47,10 +57,26 @@ pub(crate) fn add_check(text: &mut Vec<u8>) {
     text.extend(check_of(text));
 }
 
-/// The sum is 32-bit FNV-1a.
 fn check_of(text: &[u8]) -> Vec<u8> {
-    let sum = text.iter().fold(0x811C_9DC5_u32, |sum, &byte| (sum ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+    check_with(add_to_sum(EMPTY_SUM, text))
+}
+
+fn check_with(sum: u32) -> Vec<u8> {
     [CHECK, format!("{sum:010}\n").as_bytes()].concat()
+}
+
+/// The sum is 32-bit FNV-1a.
+fn add_to_sum(sum: u32, text: &[u8]) -> u32 {
+    text.iter().fold(sum, |sum, &byte| (sum ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+}
+
+/// Whether a text goes on after a check that is right. A stored comment may look like a check.
+fn holds_whole_block(text: &[u8]) -> bool {
+    let (mut sum, mut summed) = (EMPTY_SUM, 0);
+    memchr::memmem::find_iter(text, CHECK).any(|at| {
+        (sum, summed) = (add_to_sum(sum, &text[summed..at]), at);
+        text[at..].strip_prefix(&check_with(sum)[..]).is_some_and(|rest| !rest.is_empty())
+    })
 }
 
 pub(crate) struct Contents {
@@ -68,7 +94,12 @@ pub(crate) fn read_header(file: &[u8]) -> Result<(Version, &[u8]), &'static str>
     Ok((Version([part(0), part(1), part(2)]), rest))
 }
 
-/// The text is at most eight times as long as the file.
+/// The most bytes that a file's text can have.
+pub(crate) fn longest_text(file: &[u8]) -> usize {
+    let weights = read_header(file).ok().and_then(|(_, mut rest)| read_weights(&mut rest));
+    weights.map_or(0, |weights| file.len().saturating_mul(8) / huffman::shortest_code(&weights))
+}
+
 pub(crate) fn read(file: &[u8]) -> Result<Contents, &'static str> {
     const DAMAGED: &str = "its data is damaged";
     let (version, mut rest) = read_header(file)?;
@@ -102,7 +133,7 @@ pub(crate) fn read(file: &[u8]) -> Result<Contents, &'static str> {
     if let Some((_, [_, data @ ..])) = split_length(rest) {
         let mut left = Vec::new();
         decoder.decode(data, data.len() * 8, &mut left);
-        if memchr::memmem::find(&left, CHECK).is_some_and(|at| at + CHECK_BYTES < left.len()) {
+        if holds_whole_block(&left) {
             return Err(DAMAGED);
         }
     }

@@ -3,7 +3,6 @@
 mod lock;
 mod platform;
 mod replace;
-mod script;
 mod temporary;
 
 use std::fs::{self, File};

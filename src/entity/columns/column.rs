@@ -3,8 +3,9 @@
 use std::sync::OnceLock;
 
 use super::{Classes, Rows, TILE};
+use crate::budget::Budget;
 use crate::budget::ledger::Charge;
-use crate::eval::{Eval, Machine};
+use crate::error::Result;
 use crate::node::Node;
 
 /// The views that only some queries need are made on first use, and kept up to date from then on.
@@ -156,9 +157,9 @@ impl Column {
         self.coarse.get_or_init(|| Coarse::new(&self.values))
     }
 
-    pub(crate) fn classes(&self, machine: &mut Machine) -> Eval<&Classes> {
+    pub(crate) fn classes(&self, budget: &mut dyn Budget) -> Result<&Classes> {
         if self.classes.get().is_none() {
-            machine.work(self.values.iter().map(|value| 2 + value.children().len()).sum())?;
+            budget.work(self.values.iter().map(|value| 2 + value.children().len()).sum())?;
         }
         Ok(self.classes.get_or_init(|| {
             let mut classes = Classes::default();

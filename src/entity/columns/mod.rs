@@ -17,8 +17,9 @@ pub(crate) use classes::{Class, Classes};
 pub(crate) use column::{Coarse, Column};
 pub(crate) use rows::{Rows, TILE};
 
+use crate::budget::Budget;
 use crate::entity::Children;
-use crate::eval::{Eval, Machine};
+use crate::error::Result;
 use crate::node::Node;
 
 /// A container's ids and some of its columns at one moment.
@@ -37,17 +38,17 @@ struct Store {
 
 impl Snapshot {
     /// A null label has no column.
-    pub(crate) fn take(machine: &mut Machine, children: &Children, labels: &[Node]) -> Eval<Snapshot> {
+    pub(crate) fn take(budget: &mut dyn Budget, children: &Children, labels: &[Node]) -> Result<Snapshot> {
         let mut store = children.cache::<Mutex<Store>>().expect("a container has no other cache").lock();
         let work = store.catch_up(children);
-        machine.work(work + labels.len())?;
+        budget.work(work + labels.len())?;
         let mut columns = store.find(labels);
         let missing = labels.iter().zip(&columns).filter(|(label, column)| column.is_none() && !label.is_null());
         let missing: AHashMap<Node, Column> = missing.map(|(label, _)| (label.clone(), Column::default())).collect();
         if !missing.is_empty() {
             let cells = missing.len().saturating_mul(children.len());
-            machine.check_memory(cells.saturating_mul(size_of::<Node>()))?;
-            machine.work(cells)?;
+            budget.check_memory(cells.saturating_mul(size_of::<Node>()))?;
+            budget.work(cells)?;
             store.build(children, missing);
             columns = store.find(labels);
         }

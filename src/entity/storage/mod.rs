@@ -6,39 +6,44 @@
 mod flat;
 mod folder;
 mod persistence;
-mod replay;
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
+pub(super) use flat::print_entry;
 pub(crate) use persistence::Persistence;
+pub(super) use persistence::Update;
 
-use crate::data::{FileRequest, FileType, Version, caml, disk};
-use crate::diagnostic::{Diagnostic, Warning};
-use crate::entity::Entity;
-use crate::error::{Error, ErrorKind};
-use crate::eval::{Eval, Machine, World};
+use super::Entity;
+use crate::budget::Budget;
+use crate::data::disk::{self, Lock};
+use crate::data::{FileRequest, FileType, caml};
+use crate::error::{Error, ErrorKind, Result};
 use crate::node::Node;
-use crate::syntax::Source;
 
 /// How far into a flattened file its version is looked for.
-const PREAMBLE_BYTES: usize = 4096;
+const PREAMBLE_BYTES: u64 = 4096;
+
+/// Turns a root into the contents of a file of any type, and back. Reading can load modules and give warnings.
+pub(crate) trait Formats: Budget {
+    fn encode_root(&mut self, file: &FileRequest, root: &Node) -> Result<Vec<u8>>;
+
+    fn decode_root(&mut self, file: &FileRequest, contents: Vec<u8>) -> Result<Node>;
+}
 
 /// A file, with the parameters that bear on entities.
 #[derive(Clone)]
 pub(crate) struct EntityFile {
-    request: FileRequest,
+    pub(crate) request: FileRequest,
     flatten: bool,
     /// `None` to run the text only if it is a flattened entity.
-    execute: Option<bool>,
-    transactional: bool,
+    pub(crate) execute: Option<bool>,
+    pub(crate) transactional: bool,
     with_seeds: bool,
     escapes_ids: bool,
-    checks_version: bool,
+    pub(crate) checks_version: bool,
 }
 
 pub(crate) struct Loaded {
@@ -47,6 +52,8 @@ pub(crate) struct Loaded {
     pub(crate) version: Option<String>,
     /// Whether the entity was built by running the file.
     pub(crate) was_flattened: bool,
+    /// Whether that set any seed.
+    pub(crate) had_seeds: bool,
 }
 
 impl EntityFile {
@@ -69,7 +76,7 @@ impl EntityFile {
         let mut file = EntityFile::new(request);
         if file.request.file_type == FileType::Amlg {
             file.flatten = file.request.flag("flatten", true);
-            file.with_seeds = file.request.flag("include_rand_seeds", true);
+            file.keep_seeds();
             file.execute = file.execute.filter(|&execute| execute == file.request.flag("execute_on_load", true));
         }
         file
@@ -80,151 +87,63 @@ impl EntityFile {
         EntityFile { execute: None, ..EntityFile::new(request) }
     }
 
-    fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         &self.request.path
     }
 
-    /// The same format in another file.
-    fn request_for(&self, path: &Path) -> FileRequest {
-        let mut request = self.request.clone();
-        request.path = path.into();
-        request
+    /// Writes seeds from now on, unless the parameters forbid it.
+    fn keep_seeds(&mut self) {
+        self.with_seeds = self.request.flag("include_rand_seeds", true);
     }
-}
 
-impl Machine {
-    /// Reads an entity, which is in no container yet and has no permissions.
-    pub(crate) fn load_entity(&mut self, file: &EntityFile) -> Eval<Loaded> {
-        let contents = self.read_whole(file.path())?;
-        let mut loaded = self.decode_entity(file, contents)?;
-        if !loaded.was_flattened {
-            self.load_folder(file, &mut loaded)?;
+    /// Writes an entity that nothing is changing meanwhile. Without its lock, the file must have none.
+    pub(super) fn store(&self, formats: &mut dyn Formats, entity: &Arc<Entity>, lock: Option<&mut Lock>) -> Result<()> {
+        if lock.is_none() {
+            disk::check_unlocked(self.path()).map_err(|error| failure("store", self.path(), error))?;
         }
-        Ok(loaded)
-    }
-
-    /// The entity in one file's contents, without what may be beside that file.
-    pub(crate) fn decode_entity(&mut self, file: &EntityFile, contents: Vec<u8>) -> Eval<Loaded> {
-        let (path, mut header) = (file.path(), None);
-        let entity = Entity::new(Node::from_entries([])).seeded(self.entity.fork_random());
-        let root = if matches!(file.request.file_type, FileType::Amlg | FileType::Caml) {
-            let source;
-            (source, header) = self.code_in(&file.request, contents)?;
-            match self.replay(file, &source, &entity)? {
-                replay::Outcome::Root(root) => root,
-                replay::Outcome::Built { version } => {
-                    let version = version.or(header.map(|header| header.to_string()));
-                    self.check_version(file, version.as_deref())?;
-                    return Ok(Loaded { entity, version, was_flattened: true });
-                }
-            }
-        } else {
-            self.insisting(|machine| machine.decode(&file.request, contents, None))?
-        };
-        header.into_iter().for_each(|header| self.doubt_version(path, header));
-        let version = header.map(|header| header.to_string());
-        Ok(Loaded { entity: Entity::new(root).seeded(entity.random()), version, was_flattened: false })
-    }
-
-    /// Writes an entity that nothing is changing meanwhile.
-    pub(crate) fn store_entity(&mut self, file: &EntityFile, entity: &Arc<Entity>) -> Eval<()> {
-        if !file.flatten {
-            return self.store_folder(file, file.path(), entity);
+        if !self.flatten && !disk::is_stream(self.path()) {
+            let mut plan = folder::Plan::default();
+            self.plan_family(formats, &mut plan, self.path(), entity)?;
+            return self.carry_out(plan, lock);
         }
-        let contents = self.encode_entity(file, entity)?;
-        write_whole(file.path(), &contents)
+        if !self.flatten && entity.has_children() {
+            return Err(refusal("store", self.path(), "it can have no folder for the entities within; flatten them"));
+        }
+        formats.work(disk::STEPS_PER_WRITE)?;
+        write(self.path(), &self.encode(formats, entity)?, lock)
     }
 
     /// One file's contents: the whole entity if it is flattened, and otherwise its root.
-    pub(crate) fn encode_entity(&mut self, file: &EntityFile, entity: &Arc<Entity>) -> Eval<Vec<u8>> {
-        if file.flatten {
-            return Ok(self.flatten_to_bytes(file, entity, b")\n")?.1);
+    pub(crate) fn encode(&self, formats: &mut dyn Formats, entity: &Arc<Entity>) -> Result<Vec<u8>> {
+        if self.flatten {
+            return Ok(self.flattened(formats, entity, false)?.1);
         }
-        self.encode(&file.request, &entity.root())?.map_err(|reason| refusal("store", file.path(), reason.0))
+        formats.encode_root(&self.request, &entity.root())
     }
 
-    /// The version that a file names at its start, if it does.
-    pub(crate) fn stored_version(&mut self, file: &EntityFile) -> Eval<Option<String>> {
-        let (path, mut start) = (file.path(), Vec::new());
-        let read =
-            File::open(path).and_then(|file| io::copy(&mut io::Read::take(file, PREAMBLE_BYTES as u64), &mut start));
+    /// The version that the file names at its start, if it does.
+    pub(crate) fn stored_version(&self) -> Result<Option<String>> {
+        let (path, mut start) = (self.path(), Vec::new());
+        let read = File::open(path).and_then(|file| file.take(PREAMBLE_BYTES).read_to_end(&mut start));
         read.map_err(|error| failure("load", path, error))?;
-        let version = if file.request.file_type == FileType::Caml {
-            Some(caml::read_header(&start).map_err(|reason| refusal("load", path, reason))?.0.to_string())
-        } else {
-            let mut strings = start.split(|&byte| byte == b'"').skip_while(|&text| text != b"amlg_version");
-            strings.nth(2).map(|version| String::from_utf8_lossy(version).into_owned())
-        };
-        self.check_version(file, version.as_deref()).map(|()| version)
-    }
-
-    /// The text in an `.amlg` or a `.caml` file, with the version in the latter's header.
-    pub(crate) fn code_in(&mut self, request: &FileRequest, contents: Vec<u8>) -> Eval<(Source, Option<Version>)> {
-        let (path, name) = (&request.path, request.path.to_string_lossy());
-        if request.file_type != FileType::Caml {
-            return Ok((Source::new(name, contents), None));
+        if self.request.file_type == FileType::Caml {
+            return Ok(Some(caml::read_header(&start).map_err(|reason| refusal("load", path, reason))?.0.to_string()));
         }
-        self.check_memory(contents.len().saturating_mul(2))?;
-        let caml::Contents { version, text, is_torn } =
-            caml::read(&contents).map_err(|reason| refusal("load", path, reason))?;
-        self.reserve_bytes(text.len())?;
-        if is_torn {
-            self.warn(Diagnostic::new(format!("the last entry of {name} is cut short, and is dropped")));
-        }
-        Ok((Source::new(name, text), Some(version)))
-    }
-
-    fn check_version(&self, file: &EntityFile, version: Option<&str>) -> Eval<()> {
-        match version.map(|text| (text, Version::parse(text.as_bytes()))) {
-            Some((_, Some(version))) => self.doubt_version(file.path(), version),
-            Some((text, None)) if file.checks_version => {
-                return Err(refusal("load", file.path(), format!("`{text}` is not a version number")));
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    pub(crate) fn doubt_version(&self, path: &Path, version: Version) {
-        if let Some(doubt) = version.doubt() {
-            self.warn(Diagnostic::new(format!("{} is of version {version}: {doubt}", path.display())));
-        }
-    }
-
-    fn read_whole(&mut self, path: &Path) -> Eval<Vec<u8>> {
-        disk::read(self, path)?.map_err(|error| failure("load", path, error))
-    }
-
-    /// Runs something that gives `None` after a warning, and makes that warning an error.
-    fn insisting<T>(&mut self, run: impl FnOnce(&mut Machine) -> Eval<Option<T>>) -> Eval<T> {
-        let warnings = Arc::<Mutex<Vec<Diagnostic>>>::default();
-        let collected = warnings.clone();
-        let on_warning = Arc::new(move |warning: &Warning| collected.lock().push(warning.0.clone()));
-        let listening = Arc::new(World { on_warning, ..World::clone(&self.world) });
-        let world = std::mem::replace(&mut self.world, listening);
-        let result = run(self);
-        self.world = world;
-        let mut warnings = std::mem::take(&mut *warnings.lock());
-        let reason = warnings.pop_if(|_| matches!(result, Ok(None)));
-        warnings.into_iter().for_each(|warning| self.warn(warning));
-        let unreadable = || reason.unwrap_or_else(|| Diagnostic::new("the file cannot be read"));
-        result?.ok_or_else(|| Error::from_diagnostic(ErrorKind::Syntax, unreadable()))
-    }
-
-    /// Turns the failure of a file into a warning. A limit that was reached stays an error.
-    pub(crate) fn excusing<T>(&self, outcome: Eval<T>) -> Eval<Option<T>> {
-        match outcome {
-            Err(error) if matches!(error.kind(), ErrorKind::Io(_) | ErrorKind::Syntax) => {
-                self.warn(error.into_diagnostic());
-                Ok(None)
-            }
-            outcome => outcome.map(Some),
-        }
+        let mut strings = start.split(|&byte| byte == b'"').skip_while(|&text| text != b"amlg_version");
+        Ok(strings.nth(2).map(|version| String::from_utf8_lossy(version).into_owned()))
     }
 }
 
-fn write_whole(path: &Path, contents: &[u8]) -> Eval<()> {
-    disk::write_atomically(path, contents).map_err(|error| failure("store", path, error))
+pub(crate) fn read(budget: &mut dyn Budget, path: &Path) -> Result<Vec<u8>> {
+    disk::read(budget, path)?.map_err(|error| failure("load", path, error))
+}
+
+fn write(path: &Path, contents: &[u8], lock: Option<&mut Lock>) -> Result<()> {
+    let written = match lock {
+        Some(lock) => lock.replace(contents),
+        None => disk::write_atomically(path, contents),
+    };
+    written.map_err(|error| failure("store", path, error))
 }
 
 fn failure(verb: &str, path: &Path, error: io::Error) -> Error {
@@ -232,6 +151,6 @@ fn failure(verb: &str, path: &Path, error: io::Error) -> Error {
 }
 
 /// A failure that lies in the data.
-fn refusal(verb: &str, path: &Path, reason: impl Into<String>) -> Error {
+pub(crate) fn refusal(verb: &str, path: &Path, reason: impl Into<String>) -> Error {
     failure(verb, path, io::Error::new(io::ErrorKind::InvalidData, reason.into()))
 }

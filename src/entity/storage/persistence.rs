@@ -1,18 +1,21 @@
 //! Keeping a file in step with an entity.
 //!
-//! An edit notes its changes here, and commits them before its opcode returns. If anything fails, the
-//! file stays as it was, and the next commit writes it whole.
+//! An edit prepares an [`Update`] before it changes anything, and commits it before its opcode returns.
+//! If that fails, the file stays as it was, and the next commit writes it whole.
 
-use std::fs::File;
-use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
+use std::{fs, mem};
 
-use super::flat::Appender;
-use super::{EntityFile, Loaded, failure, write_whole};
-use crate::entity::{Change, Entity};
-use crate::eval::{Eval, Machine};
-use crate::node::{Items, Node};
+use super::flat::{Appender, print_entry};
+use super::folder::Plan;
+use super::{EntityFile, Formats, Loaded, failure, write};
+use crate::budget::Budget;
+use crate::data::disk::{self, Lock};
+use crate::entity::Entity;
+use crate::entity::change::Change;
+use crate::error::{ErrorKind, Result};
+use crate::node::Node;
 
 /// A log is rewritten without its history once it is this many times as long as that would be...
 const MOST_GROWTH: u64 = 4;
@@ -21,12 +24,11 @@ const LEAST_WORTH_COMPACTING: u64 = 1 << 20;
 
 pub(crate) struct Persistence {
     file: EntityFile,
+    lock: Lock,
     /// Present once a flattened entity has been written.
     log: Option<Log>,
     /// Whether the file lacks a change.
     is_behind: bool,
-    entries: Items,
-    chores: Vec<Chore>,
 }
 
 struct Log {
@@ -36,139 +38,218 @@ struct Log {
     longest: u64,
 }
 
-/// What a change calls for in a folder, at the path of one entity's file.
-enum Chore {
-    Root(PathBuf, Arc<Entity>),
-    Seed(PathBuf, Arc<Entity>),
-    Family(PathBuf, Arc<Entity>),
-    Remove(Vec<PathBuf>),
+/// What one edit adds to a log, or does to a folder.
+#[derive(Default)]
+pub(crate) struct Update {
+    text: Vec<u8>,
+    entries: usize,
+    plan: Plan,
+    pub(crate) creates: bool,
+    pub(crate) destroys: bool,
 }
 
 impl Persistence {
-    /// Writes the entity, and starts to follow it.
-    pub(crate) fn begin(machine: &mut Machine, file: &EntityFile, entity: &Arc<Entity>) -> Eval<Persistence> {
-        let mut persistence = Persistence::new(file.clone())?;
-        persistence.rewrite(machine, entity).map(|()| persistence)
+    /// Takes the sole right to a file. For a load this comes first, or another writer's last changes could be missed.
+    pub(crate) fn lock(file: &EntityFile) -> Result<Persistence> {
+        let lock = Lock::acquire(file.path()).map_err(|error| failure("persist to", file.path(), error))?;
+        Ok(Persistence { file: anchored(file)?, lock, log: None, is_behind: true })
     }
 
-    /// Starts to follow an entity that has just been read from this file. A log is written anew, without
-    /// its history or a torn entry.
-    pub(crate) fn resume(machine: &mut Machine, file: &EntityFile, loaded: &Loaded) -> Eval<Persistence> {
-        let file = EntityFile { flatten: file.flatten || loaded.was_flattened, ..file.clone() };
-        if file.flatten { Persistence::begin(machine, &file, &loaded.entity) } else { Persistence::new(file) }
-    }
-
-    fn new(mut file: EntityFile) -> Eval<Persistence> {
-        // The working directory may change.
-        file.request.path = std::path::absolute(file.path()).map_err(|error| failure("store", file.path(), error))?;
-        Ok(Persistence { file, log: None, is_behind: false, entries: Items::new(), chores: Vec::new() })
-    }
-
-    pub(crate) fn is_log(&self) -> bool {
-        self.file.flatten
-    }
-
-    /// Notes a change to a flattened entity. `None` is one whose entries could not be made.
-    pub(crate) fn note_entries(&mut self, entries: Option<Vec<Node>>) {
-        self.is_behind |= entries.is_none();
-        self.entries.extend(entries.into_iter().flatten());
-    }
-
-    /// Notes a change to the entity in a folder that `ids` lead to.
-    pub(crate) fn note_change(&mut self, entity: &Arc<Entity>, ids: &[Node], change: Change) {
-        let path = ids.iter().try_fold(self.file.path().to_owned(), |path, id| self.file.path_within(&path, id));
-        let chore = path.and_then(|path| {
-            Ok(match change {
-                Change::Seed(_) => Chore::Seed(path, entity.clone()),
-                Change::Create => Chore::Family(path, entity.clone()),
-                Change::Destroy => {
-                    Chore::Remove(self.file.paths_of(&path, entity)?.into_iter().map(|file| file.0).collect())
-                }
-                _ => Chore::Root(path, entity.clone()),
-            })
-        });
-        self.is_behind |= chore.is_err();
-        self.chores.extend(chore);
-    }
-
-    /// Puts what has been noted in the file of `entity`, which is the one that is followed.
-    pub(crate) fn commit(&mut self, machine: &mut Machine, entity: &Arc<Entity>) -> Eval<()> {
-        let (entries, chores) = (std::mem::take(&mut self.entries), std::mem::take(&mut self.chores));
-        let was_behind = std::mem::replace(&mut self.is_behind, true);
-        if was_behind || (self.is_log() && !self.append(machine, entries)?) {
-            self.rewrite(machine, entity)?;
+    /// Takes on the format of what has just been read from the file. A log will be written anew, without its
+    /// history or a torn entry.
+    pub(crate) fn resuming(mut self, loaded: &Loaded) -> Persistence {
+        self.file.flatten |= loaded.was_flattened;
+        self.is_behind = self.file.flatten;
+        if loaded.had_seeds {
+            self.file.keep_seeds();
         }
-        // Removals come last, so that a move which is cut short leaves two copies rather than none.
-        for chore in chores.iter().filter(|_| !was_behind) {
-            match chore {
-                Chore::Root(path, entity) => write_whole(path, &machine.encode_entity(&self.file, entity)?)?,
-                Chore::Seed(path, entity) => self.file.store_seed(path, entity)?,
-                Chore::Family(path, entity) => machine.store_folder(&self.file, path, entity)?,
-                Chore::Remove(_) => {}
+        self
+    }
+
+    /// Brings the file up to date. Fails if it is in a folder that another holds, or the reverse.
+    pub(crate) fn begin(
+        &mut self,
+        formats: &mut dyn Formats,
+        entity: &Arc<Entity>,
+        is_ours: &dyn Fn(&Path) -> bool,
+    ) -> Result<()> {
+        let members = if self.file.flatten { Vec::new() } else { self.file.tidy(formats, entity)? };
+        for path in self.file.enclosing_files().chain(members.into_iter().skip(1)) {
+            if let Err(error) = disk::check_unlocked(&path)
+                && !is_ours(&path)
+            {
+                return Err(failure("persist to", &path, error));
             }
         }
-        for chore in &chores {
-            if let Chore::Remove(paths) = chore {
-                self.file.remove_files(paths)?;
-            }
+        if self.is_behind { self.rewrite(formats, entity) } else { Ok(()) }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        self.file.path()
+    }
+
+    pub(crate) fn covers(&self, path: &Path) -> bool {
+        self.lock.covers(path)
+    }
+
+    /// Stores the entity over its own file, perhaps in another format. If `persists`, that is kept.
+    pub(crate) fn store_again(
+        &mut self,
+        formats: &mut dyn Formats,
+        file: &EntityFile,
+        entity: &Arc<Entity>,
+        persists: bool,
+    ) -> Result<()> {
+        self.is_behind = true;
+        if persists {
+            let old = mem::replace(&mut self.file, anchored(file)?);
+            return self.rewrite(formats, entity).inspect_err(|_| self.file = old);
+        }
+        file.store(formats, entity, Some(&mut self.lock)).map(|()| self.log = None)
+    }
+
+    /// Adds to an update the change that is about to be made to the entity that `ids` lead to.
+    pub(in crate::entity) fn prepare(
+        &mut self,
+        formats: &mut dyn Formats,
+        update: &mut Update,
+        entity: &Entity,
+        ids: &[Node],
+        change: Change,
+    ) -> Result<()> {
+        update.creates |= matches!(change, Change::Create(..));
+        update.destroys |= matches!(change, Change::Destroy(..));
+        if !self.file.flatten {
+            return self.file.plan_change(formats, &mut update.plan, entity, ids, change);
+        }
+        if matches!(change, Change::Seed(_)) {
+            self.file.keep_seeds();
+        }
+        formats.work(if update.entries == 0 { disk::STEPS_PER_FILE } else { 0 })?;
+        for entry in change.entries(entity, ids, self.file.with_seeds) {
+            print_entry(formats, self.file.path(), &entry, self.file.request.layout(), &mut update.text)?;
+            update.entries += 1;
+        }
+        // The text and its coded form are held at once.
+        formats.check_memory(2 * update.text.len())
+    }
+
+    /// Writes an update, now that its changes have been made to `entity` or within it.
+    pub(crate) fn commit(&mut self, formats: &mut dyn Formats, entity: &Arc<Entity>, update: Update) -> Result<()> {
+        let Update { mut text, entries, plan, .. } = update;
+        // One edit is one form, so that it is replayed whole or not at all.
+        if entries > 1 {
+            text.splice(..0, *b"(seq\n");
+            text.extend(b")\n");
+        }
+        if mem::replace(&mut self.is_behind, true) || (self.file.flatten && !self.append(text)?) {
+            self.rewrite(formats, entity)?;
+            return self.file.remove_files(&plan.removals);
+        }
+        if self.file.flatten {
+            self.compact_if_due(formats, entity)?;
+        } else {
+            self.renew_lock()?;
+            self.file.carry_out(plan, Some(&mut self.lock))?;
         }
         self.is_behind = false;
         Ok(())
     }
 
-    /// Removes the files of the entity that is followed.
-    pub(crate) fn erase(mut self, entity: &Arc<Entity>) -> Eval<()> {
-        self.log = None;
-        if self.is_log() {
-            return std::fs::remove_file(self.file.path()).or_else(|error| match error.kind() {
-                io::ErrorKind::NotFound => Ok(()),
-                _ => Err(failure("remove", self.file.path(), error)),
-            });
-        }
-        let paths: Vec<_> = self.file.paths_of(self.file.path(), entity)?.into_iter().map(|file| file.0).collect();
-        self.file.remove_files(&paths)
+    /// Leaves an update unwritten.
+    pub(crate) fn fall_behind(&mut self) {
+        self.is_behind = true;
     }
 
-    fn rewrite(&mut self, machine: &mut Machine, entity: &Arc<Entity>) -> Eval<()> {
-        if !self.is_log() {
-            return machine.store_entity(&self.file, entity);
+    /// Removes the entity's files.
+    pub(crate) fn erase(mut self, entity: &Arc<Entity>) -> Result<()> {
+        self.log = None;
+        self.renew_lock()?;
+        if !self.file.flatten {
+            let paths: Vec<_> = self.file.members(self.file.path(), entity).flatten().map(|(path, _)| path).collect();
+            return self.file.remove_files(&paths);
         }
-        let (appender, contents) = machine.flatten_to_bytes(&self.file, entity, b"")?;
-        write_whole(self.file.path(), &contents)?;
+        let path = self.file.path();
+        disk::if_found(fs::remove_file(path)).map(drop).map_err(|error| failure("remove", path, error))
+    }
+
+    fn renew_lock(&mut self) -> Result<()> {
+        self.lock.renew().map_err(|error| failure("persist to", self.file.path(), error))
+    }
+
+    fn rewrite(&mut self, formats: &mut dyn Formats, entity: &Arc<Entity>) -> Result<()> {
+        self.renew_lock()?;
+        if self.file.flatten {
+            formats.work(disk::STEPS_PER_WRITE)?;
+            self.restart_log(formats, entity)?;
+        } else {
+            self.file.store(formats, entity, Some(&mut self.lock))?;
+            self.log = None;
+        }
+        self.is_behind = false;
+        Ok(())
+    }
+
+    fn restart_log(&mut self, budget: &mut dyn Budget, entity: &Arc<Entity>) -> Result<()> {
+        let (appender, contents) = self.file.flattened(budget, entity, true)?;
+        write(self.file.path(), &contents, Some(&mut self.lock))?;
         let length = contents.len() as u64;
         self.log = Some(Log { appender, length, longest: length * MOST_GROWTH + LEAST_WORTH_COMPACTING });
         Ok(())
     }
 
-    /// Adds one edit's entries as one form, so that it is replayed whole or not at all. Says false if
-    /// the file should be written anew instead.
-    fn append(&mut self, machine: &mut Machine, entries: Items) -> Eval<bool> {
-        let (opening, closing): (&[u8], &[u8]) = if entries.len() == 1 { (b"", b"") } else { (b"(seq\n", b")\n") };
-        let mut text = opening.to_vec();
-        entries.iter().try_for_each(|entry| machine.write_entry(&self.file, entry, &mut text))?;
-        text.extend(closing);
-        self.append_text(text).map_err(|error| failure("store", self.file.path(), error))
+    /// The entries that made the log long have paid for the steps. If the caller lacks the memory, this waits.
+    fn compact_if_due(&mut self, budget: &mut dyn Budget, entity: &Arc<Entity>) -> Result<()> {
+        let Some(log) = self.log.as_mut().filter(|log| log.length > log.longest) else { return Ok(()) };
+        log.longest = log.length + log.length / MOST_GROWTH;
+        match self.restart_log(&mut MemoryOnly(budget), entity) {
+            Err(error) if error.kind() == ErrorKind::Memory => Ok(()),
+            outcome => outcome,
+        }
     }
 
-    fn append_text(&mut self, text: Vec<u8>) -> io::Result<bool> {
-        let Some(log) = self.log.as_mut().filter(|log| log.length <= log.longest) else { return Ok(false) };
-        let Ok(mut file) = File::options().append(true).open(self.file.path()) else { return Ok(false) };
-        if file.metadata()?.len() != log.length {
-            return Ok(false);
-        }
+    /// Says false if the file should be written anew instead.
+    fn append(&mut self, text: Vec<u8>) -> Result<bool> {
+        let Some(log) = &mut self.log else { return Ok(false) };
         let bytes = log.appender.encode(text);
-        file.write_all(&bytes).inspect_err(|_| drop(file.set_len(log.length)))?;
-        log.length += bytes.len() as u64;
-        Ok(true)
+        let is_added =
+            self.lock.append(log.length, &bytes).map_err(|error| failure("store", self.file.path(), error))?;
+        log.length += if is_added { bytes.len() as u64 } else { 0 };
+        Ok(is_added)
     }
 }
 
 /// Closes the log's form. The file loads without that, so a failure does not matter.
 impl Drop for Persistence {
     fn drop(&mut self) {
-        if let Some(log) = &mut self.log {
-            log.longest = u64::MAX;
-            let _ = self.append_text(b"new_entity)\n".into());
-        }
+        let _ = self.append(b"new_entity)\n".into());
+    }
+}
+
+/// The same file, whatever becomes of the working directory.
+fn anchored(file: &EntityFile) -> Result<EntityFile> {
+    let mut file = file.clone();
+    file.request.path = std::path::absolute(file.path()).map_err(|error| failure("store", file.path(), error))?;
+    Ok(file)
+}
+
+/// A budget that counts no steps.
+struct MemoryOnly<'a>(&'a mut dyn Budget);
+
+impl Budget for MemoryOnly<'_> {
+    fn work(&mut self, _: usize) -> Result<()> {
+        Ok(())
+    }
+
+    fn reserve_bytes(&mut self, bytes: usize) -> Result<()> {
+        self.0.check_room(bytes)
+    }
+
+    fn check_room(&mut self, bytes: usize) -> Result<()> {
+        self.0.check_room(bytes)
+    }
+
+    fn check_memory(&mut self, bytes: usize) -> Result<()> {
+        self.0.check_memory(bytes)
     }
 }

@@ -9,6 +9,7 @@ mod pool;
 use std::mem;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use super::budget::Meter;
@@ -37,6 +38,7 @@ impl Machine {
         let outer = Arc::new(Outer::new(mem::take(&mut self.scopes), mem::take(&mut self.targets), self.outer.take()));
         let mut results = Items::with_capacity(count);
         results.pad(count);
+        let placements = Mutex::new(Vec::new());
 
         self.lend_trail(|parent, trail| {
             let (world, entity, confinement) = (&parent.world, &parent.entity, &parent.confinement);
@@ -58,6 +60,9 @@ impl Machine {
                         Ok(())
                     })
                 });
+                if let Some(placed) = worker.placements.take() {
+                    placements.lock().push((first, placed));
+                }
                 outcome.map_err(|error| outer.fail(error)).inspect_err(|()| budget.cancel())
             };
             // A failure is kept in `outer`, so the result here only stops the other shares.
@@ -72,6 +77,7 @@ impl Machine {
         });
 
         self.meter.rejoin(&budget);
+        self.join_placements(placements.into_inner());
         let failure;
         (self.scopes, self.targets, self.outer, failure) = Arc::into_inner(outer).expect("the workers are gone").join();
         failure.map_or(Ok(results), Err)

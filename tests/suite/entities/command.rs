@@ -29,6 +29,18 @@ fn a_quiet_run_logs_its_printing_and_a_script_that_repeats_it() {
 }
 
 #[test]
+fn logs_repeat_changes_to_the_private_labels_of_contained_entities() {
+    let mut shell = Shell::with_files(&[]);
+    let (create, read) =
+        (r#"(create_entities "a" (lambda {!n 0 add (accum_to_entities {!n 30})}))"#, "(retrieve_entity_root \"a\")");
+    let twice =
+        format!(r#"(seq {create} (call (last (call_entity "a" "add" {{}} .null .null .true))) (get {read} "!n"))"#);
+    assert_eq!(shell.run(&["eval", "-t", "log", "-e", &twice]), "60\n");
+    let again = format!(r#"(seq {} (get {read} "!n"))"#, fs::read_to_string(shell.path("log")).unwrap());
+    assert_eq!(eval(&[], &again), "60\n");
+}
+
+#[test]
 fn a_log_that_cannot_be_made_is_an_error() {
     assert!(eval(&["-t", "no/such/log"], "1").contains("error: cannot write no/such/log"));
 }

@@ -60,6 +60,25 @@ fn a_store_to_a_descriptor_appends_in_order_with_printing() {
 }
 
 #[test]
+fn an_entity_goes_to_a_stream_only_as_one_file() {
+    let script = r#"(seq
+        (create_entities "a" {n 1} "b" {} ["b" "c"] {})
+        (print "<" (store_entity "/dev/stdout" "a" "amlg") (store_entity "/dev/stdout" "b" "amlg")
+          (store_entity "/dev/stdout" "a" "caml" .true) ">"))"#;
+    let shell = Shell::with_files(&[("s.amlg", script), ("log", "old\n")]);
+    let warnings = sh(&shell, "amlg s.amlg >> log", false);
+    assert_eq!(read(&shell, "log"), "old\n<{n 1}\n.true.false.false>");
+    assert!(warnings.contains("no folder") && warnings.contains("not a regular file"), "{warnings}");
+}
+
+#[test]
+fn more_entities_persist_than_the_soft_limit_on_open_files() {
+    let script = r#"(print (apply "and" (range
+        (lambda (store_entity (concat (current_index) ".caml") (first (create_entities {})) .null .true)) 1 40 1)))"#;
+    assert_eq!(sh(&Shell::with_files(&[("s.amlg", script)]), "ulimit -Sn 24; amlg s.amlg", false), ".true");
+}
+
+#[test]
 fn a_log_that_goes_to_a_descriptor_keeps_what_was_there() {
     let shell = Shell::with_files(&[("s.amlg", r#"(print "a")"#), ("log", "old\n")]);
     sh(&shell, "amlg -q -t /dev/stdout s.amlg >> log; amlg -q -l /dev/fd/3 s.amlg 3>> log", false);

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use amlg::{Engine, Entity, Permissions, Storage};
+use amlg::{Engine, Entity, Node, Permissions, Storage};
 
 use super::{code, engine, eval, flattened, outline};
 use crate::support::{amlg, root, transcript};
@@ -63,6 +63,49 @@ fn every_seed_survives_every_format() {
     for (name, storage) in [("a.amlg", Storage::new()), ("b.amlg", flattened()), ("c.caml", Storage::new())] {
         entity.store(folder.path().join(name), &storage).unwrap();
         assert_eq!(seeds(&Engine::new().load_entity(folder.path().join(name), &storage).unwrap()), seeds(&entity));
+    }
+}
+
+#[test]
+fn ids_keys_seeds_and_roots_of_any_shape_come_back() {
+    let shapes = code(
+        r#"["" " " "." ".." "_" "_41" "a.amlg" "a.mdam" "a)" "\"" "\\" ";c" "@x" "||" "!p" "^q" "\0" "\r\n" "é" "new_entity"
+        "1" 1 -0 1e300 .true .null [] [1 [2]] {b 1 a {}} (+ 1 x) (lambda 1) (conclude 1) (return 1) ||(seq)]"#,
+    );
+    let odd_bytes = [&b"\xFF\xFE"[..], b"\xEF\xBB\xBFa", b"\xC3"].map(Node::from_bytes);
+    let change = code(
+        r#"{add (let {id (last (create_entities ["box" (concat "" shape)] shape))}
+            (call_on_entity id (lambda (assign_to_entities (associate key key "!key" key))) {key shape})
+            (accum_to_entities (associate shape shape))
+            (set_entity_rand_seed id (concat "" shape))
+            (move_entities (first (clone_entities id)) (append id (concat "" shape)))
+            (assign_entity_roots (first (create_entities {})) shape)
+            (assign_to_entities "box" (associate shape 1 "kept" 2))
+            (remove_from_entities "box" [shape]))}"#,
+    );
+    fn everything(entity: &Entity) -> Node {
+        let seed = |id: Node| entity.eval(&Node::from_opcode("get_entity_rand_seed", [id]).unwrap()).unwrap();
+        let mut children = entity.children();
+        children.sort_by_key(Entity::id);
+        // Asking for a seed draws from the asker's stream, so the seed is read before those within.
+        let children = children.iter().map(|child| Node::from_iter([child.id(), seed(child.id()), everything(child)]));
+        [entity.root()].into_iter().chain(children).collect()
+    }
+    let folder = tempfile::tempdir().unwrap();
+    for (name, storage) in super::persistence::formats() {
+        let (path, copy) = (folder.path().join(name), folder.path().join(format!("copy-{name}")));
+        let entity = engine().0.create_entity(change.clone());
+        entity.store(&path, &storage.clone().persistent(true)).unwrap();
+        eval(&entity, r#"(create_entities "box" {})"#);
+        for shape in shapes.children().iter().chain(&odd_bytes) {
+            entity.call("add", [("shape", shape.clone())]).unwrap();
+        }
+        entity.store(&copy, &storage).unwrap();
+        let expected = everything(&entity);
+        assert!(expected.children().len() > shapes.children().len());
+        for path in [path, copy] {
+            assert_eq!(everything(&Engine::new().load_entity(&path, &storage).unwrap()), expected, "{path:?}");
+        }
     }
 }
 

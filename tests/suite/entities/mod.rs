@@ -2,9 +2,11 @@
 
 mod api;
 mod command;
+mod concurrency;
 #[cfg(unix)]
 mod disk;
 mod formats;
+mod kills;
 mod persistence;
 
 use std::sync::{Arc, Mutex};

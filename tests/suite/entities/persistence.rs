@@ -1,26 +1,25 @@
 //! Persistent entities: their files follow them, and survive a crash or a full disk.
 
 use std::fs;
-use std::io::{BufRead, BufReader};
+use std::io;
 use std::path::Path;
-use std::process::Stdio;
 
-use amlg::{Engine, Entity, Node, Storage};
+use amlg::{Engine, Entity, ErrorKind, Node, Permissions, Source, Storage};
 
 use super::{code, engine, eval, flattened, outline};
-use crate::support::amlg;
+use crate::support::{amlg, transcript};
 
-fn formats() -> [(&'static str, Storage); 3] {
+pub fn formats() -> [(&'static str, Storage); 3] {
     [("log.caml", Storage::new()), ("log.amlg", flattened()), ("folder.amlg", Storage::new())]
 }
 
-fn persistent(path: &Path, storage: &Storage) -> Entity {
+pub fn persistent(path: &Path, storage: &Storage) -> Entity {
     let entity = engine().0.create_entity(code("{n 0}"));
     entity.store(path, &storage.clone().persistent(true)).unwrap();
     entity
 }
 
-fn stored(path: &Path, storage: &Storage) -> Entity {
+pub fn stored(path: &Path, storage: &Storage) -> Entity {
     Engine::new().load_entity(path, storage).unwrap()
 }
 
@@ -40,6 +39,12 @@ fn the_file_follows_every_kind_of_change() {
             r#"(assign_entity_roots "d" {z 1})"#,
             r#"(assign_to_entity_if_equal "d" "z" 1 2)"#,
             r#"(remove_from_entities "n")"#,
+            r#"(call_on_entity "d" (lambda (assign_to_entities (lambda {!n 1 !f (+ 1 2) !old 0 shown 1}))))"#,
+            r#"(call_on_entity ["a" "b"] (lambda (accum_to_entities {!n 1})))"#,
+            r#"(call_on_entity "d" (lambda (assign_to_entity_if_equal "!n" 1 2)))"#,
+            r#"(call_on_entity "d" (lambda (remove_from_entities "!old")))"#,
+            r#"(assign_to_entities "d" {!n "refused" shown 2})"#,
+            r#"(remove_from_entities "d" ["!n" "shown"])"#,
             r#"(destroy_entities "a")"#,
             r#"(set_entity_rand_seed "seed")"#,
         ] {
@@ -51,6 +56,133 @@ fn the_file_follows_every_kind_of_change() {
         entity.destroy().unwrap();
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0, "{name}");
     }
+}
+
+#[test]
+fn the_file_keeps_the_seeds_of_entities_that_come_and_move() {
+    let folder = tempfile::tempdir().unwrap();
+    let seeds = code(
+        r#"(map (lambda (get_entity_rand_seed (current_value)))
+            (lambda ["box" ["box" "moved"] ["box" "moved" "b"] "copy" ["copy" "b"]]))"#,
+    );
+    for (name, storage) in formats() {
+        let path = folder.path().join(name);
+        let entity = persistent(&path, &storage);
+        eval(&entity, r#"(seq (create_entities "a" {} ["a" "b"] {} "box" {}) (set_entity_rand_seed "a" "chosen"))"#);
+        eval(&entity, r#"(seq (clone_entities "a" "copy") (move_entities "a" ["box" "moved"] "copy" "copy"))"#);
+        eval(&entity, r#"(seq (create_entities "box" {}) (clone_entities "copy" "box"))"#);
+        assert_eq!(stored(&path, &storage).eval(&seeds).unwrap(), entity.eval(&seeds).unwrap(), "{name}");
+        entity.end_persistence().unwrap();
+        drop(stored(&path, &Storage::new().parameters(code("{execute_on_load .true}")).persistent(true)));
+        assert_eq!(stored(&path, &storage).eval(&seeds).unwrap(), entity.eval(&seeds).unwrap(), "{name} rewritten");
+    }
+}
+
+/// An account's balance, after entries in the form that the first release and Amalgam write.
+fn balance_after(log: &str) -> (String, usize) {
+    let (engine, warnings) = engine();
+    let bank = engine.load_entity_from_bytes(log, &Storage::new()).unwrap();
+    (bank.child("acct").unwrap().root().to_string(), warnings.lock().unwrap().len())
+}
+
+#[test]
+fn private_labels_come_back_from_old_logs_unless_the_change_may_have_been_refused() {
+    let log = r#"(declare
+{new_entity .null create_new_entity .true}
+(assign_entity_roots new_entity {})
+(create_entities (append new_entity "acct") (lambda {!balance 0 !old 1}))
+(accum_to_entities "acct" {!balance 30 n 1})
+(assign_to_entities "acct" (lambda {!f (+ 1 2)}))
+(remove_from_entities "acct" ["!old"])
+"#;
+    let whole = ("{!balance 30 n 1 !f (+ 1 2)}".into(), 0);
+    assert_eq!(balance_after(log), whole);
+    assert_eq!(balance_after(&log.replace('\n', "\r\n")), whole);
+    assert_eq!(balance_after(&log.replace('\n', "\r\n\t")), ("{!balance 0 !old 1 n 1}".into(), 3));
+}
+
+#[test]
+fn a_second_writer_is_refused_until_the_first_has_finished() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, storage) in formats() {
+        let (path, persisting) = (folder.path().join(name), storage.clone().persistent(true));
+        let (first, other) = (persistent(&path, &storage), Engine::new().create_entity(code("{}")));
+        first.set("n", 1.0).and_then(|()| first.store(&path, &persisting)).unwrap();
+        let busy = Some(ErrorKind::Io(io::ErrorKind::ResourceBusy));
+        for attempt in [
+            Engine::new().load_entity(&path, &persisting).map(drop),
+            other.store(&path, &persisting),
+            other.store(&path, &storage),
+        ] {
+            assert_eq!(attempt.err().map(|error| error.kind()), busy, "{name}");
+        }
+        let script = r#"(load_entity (last argv) "e" .null .true {execute_on_load .true})"#;
+        let run = || transcript(&amlg().args(["eval", "-e", script]).arg(&path).output().unwrap());
+        let shown = run();
+        assert!(shown.starts_with(".null") && shown.contains("locked by another process"), "{shown}");
+        first.set("n", 2.0).unwrap();
+        assert_eq!(outline(&stored(&path, &storage)), "{n 2} ()");
+        drop(first);
+        assert_eq!(run(), "\"e\"\n");
+    }
+}
+
+#[test]
+fn a_folder_and_a_file_in_it_have_one_writer() {
+    let (folder, persisting) = (tempfile::tempdir().unwrap(), Storage::new().persistent(true));
+    let (outer, inner) = (folder.path().join("a.amlg"), folder.path().join("a/b/c.amlg"));
+    eval(&persistent(&outer, &Storage::new()), r#"(create_entities "b" {} ["b" "c"] {})"#);
+    for (first, second) in [(&outer, &inner), (&inner, &outer)] {
+        let _first = stored(first, &persisting);
+        assert!(Engine::new().load_entity(second, &persisting).unwrap_err().to_string().contains("locked"));
+    }
+}
+
+#[test]
+fn an_engine_lets_go_of_the_files_of_its_last_script() {
+    let (folder, mut engine) = (tempfile::tempdir().unwrap(), Engine::new());
+    engine.set_permissions(Permissions::ALL).set("path", folder.path().join("e.caml").to_str().unwrap());
+    let script = Source::new("s", r#"(store_entity path (first (create_entities {})) .null .true)"#);
+    assert_eq!([(); 2].map(|()| engine.run(&script).unwrap()), [true, true].map(Node::from));
+}
+
+#[test]
+fn a_write_that_its_caller_cannot_pay_for_changes_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, storage) in formats() {
+        let path = folder.path().join(name);
+        let entity = persistent(&path, &storage);
+        // The list is small, and its text is 100 MB.
+        entity.set("text", &*"x".repeat(1000)).and_then(|()| entity.set("count", 100_000.0)).unwrap();
+        let before = outline(&entity);
+        for change in ["(assign_to_entities {n l})", "(assign_entity_roots l)", "(create_entities l)"] {
+            for (limits, violation) in
+                [("max_node_allocations 0", "Execution step"), ("max_node_operations 0", "Node allocation")]
+            {
+                let call = format!(
+                    "(last (call_on_entity .null (lambda {change}) {{l (range (lambda text) 1 count 1)}}
+                        {{write_access .true {limits}}} .true))"
+                );
+                assert_eq!(eval(&entity, &call), format!("\"{violation} limit exceeded\""), "{name} {change}");
+            }
+        }
+        assert_eq!([outline(&entity), outline(&stored(&path, &storage))], [before.clone(), before]);
+        eval(&entity, "(call_on_entity .null (lambda (assign_to_entities {n 1})) {} {write_access .true})");
+        assert_eq!(stored(&path, &storage).get("n"), Some(Node::from(1.0)), "{name}");
+    }
+}
+
+#[test]
+fn an_id_that_can_name_no_file_is_refused_and_later_changes_are_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("e.amlg");
+    let entity = persistent(&path, &Storage::new());
+    let create = format!("(create_entities \"{}\" {{}})", "é".repeat(50));
+    assert!(entity.eval(&code(&create)).unwrap_err().to_string().contains("cannot name a file"));
+    let confined = format!("(call (lambda {create}) {{}} {{read_access 1 write_access 1 max_entity_id_length 999}})");
+    assert_eq!(eval(&entity, &confined), ".null");
+    entity.set("n", 1.0).unwrap();
+    assert_eq!([outline(&entity), outline(&stored(&path, &Storage::new()))], ["{n 1} ()"; 2]);
 }
 
 #[test]
@@ -94,7 +226,7 @@ fn a_torn_last_entry_is_dropped_with_a_warning() {
     for (name, storage) in &formats()[..2] {
         let (path, copy) = (folder.path().join(name), folder.path().join(format!("torn-{name}")));
         let entity = persistent(&path, storage);
-        eval(&entity, r#"(create_entities "a" {text "a)b"})"#);
+        eval(&entity, "(create_entities \"a\" (lambda {text ;Do\n;check this, which is no sum\n\"a)b\"}))");
         let (before, start) = (outline(&entity), fs::read(&path).unwrap().len());
         eval(&entity, r#"(move_entities "a" "b")"#);
         let whole = fs::read(&path).unwrap();
@@ -108,39 +240,6 @@ fn a_torn_last_entry_is_dropped_with_a_warning() {
             assert_eq!(outline(&engine.load_entity(&copy, storage).unwrap()), outline(&loaded));
             assert!(matches!(&warnings.lock().unwrap()[..], [warning] if warning.contains("cut short")));
         }
-    }
-}
-
-/// Counts in a persistent entity for ever. Each line that it prints stands for a write that has returned.
-const COUNTER: &str = r#"
-    (seq
-      (load_entity (get argv 1) "e" .null .true (parse (get argv 2)))
-      (while .true
-        (accum_to_entities "e" {n 1 marks "x"})
-        (system "printline" "\n")))"#;
-
-#[test]
-fn a_killed_process_loses_no_write_that_returned() {
-    let folder = tempfile::tempdir().unwrap();
-    formats().iter().for_each(|(name, storage)| drop(persistent(&folder.path().join(name), storage)));
-    for (moment, (name, storage)) in (0..102).zip(formats().iter().cycle()) {
-        let path = folder.path().join(name);
-        let count = || stored(&path, storage).get("n").unwrap().as_number().unwrap() as usize;
-        let (before, parameters) = (count(), if *name == "log.amlg" { "{execute_on_load .true}" } else { "{}" });
-        let mut command = amlg();
-        command.args(["eval", "-e", COUNTER]).arg(&path).arg(parameters);
-        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
-        let mut acknowledged = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
-        // With no write to wait for, the kill lands as the process starts, loads or rewrites the file.
-        let awaited = acknowledged.by_ref().take(moment % 4 * (1 + moment / 20)).count();
-        assert_eq!(awaited, moment % 4 * (1 + moment / 20));
-        std::thread::sleep(std::time::Duration::from_micros(150 * moment as u64));
-        child.kill().and_then(|()| child.wait()).unwrap();
-
-        let least = before + awaited + acknowledged.count();
-        assert!((least..=least + 1).contains(&count()), "{name} at moment {moment}: {} for {least}", count());
-        let marks = stored(&path, storage).get("marks").unwrap_or_default();
-        assert_eq!(marks.as_bytes().unwrap_or_default().len(), count(), "{name} at moment {moment}");
     }
 }
 

@@ -2,11 +2,13 @@
 
 use std::cell::RefCell;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-use super::Entity;
-use crate::eval::{Machine, Random};
-use crate::node::{Name, Node};
+use parking_lot::Mutex;
+
+use crate::entity::{Caller, Entity};
+use crate::eval::{Eval, Machine};
+use crate::node::{Items, Name, Node, op};
+use crate::random::Random;
 
 const CACHED_LABELS: usize = 64;
 
@@ -26,7 +28,7 @@ impl LabelCache {
     /// The entity must be the same at every call.
     pub(crate) fn label(&self, entity: &Entity, name: Name) -> Option<Node> {
         let Known { version: known_version, slots } = &mut *self.0.borrow_mut();
-        let version = entity.version.load(Acquire);
+        let version = entity.version();
         if slots.is_empty() || version != *known_version {
             *known_version = version;
             slots.clear();
@@ -45,16 +47,24 @@ impl Machine {
         self.label_cache.0.get_mut().slots.clear();
     }
 
+    /// A new stream, drawn from an entity's.
+    pub(super) fn stream_from(&mut self, entity: &Entity) -> Random {
+        Random::numbered(entity.draw(self.task_random()), 0)
+    }
+
     /// Runs code as an entity, which cannot be destroyed or moved meanwhile.
     pub(crate) fn visit<R>(&mut self, entity: &Arc<Entity>, run: impl FnOnce(&mut Machine) -> R) -> R {
-        // If concurrent tasks drew from the entity's stream, their order would decide who got what.
-        let random = match self.confinement.is_in_task {
-            true => Random::numbered(entity.random().bits() ^ self.random.bits(), 0),
-            false => entity.fork_random(),
-        };
-        entity.calls.fetch_add(1, Relaxed);
-        let result = self.isolated_as(entity.clone(), random, run);
-        entity.calls.fetch_sub(1, Relaxed);
-        result
+        let random = self.stream_from(entity);
+        entity.while_called(|| self.isolated_as(entity.clone(), random, run))
+    }
+
+    /// Gives what `run` does, and code with which the running entity could make the same changes.
+    pub(crate) fn logging_changes<R>(&mut self, run: impl FnOnce(&mut Machine) -> Eval<R>) -> Eval<(R, Node)> {
+        let log = Arc::<Mutex<Items>>::default();
+        let watches = self.confinement.watches.and_log(&self.entity, log.clone());
+        let callers = std::mem::replace(&mut self.confinement.watches, watches);
+        let result = run(self);
+        self.confinement.watches = callers;
+        Ok((result?, Node::form(op::SEQ, std::mem::take(&mut *log.lock()))))
     }
 }

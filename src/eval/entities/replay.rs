@@ -3,22 +3,25 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::EntityFile;
-use crate::diagnostic::Diagnostic;
-use crate::entity::{Entity, Seeds, flatten};
-use crate::error::{Error, ErrorKind};
-use crate::eval::{Eval, Machine, Operand, Random, exit_value};
+use crate::entity::storage::EntityFile;
+use crate::entity::{Entity, PrivateChange, Seeds, flatten};
+use crate::error::{Diagnostic, Error, ErrorKind, Source};
+use crate::eval::{Eval, Machine, Operand, exit_value};
 use crate::node::{Node, Symbol, op};
-use crate::syntax::{Ending, Entries, Parsed, Source, find_entries};
+use crate::random::Random;
+use crate::syntax::{Ending, Entries, Parsed, find_entries};
 
 /// Past this many in one file, further warnings help nobody.
 const MOST_WARNINGS: usize = 100;
+const PRIVATE_IN_DOUBT: &str = "this change to a contained entity's private labels is left out, as in Amalgam, \
+    whose logs also list those that it refused";
 
 pub(super) enum Outcome {
     /// The file is not to be run, and this is what it holds.
     Root(Node),
     Built {
         version: Option<String>,
+        had_seeds: bool,
     },
 }
 
@@ -37,7 +40,7 @@ impl Machine {
         if file.execute != Some(true) || root.as_branch().is_none_or(|branch| branch.opcode().is_literal()) {
             return Ok(Outcome::Root(root));
         }
-        self.build(entity, |machine| machine.run_function(&root).map(drop))
+        self.build(entity, |machine| machine.run_function(&root).map(|_| false))
     }
 
     fn replay_log(&mut self, file: &EntityFile, source: &Source, entity: &Arc<Entity>, log: &Entries) -> Eval<Outcome> {
@@ -60,50 +63,61 @@ impl Machine {
             }
             None => None,
         };
-        let mut warnings_left = MOST_WARNINGS;
+        let (mut warnings_left, mut had_seeds, is_amalgams) = (MOST_WARNINGS, false, is_amalgams(source));
         self.build(entity, |machine| {
             for (index, span) in log.spans.iter().enumerate() {
-                let entry = match &whole {
+                let entry = as_written(match &whole {
                     Some(whole) => whole.children().at(index).clone(),
                     None => machine.parse_entry(source, span.clone(), &mut warnings_left)?,
-                };
+                });
+                had_seeds |= entry.kind() == op::SET_ENTITY_RAND_SEED;
                 if index == 0 && log.opcode != op::SEQ {
                     machine.eval(&Node::form(op::DECLARE, [entry]))?;
-                } else if !machine.create_directly(&entry)? && exit_value(&machine.eval(&as_written(entry))?).is_some()
-                {
+                } else if is_amalgams && entry.kind() != op::CALL_ON_ENTITY && PrivateChange::of(&entry).is_some() {
+                    if take_one(&mut warnings_left) {
+                        machine.warn(at(PRIVATE_IN_DOUBT.into(), span.start));
+                    }
+                    machine.eval(&entry)?;
+                } else if exit_value(&machine.run_entry(&entry)?).is_some() {
                     break;
                 }
             }
-            Ok(())
+            Ok(had_seeds)
         })
     }
 
-    /// Runs code as the entity, with the arguments that make a flattened entity build itself in place.
-    fn build(&mut self, entity: &Arc<Entity>, run: impl FnOnce(&mut Machine) -> Eval<()>) -> Eval<Outcome> {
+    /// Runs code as the entity, with the arguments that make a flattened entity build itself in place. `run`
+    /// says whether it set seeds.
+    fn build(&mut self, entity: &Arc<Entity>, run: impl FnOnce(&mut Machine) -> Eval<bool>) -> Eval<Outcome> {
         let arguments = [("new_entity", Node::NULL), ("create_new_entity", Node::FALSE)];
         let arguments = Node::from_entries(arguments.map(|(name, value)| (Node::text(name), value)));
         self.visit(entity, |machine| {
             machine.in_scope_from(arguments, |machine| {
-                run(machine)?;
+                let had_seeds = run(machine)?;
                 let version = machine.variable(&Symbol::of(&Node::text("amlg_version"))).unwrap_or_default();
-                Ok(Outcome::Built { version: version.leaf_text().map(|text| String::from_utf8_lossy(&text).into()) })
+                let version = version.leaf_text().map(|text| String::from_utf8_lossy(&text).into());
+                Ok(Outcome::Built { version, had_seeds })
             })
         })
     }
 
-    /// Carries out the entry that builds a contained entity with its seed, and says whether this is
-    /// one. Evaluating it would draw from the container's stream, which has been restored already.
-    fn create_directly(&mut self, entry: &Node) -> Eval<bool> {
-        let Some((path, root, seed)) = flatten::seeded_creation(entry) else { return Ok(false) };
-        if !self.inspect(&flatten::new_entity(), Node::is_null)? {
-            return Ok(false);
+    /// Evaluating some entries would draw from random streams that have been restored already, or would lack the
+    /// rights with which the change was made. Those are carried out directly.
+    fn run_entry(&mut self, entry: &Node) -> Eval {
+        if let Some(steps) = entry.operands_of(op::SEQ).filter(|steps| steps.iter().all(is_part_of_edit)) {
+            return steps.iter().try_for_each(|step| self.run_entry(step).map(drop)).map(|()| Node::NULL);
         }
-        self.place_entity(path, Entity::new(root.clone()).seeded(Random::from_seed(seed)), Seeds::Keep)?;
-        Ok(true)
+        if let Some((path, root, seed)) = flatten::seeded_creation(entry) {
+            let path = self.operand(path)?;
+            return self.place_entity(&path, Entity::new(root.clone()).seeded(Random::from_seed(seed)), Seeds::Keep);
+        }
+        let Some(PrivateChange { path, code }) = PrivateChange::of(entry) else { return self.eval(entry) };
+        let Some(entity) = self.find_entity(path)? else { return Ok(Node::NULL) };
+        self.isolated_as(entity, self.random.clone(), |machine| machine.eval(&code))
     }
 
     fn parse_whole(&mut self, file: &EntityFile, source: &Source) -> Eval {
-        self.insisting(|machine| machine.load_code(source, &file.request, None))
+        self.warning_as_error(|machine| machine.load_code(source, &file.request, None))
     }
 
     fn parse_entry(&mut self, source: &Source, span: Range<usize>, warnings_left: &mut usize) -> Eval {
@@ -115,13 +129,26 @@ impl Machine {
             if problem.is_error() {
                 return Err(damaged(source, diagnostic));
             }
-            if let Some(left) = warnings_left.checked_sub(1) {
-                *warnings_left = left;
+            if take_one(warnings_left) {
                 self.warn(diagnostic);
             }
         }
         Ok(root)
     }
+}
+
+fn take_one(left: &mut usize) -> bool {
+    left.checked_sub(1).map(|fewer| *left = fewer).is_some()
+}
+
+/// Amalgam ends its entries in CRLF. An editor may do the same to ours, but they open differently.
+fn is_amalgams(source: &Source) -> bool {
+    source.line_end() == "\r\n" && !source.text().starts_with(b"(declare\n{")
+}
+
+/// Whether this can be one of the entries that an edit logs together.
+fn is_part_of_edit(entry: &Node) -> bool {
+    matches!(entry.kind(), op::CREATE_ENTITIES | op::DESTROY_ENTITIES | op::SET_ENTITY_RAND_SEED)
 }
 
 fn is_flattened(entries: &Entries, text: &[u8]) -> bool {
