@@ -1,6 +1,5 @@
 //! Loading and storing entities.
 
-use crate::data::FileRequest;
 use crate::entity::storage::EntityFile;
 use crate::opcodes::prelude::*;
 use crate::permissions::Permissions;
@@ -30,6 +29,6 @@ pub(super) fn store(machine: &mut Machine, operands: &[Node]) -> Eval {
 fn read_file_operands(machine: &mut Machine, operands: &[Node]) -> Eval<Option<(EntityFile, Option<bool>)>> {
     let (path, file_type) = (machine.string(operands.at(0))?, machine.string(operands.at(2))?);
     let persists = machine.inspect(operands.at(3), |flag| (!flag.is_null()).then(|| flag.is_truthy()))?;
-    let request = FileRequest::new(&path, &file_type, machine.owned(operands.at(4))?);
-    Ok(request.map(|request| (EntityFile::new(request), persists)))
+    let parameters = machine.owned(operands.at(4))?;
+    Ok(machine.file_request(&path, &file_type, parameters).map(|request| (EntityFile::new(request), persists)))
 }

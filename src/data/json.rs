@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use jiter::{Jiter, JiterError, Peek};
 
-pub(crate) use super::adapters::{read_json as read, write_json as write};
 use super::builder::{Builder, Container};
 use super::codec::{Codec, unwritable};
 use super::numbers;

@@ -1,14 +1,13 @@
 //! Data formats, to and from nodes. Reading and writing count against a budget, and keep their own
 //! stacks, so any depth is safe.
 
-mod adapters;
 mod builder;
 pub(crate) mod caml;
 mod codec;
 mod csv;
 pub(crate) mod disk;
 mod encoding;
-pub(crate) mod json;
+mod json;
 mod numbers;
 mod output;
 mod parameters;
@@ -16,7 +15,6 @@ mod request;
 mod version;
 mod yaml;
 
-pub(crate) use adapters::{Flaw, Unwritable, or_unwritable};
 pub(crate) use codec::Codec;
 pub(crate) use parameters::{FileParameters, nearest};
 pub(crate) use request::{FileRequest, FileType, escape_name, path_of};

@@ -6,7 +6,6 @@
 mod budget;
 mod constraints;
 mod costs;
-mod disk;
 mod entities;
 mod files;
 mod fork;

@@ -198,14 +198,14 @@ fn a_failed_store_leaves_the_old_file_and_nothing_else() {
 fn a_store_replaces_the_file_behind_a_link_and_keeps_its_mode() {
     use std::os::unix::fs::{PermissionsExt, symlink};
     let directory = directory_with(&[("real.json", b"[1]")]);
-    let [real, link, before] = ["real.json", "link.json", "before.json"].map(|name| directory.path().join(name));
+    let [real, link] = ["real.json", "link.json"].map(|name| directory.path().join(name));
     fs::set_permissions(&real, fs::Permissions::from_mode(0o600)).unwrap();
     symlink(&real, &link).unwrap();
-    fs::hard_link(&real, &before).unwrap();
+    let before = fs::File::open(&real).unwrap();
     assert_eq!(run_in(directory.path(), &["eval", "-e", "(store \"link.json\" [2])"]), ".true\n");
     assert!(link.is_symlink());
     assert_eq!(fs::read(&real).unwrap(), b"[2]");
-    assert_eq!(fs::read(&before).unwrap(), b"[1]", "the old file was written to");
+    assert_eq!(std::io::read_to_string(before).unwrap(), "[1]", "the old file was written to");
     assert_eq!(fs::metadata(&real).unwrap().permissions().mode() & 0o777, 0o600);
 }
 

@@ -1,11 +1,9 @@
 //! JSON, in which hosts in other languages pass arguments and take results.
 
 use crate::api::engine::Engine;
-use crate::data::{Flaw, json};
-use crate::diagnostic::Diagnostic;
-use crate::error::{Error, ErrorKind, Result};
+use crate::data::{Codec, FileParameters, FileType};
+use crate::error::Result;
 use crate::node::Node;
-use crate::syntax::Source;
 
 impl Engine {
     /// Reads JSON as `load` does, within this engine's limits.
@@ -18,15 +16,18 @@ impl Engine {
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn parse_json(&self, text: impl AsRef<[u8]>) -> Result<Node> {
-        json::read(&mut self.loader(), text.as_ref())?.map_err(|Flaw { message, offset }| {
-            let source = Source::new("<json>", text.as_ref());
-            Error::from_diagnostic(ErrorKind::Syntax, Diagnostic::new(message).at(&source, offset..offset + 1, ""))
-        })
+        self.with_json(|codec| codec.read_json(text.as_ref()))
     }
 
     /// Writes JSON as `store` does, within this engine's limits. Fails for code and for cycles.
     pub fn unparse_json(&self, value: &Node) -> Result<Vec<u8>> {
-        let unwritable = |reason| std::io::Error::new(std::io::ErrorKind::InvalidData, reason).into();
-        json::write(&mut self.loader(), value, false)?.map_err(|reason| unwritable(reason.0))
+        self.with_json(|codec| codec.encode(FileType::Json, value))
+    }
+
+    /// A host's values pass without warnings.
+    fn with_json<T>(&self, convert: impl FnOnce(&mut Codec) -> T) -> T {
+        let mut parameters = FileParameters::new(self.world.compat_83);
+        parameters.strict = Some(false);
+        self.loader().with_codec("<json>", parameters, convert)
     }
 }

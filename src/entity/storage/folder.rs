@@ -295,8 +295,12 @@ impl EntityFile {
         if !self.has_metadata() || !path.is_file() {
             return Ok(None);
         }
+        // A seed is raw bytes, whatever the encoding of the roots.
+        let as_bytes = Node::from_entries([(Node::text("encoding"), Node::text("bytes"))]);
+        let name = Node::text(path.as_os_str().as_encoded_bytes());
+        let Some(request) = FileRequest::new(&name, Node::null(), as_bytes) else { return Ok(None) };
         let contents = read(formats, &path)?;
-        let metadata = formats.decode_root(&self.request_for(&path), contents)?;
+        let metadata = formats.decode_root(&request, contents)?;
         let field = |name: &str| metadata.as_assoc().and_then(|_| metadata.child(&Node::text(name))?.as_bytes());
         if let Some(seed) = field("rand_seed") {
             entity.seed(Random::from_seed(seed));

@@ -19,7 +19,7 @@ const STEPS_PER_CODE: usize = 2000;
 
 impl Formats for Machine {
     fn encode_root(&mut self, file: &FileRequest, root: &Node) -> Eval<Vec<u8>> {
-        self.encode(file, root)?.map_err(|reason| refusal("store", &file.path, reason.0))
+        self.encode(file, root)
     }
 
     fn decode_root(&mut self, file: &FileRequest, contents: Vec<u8>) -> Eval {
@@ -48,7 +48,8 @@ impl Machine {
     pub(crate) fn decode_entity(&mut self, file: &EntityFile, contents: Vec<u8>) -> Eval<Loaded> {
         let (path, mut header) = (file.path(), None);
         let entity = Entity::new(Node::from_entries([])).seeded(self.stream_from(&self.entity.clone()));
-        let root = if matches!(file.request.file_type, FileType::Amlg | FileType::Caml) {
+        let may_run = file.request.file_type == FileType::Amlg && file.execute != Some(false);
+        let root = if may_run || file.request.file_type == FileType::Caml {
             let source;
             (source, header) = self.code_in(&file.request, contents)?;
             let _text = Charge::new(source.text().len());

@@ -2,12 +2,13 @@
 //!
 //! A file that cannot be used gives a warning, and the script goes on.
 
+mod disk;
 mod modules;
 
 use std::path::Path;
 
-use crate::data::{Codec, FileParameters, FileRequest, FileType, Unwritable, or_unwritable};
-use crate::error::{Diagnostic, Source, Warning};
+use crate::data::{Codec, FileParameters, FileRequest, FileType};
+use crate::error::{Diagnostic, ErrorKind, Source, Warning};
 use crate::eval::{Eval, Machine, Operand};
 use crate::node::Node;
 use modules::Includers;
@@ -81,19 +82,18 @@ impl Machine {
 
     /// Says whether the value was stored. If not, there was a warning, and the file is as it was.
     pub(crate) fn store(&mut self, file: &FileRequest, value: &Node) -> Eval<bool> {
-        match self.encode(file, value)? {
-            Ok(contents) => self.write_file(&file.path, &contents),
-            Err(Unwritable(reason)) => {
-                self.warn_cannot("store", &file.path, reason);
-                Ok(false)
-            }
-        }
+        let contents = self.encode(file, value);
+        self.excusing(contents)?.map_or(Ok(false), |contents| self.write_file(&file.path, &contents))
     }
 
     /// What a file of this value would hold.
-    pub(crate) fn encode(&mut self, file: &FileRequest, value: &Node) -> Eval<Result<Vec<u8>, Unwritable>> {
+    pub(crate) fn encode(&mut self, file: &FileRequest, value: &Node) -> Eval<Vec<u8>> {
         let name = file.path.to_string_lossy();
-        or_unwritable(self.with_codec(&name, file.parameters, |codec| codec.encode(file.file_type, value)))
+        let contents = self.with_codec(&name, file.parameters, |codec| codec.encode(file.file_type, value));
+        contents.map_err(|error| match error.kind() {
+            ErrorKind::Io(_) => error.within(&format!("cannot store {name}")),
+            _ => error,
+        })
     }
 
     pub(crate) fn warn(&self, diagnostic: Diagnostic) {
