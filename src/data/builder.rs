@@ -12,6 +12,8 @@ use crate::syntax::RecentStrings;
 
 /// How many parts are read before the budget is asked.
 const UNPAID_STEPS: usize = 256;
+/// A container of more parts asks leave before it is made.
+const LONG_CONTAINER: usize = 1 << 14;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Container {
@@ -35,7 +37,8 @@ pub(super) struct Builder<'a, 'c> {
 
 impl<'a, 'c> Builder<'a, 'c> {
     pub(super) fn new(codec: &'a mut Codec<'c>, text: &'a [u8], parser_bytes_per_level: usize) -> Result<Self> {
-        codec.budget.work(text.len() / size_of::<Node>())?;
+        // The parser copies a string without asking, and one may be as long as the text.
+        codec.budget.reserve_bytes(text.len())?;
         Ok(Builder {
             codec,
             text,
@@ -70,9 +73,9 @@ impl<'a, 'c> Builder<'a, 'c> {
 
     #[cold]
     fn deepen(&mut self) -> Result<()> {
-        let bytes = self.open.len() * self.bytes_per_level;
+        let bytes = 2 * self.open.len() * self.bytes_per_level;
         self.codec.budget.check_memory(bytes)?;
-        self._levels = Charge::new(2 * bytes);
+        self._levels = Charge::new(bytes);
         Ok(())
     }
 
@@ -119,6 +122,10 @@ impl<'a, 'c> Builder<'a, 'c> {
     pub(super) fn close(&mut self, offset: usize) -> Result<()> {
         let Some((container, first)) = self.open.pop() else { return Ok(()) };
         let parts = &mut self.parts[first..];
+        if parts.len() > LONG_CONTAINER {
+            // An assoc also has an index of its keys.
+            self.codec.budget.check_memory(size_of_val(parts) * if container == Container::List { 1 } else { 3 })?;
+        }
         let branch = match container {
             Container::List => Branch::new(op::LIST, parts.iter_mut().map(mem::take).collect()),
             Container::Assoc => Branch::from_alternating(parts),

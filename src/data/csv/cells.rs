@@ -3,19 +3,21 @@
 
 use ahash::AHashMap;
 
-use super::dialect::DELIMITERS;
 use super::rows::{Field, Rows};
+use super::spelling::{
+    LONGEST_NUMBER, is_escaped_formula, is_formatted_number, is_formula, is_leading_group, is_plain_number, keyword,
+    needs_quotes, to_plain_number,
+};
 use crate::data::numbers::{is_exact, is_long_integer};
 use crate::data::{Codec, FileParameters};
 use crate::error::Result;
 use crate::node::{Items, Node, number_in};
 use crate::syntax::{RecentStrings, read_number};
 
-/// What may part the thousands where the decimal mark is a comma.
-const THOUSANDS_MARKS: [char; 4] = ['.', ' ', '\u{A0}', '\u{202F}'];
 /// How many decimals are compared for spellings such as `1.1` and `1.10`.
 const SAMPLED_DECIMALS: usize = 1000;
-const LONGEST_NUMBER: usize = 1100;
+/// How many columns are watched for text among numbers.
+const WATCHED_COLUMNS: usize = 256;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Conventions {
@@ -51,6 +53,10 @@ struct Evidence {
     decimals: AHashMap<(usize, u64), usize>,
     sampled_decimals: usize,
     respelt_decimal: Option<usize>,
+    /// The first text that would be a number under some `decimal`.
+    local_number: Option<usize>,
+    /// For each column, whether it has a number, and its first text such as `$3`.
+    columns: Vec<(bool, Option<usize>)>,
 }
 
 pub(super) struct Cells {
@@ -87,14 +93,29 @@ impl Cells {
         }
         let value = if field.text.is_empty() { Some(Node::NULL) } else { self.constant(field, column) };
         self.evidence.has_quoted_value |= field.is_quoted && value.is_some();
-        // Where commas part the fields, a decimal comma cannot do without quotes.
-        let must_be_quoted = || self.conventions.decimal_comma && field.text.contains(&self.delimiter);
+        // Where commas part the fields, a number with a comma cannot do without quotes.
+        let must_be_quoted = || self.parameters.decimal_comma.is_some() && field.text.contains(&self.delimiter);
         let is_release_null = || self.parameters.as_release && field.text.is_empty();
-        match value {
-            Some(value) if !field.is_quoted || !self.conventions.quotes_mark_text => value,
-            Some(value) if must_be_quoted() || is_release_null() => value,
-            _ => self.text(field),
+        let is_marked_text = field.is_quoted && self.conventions.quotes_mark_text;
+        let value = value.filter(|_| !is_marked_text || must_be_quoted() || is_release_null());
+        let evidence = &mut self.evidence;
+        if column == evidence.columns.len() && column < WATCHED_COLUMNS {
+            evidence.columns.push((false, None));
         }
+        if let Some((has_number, formatted)) = evidence.columns.get_mut(column) {
+            *has_number |= value.as_ref().is_some_and(|value| value.as_number().is_some());
+            if value.is_none() && formatted.is_none() && is_formatted_number(field.text) {
+                *formatted = Some(field.offset);
+            }
+        }
+        value.unwrap_or_else(|| {
+            let is_local_number = || [true, false].iter().any(|&comma| to_plain_number(field.text, comma).is_some());
+            let may_be_number = matches!(field.text, [b'0'..=b'9' | b'-', ..]) && field.text.contains(&b',');
+            if may_be_number && (!is_marked_text || self.delimiter == b',') && self.evidence.local_number.is_none() {
+                self.evidence.local_number = is_local_number().then_some(field.offset);
+            }
+            self.text(field)
+        })
     }
 
     /// The field as a string, without the apostrophe that keeps a spreadsheet from running it.
@@ -122,13 +143,15 @@ impl Cells {
     fn number(&mut self, field: Field, column: usize) -> Option<f64> {
         let (is_plain, mut word) = (is_plain_number(field.text), field.text);
         let has_point = is_plain && word.contains(&b'.');
-        let localised = (self.conventions.decimal_comma || !is_plain).then(|| from_decimal_comma(word)).flatten();
-        let has_comma = localised.is_some() && word.contains(&b',');
+        let is_point_given = self.parameters.decimal_comma == Some(false);
+        let plain =
+            (self.conventions.decimal_comma || !is_plain).then(|| to_plain_number(word, !is_point_given)).flatten();
+        let has_comma = plain.is_some() && word.contains(&b',');
         self.evidence.note_marks(field, has_point, has_comma);
         self.evidence.has_bare_number |= !field.is_quoted && (is_plain || has_comma);
         self.evidence.has_quoted_value |= field.is_quoted && has_comma;
-        match &localised {
-            Some(plain) if self.conventions.decimal_comma => word = plain,
+        match &plain {
+            Some(plain) if self.conventions.decimal_comma || is_point_given => word = plain,
             _ if !is_plain || (has_point && self.parameters.decimal_comma == Some(true)) => return None,
             _ => {}
         }
@@ -153,8 +176,7 @@ impl Cells {
         // Among ids, the few that a number could hold are ids too.
         self.conventions.long_integers_are_text |= evidence.has_long_integer && evidence.has_inexact_integer;
         if self.parameters.decimal_comma.is_none() {
-            let marks =
-                if quotes_everything || self.delimiter == b',' { evidence.bare_or_quoted } else { evidence.bare };
+            let marks = if quotes_everything { evidence.bare_or_quoted } else { evidence.bare };
             let (decimal_comma, ambiguous) = marks.decimal_comma(self.delimiter);
             self.conventions.decimal_comma = decimal_comma;
             if let Some(offset) = ambiguous {
@@ -163,12 +185,34 @@ impl Cells {
                 codec.warn_about(if decimal_comma { "comma" } else { "point" }, text, offset, message)?;
             }
         }
-        if let Some(offset) = evidence.respelt_decimal.filter(|_| self.parameters.exact_numbers.is_none()) {
-            let message = "this cell and an earlier one differ only in trailing zeros, and load as the same number; \
-                give {all_text .true} to tell them apart, or {exact_numbers .true} if they are numbers";
-            codec.warn_at(text, offset, message)?;
+        if self.conventions != assumed {
+            self.evidence = Evidence::default();
         }
         Ok(self.conventions != assumed)
+    }
+
+    /// Warns of cells that may have been meant as another type.
+    pub(super) fn check_types(&self, codec: &mut Codec, text: &[u8]) -> Result<()> {
+        let (evidence, parameters) = (&self.evidence, &self.parameters);
+        let among_numbers = evidence.columns.iter().filter_map(|&(has_number, offset)| offset.filter(|_| has_number));
+        let findings = [
+            (
+                evidence.respelt_decimal.filter(|_| parameters.exact_numbers.is_none()),
+                "this cell and an earlier one differ only in trailing zeros, and load as the same number; \
+                    give {all_text .true} to tell them apart, or {exact_numbers .true} if they are numbers",
+            ),
+            (
+                evidence.local_number.filter(|_| parameters.decimal_comma.is_none()),
+                "cells like this are kept as text; give {decimal \".\"} or {decimal \",\"} to read them as numbers, \
+                    or {strict .false} if they are text",
+            ),
+            (
+                among_numbers.min(),
+                "this cell is kept as text, though its column has numbers; give {strict .false} if that is meant",
+            ),
+        ];
+        let mut findings = findings.into_iter().filter_map(|(offset, message)| Some((offset?, message)));
+        findings.try_for_each(|(offset, message)| codec.warn_at(text, offset, message))
     }
 }
 
@@ -211,78 +255,7 @@ impl Marks {
             (b';', Some(_), _) => (true, point),
             (_, _, Some(_)) => (false, None),
             (b';', None, None) => (comma_or_thousands.is_some(), comma_or_thousands.or(point_or_thousands)),
-            (b',', Some(_), None) => (false, point_or_thousands),
             (_, comma, None) => (comma.is_some(), comma),
         }
     }
-}
-
-fn keyword(word: &[u8]) -> Option<Node> {
-    match word {
-        b".true" => Some(Node::TRUE),
-        b".false" => Some(Node::FALSE),
-        b".infinity" => Some(Node::number(f64::INFINITY)),
-        b"-.infinity" => Some(Node::number(f64::NEG_INFINITY)),
-        _ => None,
-    }
-}
-
-/// Whether a word is spelt as programs write numbers, unlike the codes `007`, `+44`, `3.` and `12E3`.
-fn is_plain_number(word: &[u8]) -> bool {
-    let digits = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let word = word.strip_prefix(b"-").unwrap_or(word);
-    let (whole, rest) = word.split_at(digits(word));
-    let fraction = rest.strip_prefix(b".").map_or(0, digits);
-    let is_exponent = |text: &[u8]| !text.is_empty() && digits(text) == text.len();
-    let ends_well = match &rest[fraction + usize::from(fraction > 0)..] {
-        [] => true,
-        [b'e' | b'E', b'+' | b'-', exponent @ ..] => is_exponent(exponent),
-        [b'e' | b'E', exponent @ ..] => is_exponent(exponent) && (fraction > 0 || matches!(whole, [b'1'..=b'9'])),
-        _ => false,
-    };
-    ends_well && whole.len() + fraction > 0 && !matches!(whole, [b'0', _, ..])
-}
-
-fn is_leading_group(digits: &[u8]) -> bool {
-    matches!(digits, [b'1'..=b'9', rest @ ..] if rest.len() < 3 && rest.iter().all(u8::is_ascii_digit))
-}
-
-/// Turns `1.234,5` into `1234.5`. Without a comma, groups such as a telephone number's or an IP
-/// address's are no number.
-fn from_decimal_comma(word: &[u8]) -> Option<Vec<u8>> {
-    let word = str::from_utf8(word)
-        .ok()
-        .filter(|word| word.len() <= LONGEST_NUMBER && word.contains([',', '.', '\u{A0}', '\u{202F}']))?;
-    let (whole, fraction) = word.split_at(word.find(',').unwrap_or(word.len()));
-    let groups: Vec<&str> = whole.split(THOUSANDS_MARKS).collect();
-    let is_group = |group: &&str| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit());
-    let leading = groups[0].trim_start_matches('-').as_bytes();
-    let is_grouped = is_leading_group(leading) && groups[1..].iter().all(is_group);
-    let is_address = || fraction.is_empty() && word.parse::<std::net::Ipv4Addr>().is_ok();
-    let plain = (groups.concat() + &fraction.replacen(',', ".", 1)).into_bytes();
-    (!leading.is_empty() && (groups.len() == 1 || is_grouped) && !is_address() && is_plain_number(&plain))
-        .then_some(plain)
-}
-
-/// Whether a spreadsheet might run the text. Some take the full-width signs too, or trim white space first.
-pub(super) fn is_formula(text: &[u8]) -> bool {
-    let signs = ["=", "+", "-", "@", "＝", "＋", "－", "＠"];
-    matches!(text, [b'\t' | b'\r', ..]) || signs.iter().any(|sign| text.trim_ascii_start().starts_with(sign.as_bytes()))
-}
-
-/// Whether reading would take an apostrophe off this text, if it were quoted.
-pub(super) fn is_escaped_formula(text: &[u8]) -> bool {
-    let apostrophes = text.iter().take_while(|&&byte| byte == b'\'').count();
-    apostrophes > 0 && is_formula(&text[apostrophes..])
-}
-
-/// Whether a string might not read back without quotes, under any dialect or conventions.
-pub(super) fn needs_quotes(text: &[u8], delimiter: u8) -> bool {
-    let is_special = |byte: &u8| *byte == delimiter || DELIMITERS.contains(byte) || matches!(byte, ..b' ' | b'"');
-    let is_number = || text[0].is_ascii_digit() || text[0] == b'-';
-    matches!(text, [] | [b' ', ..] | [.., b' '] | [b's', b'e', b'p', b'=', ..] | [0xEF, 0xBB, 0xBF, ..])
-        || text.iter().any(is_special)
-        || keyword(text).is_some()
-        || number_in(text).is_some()
-        || (is_number() && from_decimal_comma(text).is_some())
 }

@@ -4,6 +4,7 @@ mod cells;
 mod dialect;
 mod header;
 mod rows;
+mod spelling;
 mod write;
 
 pub(super) use dialect::has_foreign_line_ends;
@@ -35,6 +36,7 @@ pub(super) fn read(codec: &mut Codec, text: &[u8]) -> Result<Node> {
         rows.seek(start);
         table = read_table(codec, &mut rows, &mut cells, columns.as_ref())?;
     }
+    cells.check_types(codec, text)?;
     if header == Some(Header::Present) {
         header::check_first_and_last(codec, &table, text, [start, rows.row_start()])?;
     }

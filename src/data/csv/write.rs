@@ -1,6 +1,6 @@
 //! Writing rows, or records below a header.
 
-use super::cells::{is_escaped_formula, is_formula, needs_quotes};
+use super::spelling::{is_escaped_formula, is_formula, needs_quotes, to_plain_number};
 use crate::data::codec::unwritable;
 use crate::data::encoding::Encoding;
 use crate::data::numbers;
@@ -126,6 +126,14 @@ impl Writer<'_, '_, '_> {
 
     fn text(&mut self, text: &[u8]) -> Result<()> {
         self.output.make_room_for(text)?;
+        if let Some(comma) = self.output.codec.parameters.decimal_comma
+            && text.contains(&self.delimiter)
+            && to_plain_number(text, comma).is_some()
+        {
+            self.output
+                .codec
+                .warn_of_change("under this `decimal`, a string with the delimiter in it loads as a number")?;
+        }
         let (escapes, out) = (!self.output.codec.parameters.leaves_formulas, &mut self.output.bytes);
         let is_live = escapes && is_formula(text);
         if !is_live && !needs_quotes(text, self.delimiter) {

@@ -16,6 +16,8 @@ use crate::node::{Branch, Node};
 const BYTES_PER_LEVEL: usize = 512;
 /// About what an anchor takes in the parser's table and in ours.
 const BYTES_PER_ANCHOR: usize = 192;
+/// The parser holds this many characters' tokens while it looks for the `:` of a key.
+const LONGEST_KEY: usize = 1 << 14;
 const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
 /// Several documents give a list.
@@ -28,7 +30,8 @@ pub(in crate::data) fn read_documents(codec: &mut Codec, bytes: &[u8]) -> Result
     // For each open container, its anchor and whether it has a merge key.
     let mut open: Vec<(usize, bool)> = Vec::new();
     let mut keys_to_copy = 0;
-    for event in Parser::new_from_str_with_options(text, granit_parser::options! { block_nesting_limit: usize::MAX }) {
+    let options = granit_parser::options! { block_nesting_limit: usize::MAX, simple_key_max_lookahead: LONGEST_KEY };
+    for event in Parser::new_from_str_with_options(text, options) {
         let (event, span) = event.map_err(|error| builder.malformed(offset_of(error.marker()), error.info()))?;
         let offset = offset_of(&span.start);
         builder.step()?;

@@ -82,6 +82,8 @@ fn yaml_that_readers_disagree_on_gives_a_warning() {
     file.assert_loads("zip: 02138", "{}", "{zip 2138}", "{exact_numbers .true}");
     file.assert_loads("zip: 02138", "{exact_numbers .true}", r#"{zip "02138"}"#, "");
     file.assert_loads("[1.10, true]", "{all_text .true}", r#"["1.10" "true"]"#, "");
+    let key = "k".repeat(2000);
+    file.assert_loads(format!("{{{key}: 1}}"), "{}", &format!("{{{key} 1}}"), "");
     file.assert_loads("a: !Ref b", "{}", r#"{a "b"}"#, "tag");
     file.assert_loads("[! 1, !!str 2, !!int '3']", "{}", r#"["1" "2" 3]"#, "");
 }

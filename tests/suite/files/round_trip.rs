@@ -6,7 +6,7 @@ use rand_pcg::rand_core::Rng;
 
 use super::Scratch;
 
-const PIECES: &str = "| |a|é|-|+|=|@|:|#|,|;|\t|\n|\r|\r\n|'|\"|\\|[|{|? |<<|---|...|~|!|&|*|%|>|0|1|007|.|.5|200|e5|\
+const PIECES: &str = "| |a|é|-|+|=|@|:|#|,|;|\t|\n|\r|\r\n|'|\"|\\|[|{|? |<<|---|...|~|!|&|*|%|>|0|1|007|.|.5|200|,200|e5|\
     1234567890123456789|no|true|null|nan|.true|.infinity|sep=|\0|\x1A|\x7F|\u{85}|\u{A0}|\u{2028}|\u{FEFF}|😀";
 const NUMBERS: [f64; 12] =
     [0.0, -0.0, 1.0, -2.5, 1.2, 1.234, 1200.0, 1e-7, 1e16, 1234567890123456768.0, 1e23, f64::INFINITY];
@@ -116,7 +116,7 @@ fn documents_load_back_equal() {
 
 #[test]
 fn tables_load_back_equal() {
-    let dialects = [r#"delimiter ";""#, r#"delimiter "|""#, r#"decimal ",""#, r#"encoding "utf-16""#];
+    let dialects = [r#"delimiter ";""#, r#"delimiter "|""#, r#"decimal ",""#, r#"decimal ".""#, r#"encoding "utf-16""#];
     for parameters in ["", "strict .true", "escape_formulas .false"].iter().chain(&dialects) {
         check("a.csv", &format!("{{{parameters}}}"), Values::rows);
         check("a.csv", &format!("{{header .true {parameters}}}"), Values::records);

@@ -73,9 +73,22 @@ fn one_decimal_mark_holds_for_the_whole_file() {
     let comma = r#"{decimal ","}"#;
     file.assert_loads("price\n2,5\n3,75\n", comma, r#"[["price"] [2.5] [3.75]]"#, "");
     file.assert_loads("a,1.200\nb,\"2,5\"\n", comma, r#"[["a" 1200] ["b" 2.5]]"#, "");
-    file.assert_loads("a;1.200;1,234\n", r#"{decimal "." delimiter ";"}"#, r#"[["a" 1.2 "1,234"]]"#, "");
+    file.assert_loads("a;1.200;1,234\n", r#"{decimal "." delimiter ";"}"#, r#"[["a" 1.2 1234]]"#, "");
     file.assert_stores(r#"[[1.5 "1.200" 1.234]]"#, comma, "1,5;\"1.200\";1,234\n", "");
     file.assert_refuses("[[1.5]]", r#"{decimal "," delimiter ","}"#, "the delimiter occurs in a number");
+}
+
+#[test]
+fn a_formatted_number_stays_text_with_a_warning() {
+    let mut file = Scratch::new("a.csv");
+    for text in ["$3", "5 %", "(3.5)", "3.5-", "−3", "61.5 kg", "６１．５"] {
+        file.assert_loads(format!("1\n{text}\n"), "{}", &format!(r#"[[1] ["{text}"]]"#), "its column has numbers");
+        file.assert_loads(format!("1,{text}\n"), "{}", &format!(r#"[[1 "{text}"]]"#), "");
+    }
+    file.assert_loads("1\n007\n2024-01-31\nn/a\n", "{}", r#"[[1] ["007"] ["2024-01-31"] ["n/a"]]"#, "");
+    file.assert_loads("a,\"1,250.75\"\n", "{}", r#"[["a" "1,250.75"]]"#, r#"{decimal "."}"#);
+    file.assert_loads("a,\"1,250.75\"\n", r#"{decimal "."}"#, r#"[["a" 1250.75]]"#, "");
+    file.assert_stores(r#"[["1,250"]]"#, r#"{decimal "."}"#, "\"1,250\"\n", "loads as a number");
 }
 
 #[test]
