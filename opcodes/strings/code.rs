@@ -30,6 +30,6 @@ pub(super) fn unparse(machine: &mut Machine, operands: &[Node]) -> Eval {
         _ => Sorting::None,
     };
     let attributes = machine.truth(operands.at(3))?;
-    let layout = Layout { pretty, sorting, attributes, exact: false, as_release: compat };
+    let layout = Layout { pretty, sorting, attributes, as_release: compat, ..Layout::INLINE };
     Ok(Node::text_from(&mut machine.render(&node, layout)?))
 }

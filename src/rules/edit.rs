@@ -4,8 +4,7 @@ use super::document::Document;
 use super::session::Session;
 use super::set::RuleSet;
 use super::splice::{Edit, splice};
-use crate::error::{Error, ErrorKind, Result};
-use crate::syntax::{self, Source};
+use crate::error::{Error, ErrorKind, Result, Source, encoding};
 
 /// Reading a text again costs this much for each of its nodes, and one step for each byte.
 const STEPS_PER_NODE_READ: usize = 10;
@@ -38,7 +37,7 @@ impl RuleSet {
         source.check_syntax()?;
         let (name, contents) = (source.name(), source.to_bytes());
         // Unlike the source's own text, this has its line ends as they were.
-        let mut text = syntax::decode(contents.clone());
+        let mut text = encoding::decode(contents.clone());
         if source.encode_verbatim(&text) != contents {
             return Err(Error::new(ErrorKind::Syntax, format!("{name} is not valid in its own encoding")));
         }

@@ -94,7 +94,7 @@ impl Writer<'_, '_> {
     /// Writes a node that has no text yet. References are relative to the root, so none can be used.
     fn print(&mut self, node: &Node) -> Result<()> {
         let tree = self.unshared(node)?;
-        let text = Layout::EXACT.to_bytes(&tree);
+        let text = Layout::SOURCE.to_bytes(&tree);
         self.write(&text.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(self.line_end.as_bytes()))
     }
 

@@ -13,7 +13,6 @@ mod token;
 mod trace;
 pub(crate) mod tree;
 
-pub(crate) use crate::error::encoding::decode;
 use crate::error::{Error, ErrorKind, Result};
 pub use crate::error::{Position, Source};
 pub(crate) use crate::node::{read_number, write_number};

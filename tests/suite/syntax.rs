@@ -1,6 +1,6 @@
 //! Reading and writing code: what is stored comes back, and reading keeps to the limits.
 
-use amlg::{Compat, Engine, ErrorKind, FormReader, Node, Permissions, Source, Warning};
+use amlg::{Compat, Engine, ErrorKind, FormReader, Node, Permissions, Rule, RuleSet, Source, Warning};
 use tempfile::TempDir;
 
 use crate::generator::{Generator, program_count};
@@ -126,6 +126,13 @@ fn only_what_needs_it_gets_a_special_spelling() {
     assert_eq!(shown(r#"(set_comments 1 "a\r\n\r\nb\nc")"#), ";a\n;\n;@\"b\\nc\"\n1");
     assert_eq!(shown("(get_comments (lambda ;@\"a\"\n1))"), r#""@\"a\"""#);
     assert_eq!(shown(r#"(unparse (set_comments 1 "b\nc") .false .false .true)"#), r#"";b\n;c\n1""#);
+}
+
+#[test]
+fn a_rule_writes_odd_symbols_exactly_and_references_as_they_were() {
+    let rule = Rule::from_fn("(abs ?a)", |found| Some(Node::list([Node::from_symbol("a)"), found.get("a")?.clone()])));
+    let edited = RuleSet::new([rule.unwrap()]).edit(&Source::new("code", "(abs @(target 1))")).unwrap();
+    assert_eq!(edited.to_bytes(), br#"[@(set_type "a)" "symbol") @(target 1)]"#);
 }
 
 #[test]

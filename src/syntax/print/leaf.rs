@@ -1,6 +1,8 @@
 //! The text of leaves, keys and notes.
 
+use super::Spelling;
 use crate::node::{Node, Value, write_number};
+use crate::syntax::Parser;
 use crate::syntax::token::{is_line_end, is_name, note_needs_quotes, write_quoted};
 
 #[inline]
@@ -14,8 +16,9 @@ pub(super) fn write(out: &mut Vec<u8>, leaf: &Node, longest: usize) {
 
 /// Like [`write`], but a symbol that is no word becomes a form that the parser turns into it.
 #[inline]
-pub(super) fn write_exactly(out: &mut Vec<u8>, leaf: &Node, longest: usize) {
+pub(super) fn write_exactly(out: &mut Vec<u8>, leaf: &Node, longest: usize, spelling: Spelling) {
     match leaf.value() {
+        Value::Symbol(name) if spelling == Spelling::Source && is_reference(name.bytes()) => write(out, leaf, longest),
         Value::Symbol(name) if !is_name(name.bytes()) || could_pass_for_an_encoding(name.bytes()) => {
             out.extend_from_slice(b"@(set_type ");
             write_quoted(out, cut(name.bytes(), longest));
@@ -23,6 +26,17 @@ pub(super) fn write_exactly(out: &mut Vec<u8>, leaf: &Node, longest: usize) {
         }
         _ => write(out, leaf, longest),
     }
+}
+
+/// Whether the text is one whole node, marked `@`.
+fn is_reference(text: &[u8]) -> bool {
+    let mut parser = <Parser>::default();
+    while let Some((event, span)) = parser.next(text).filter(|_| text[0] == b'@') {
+        if parser.open.is_empty() && event.ends_node() {
+            return span.end == text.len();
+        }
+    }
+    false
 }
 
 /// At the start of a file, these would be read as a byte order mark, or as UTF-16.

@@ -31,14 +31,23 @@ pub(crate) enum Sorting {
     All,
 }
 
+/// How symbols that are not words, and notes with odd line ends, are written.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Spelling {
+    /// As they are, so that they may not read back.
+    Amalgam,
+    Exact,
+    /// Exactly, but for the symbols that stand for references in what `parse_literally` gives.
+    Source,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Layout {
     pub(crate) pretty: bool,
     pub(crate) sorting: Sorting,
     /// Whether to write comments, annotations, `||`, and the `@` of a reference.
     pub(crate) attributes: bool,
-    /// Whether odd symbols and notes are spelt so that they read back, and not as Amalgam prints them.
-    pub(crate) exact: bool,
+    pub(crate) spelling: Spelling,
     /// Amalgam 83's text: lines end in CRLF, and an empty key is left out, so that it does not read back.
     pub(crate) as_release: bool,
 }
@@ -47,10 +56,16 @@ pub(crate) struct Layout {
 pub(crate) type Checkpoint<'a> = &'a mut dyn FnMut(&mut Vec<u8>) -> ControlFlow<()>;
 
 impl Layout {
-    pub(crate) const INLINE: Layout =
-        Layout { pretty: false, sorting: Sorting::None, attributes: false, exact: false, as_release: false };
+    pub(crate) const INLINE: Layout = Layout {
+        pretty: false,
+        sorting: Sorting::None,
+        attributes: false,
+        spelling: Spelling::Amalgam,
+        as_release: false,
+    };
     /// Text that reads back as an equal node, with the same attributes.
-    pub(crate) const EXACT: Layout = Layout { attributes: true, exact: true, ..Layout::INLINE };
+    pub(crate) const EXACT: Layout = Layout { attributes: true, spelling: Spelling::Exact, ..Layout::INLINE };
+    pub(crate) const SOURCE: Layout = Layout { spelling: Spelling::Source, ..Layout::EXACT };
     /// The text that code has where a string is wanted.
     pub(crate) const CANONICAL: Layout = Layout { sorting: Sorting::All, ..Layout::INLINE };
 
@@ -203,8 +218,8 @@ impl<'a> Printer<'a> {
         }
         match node.as_branch() {
             Some(branch) => levels.push(self.open(branch, indent, occurrence)),
-            None if self.layout.exact => leaf::write_exactly(self.out, node, self.longest_leaf),
-            None => leaf::write(self.out, node, self.longest_leaf),
+            None if self.layout.spelling == Spelling::Amalgam => leaf::write(self.out, node, self.longest_leaf),
+            None => leaf::write_exactly(self.out, node, self.longest_leaf, self.layout.spelling),
         }
         ControlFlow::Continue(())
     }
@@ -260,7 +275,7 @@ impl<'a> Printer<'a> {
             (_, Some(keys), _) if !self.in_key => (std::ptr::from_ref(keys).addr(), 0),
             (Sorting::All, _, Operands::Unordered) => (std::ptr::from_ref(branch).addr(), 0),
             // The order of these operands matters to equality.
-            (Sorting::All, _, Operands::FirstThenUnordered) if !self.layout.exact => {
+            (Sorting::All, _, Operands::FirstThenUnordered) if self.layout.spelling == Spelling::Amalgam => {
                 (std::ptr::from_ref(branch).addr(), 1)
             }
             _ => return None,
@@ -317,7 +332,7 @@ impl<'a> Printer<'a> {
             if let Some(indent @ 1..) = indent {
                 self.new_line(indent);
             }
-            leaf::for_each_line(lines, self.layout.exact, |line| {
+            leaf::for_each_line(lines, self.layout.spelling != Spelling::Amalgam, |line| {
                 self.out.push(marker);
                 self.out.extend_from_slice(line);
                 self.new_line(indent.unwrap_or(0));
@@ -349,7 +364,7 @@ impl order::CanonicalText for Node {
 /// `{:#}` laid out over several. Bytes that are not UTF-8 are replaced.
 impl fmt::Display for Node {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let layout = Layout { pretty: formatter.alternate(), ..Layout::EXACT };
+        let layout = Layout { pretty: formatter.alternate(), ..Layout::SOURCE };
         // A precision cuts the text to that many characters, so the rest need not be printed.
         let text = match formatter.precision() {
             Some(characters) => layout.abridge(self, (characters + 1) * char::MAX_LEN_UTF8),
