@@ -30,5 +30,5 @@ fn read_file_operands(machine: &mut Machine, operands: &[Node]) -> Eval<Option<(
     let (path, file_type) = (machine.string(operands.at(0))?, machine.string(operands.at(2))?);
     let persists = machine.inspect(operands.at(3), |flag| (!flag.is_null()).then(|| flag.is_truthy()))?;
     let parameters = machine.owned(operands.at(4))?;
-    Ok(machine.file_request(&path, &file_type, parameters).map(|request| (EntityFile::new(request), persists)))
+    Ok(machine.world.file_request(&path, &file_type, parameters).map(|request| (EntityFile::new(request), persists)))
 }

@@ -67,8 +67,7 @@ fn option<'a>(options: &'a Node, name: &str) -> &'a Node {
 
 impl<'a> Side<'a> {
     fn new(machine: &mut Machine, name: &'a Node, options: &Node) -> Eval<Side<'a>> {
-        let mut parameters = FileParameters::new(machine.world.compat_83);
-        parameters.strict = machine.world.compat_83.then_some(false);
+        let mut parameters = FileParameters::in_memory(machine.world.compat_83);
         let mut problems =
             options.as_assoc().map_or(Vec::new(), |_| parameters.update(options, &["locale", "time_zone"]));
         let format = match name.as_bytes().unwrap_or_default() {

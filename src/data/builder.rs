@@ -141,8 +141,13 @@ impl<'a, 'c> Builder<'a, 'c> {
         Ok(())
     }
 
-    pub(super) fn last_mut(&mut self) -> Option<&mut Node> {
-        self.parts.last_mut()
+    pub(super) fn last(&self) -> Option<&Node> {
+        self.parts.last()
+    }
+
+    /// Takes back the part that was just finished.
+    pub(super) fn pop(&mut self) -> Node {
+        self.parts.remove(self.parts.len() - 1)
     }
 
     /// The parts that are in no container.

@@ -37,7 +37,7 @@ impl<'a> Codec<'a> {
         Codec { budget, parameters, name, warn, warned: Vec::new() }
     }
 
-    /// The value in a document. Code is given as its text, since parsing it may load modules.
+    /// The value in a document that is not code.
     pub(crate) fn decode(&mut self, file_type: FileType, contents: Cow<[u8]>) -> Result<Node> {
         self.decode_text(file_type, contents).map_err(|error| match error.kind() {
             ErrorKind::Syntax => error.within(&format!("cannot load {}", self.name)),
@@ -73,9 +73,17 @@ impl<'a> Codec<'a> {
         json::read_document(self, text)
     }
 
-    /// The contents of an `.amlg` file, ready for [`Source::new`].
-    pub(crate) fn decode_code(&mut self, contents: Vec<u8>) -> Result<Vec<u8>> {
-        encoding::decode_code(self, contents)
+    /// The code in an `.amlg` file. The caller parses it, since that may load modules.
+    pub(crate) fn decode_code(&mut self, mut contents: Vec<u8>) -> Result<Source> {
+        if self.parameters.encoding.is_some() {
+            contents = encoding::decode(self, contents.into())?.into_owned();
+        }
+        Ok(Source::new(self.name, contents))
+    }
+
+    /// Warns of code that looks like text in a legacy encoding.
+    pub(crate) fn check_encoding_of_code(&mut self, contents: &[u8]) -> Result<()> {
+        encoding::check_code(self, contents)
     }
 
     /// The document that holds a value.
@@ -88,7 +96,7 @@ impl<'a> Codec<'a> {
     }
 
     /// The text that holds a value, before it is compressed or put in another encoding.
-    pub(crate) fn encode_text(&mut self, file_type: FileType, value: &Node) -> Result<Vec<u8>> {
+    fn encode_text(&mut self, file_type: FileType, value: &Node) -> Result<Vec<u8>> {
         let parameters = self.parameters;
         let mut output = Output::new(self);
         match (file_type, value.as_bytes()) {

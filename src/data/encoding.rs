@@ -82,21 +82,19 @@ pub(super) fn decode<'t>(codec: &mut Codec, mut text: Cow<'t, [u8]>) -> Result<C
     Ok(repaired.into_bytes().into())
 }
 
-/// Amalgam's strings hold any bytes, so code is converted only on request. Control characters show
-/// that bytes which are not UTF-8 were meant.
-pub(super) fn decode_code(codec: &mut Codec, text: Vec<u8>) -> Result<Vec<u8>> {
-    if codec.parameters.encoding.is_some() {
-        return decode(codec, text.into()).map(Cow::into_owned);
-    }
+/// Amalgam's strings hold any bytes, so code is converted only on request. This warns if that seems
+/// to be needed: control characters show that bytes which are not UTF-8 were meant.
+pub(super) fn check_code(codec: &mut Codec, text: &[u8]) -> Result<()> {
     if !codec.parameters.as_release
-        && let Err(error) = str::from_utf8(&text)
+        && codec.parameters.encoding.is_none()
+        && let Err(error) = str::from_utf8(text)
         && !text.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
     {
         let message = "this file is not UTF-8, and its bytes are kept as they are; \
             give its encoding, as in {encoding \"cp1252\"} or {encoding \"bytes\"}";
-        codec.warn_at(&text, error.valid_up_to(), message)?;
+        codec.warn_at(text, error.valid_up_to(), message)?;
     }
-    Ok(text)
+    Ok(())
 }
 
 /// Fails rather than lose a character.

@@ -66,8 +66,13 @@ pub(super) enum Header {
 
 impl FileParameters {
     /// The defaults, with or without `--compat 83`.
-    pub(crate) fn new(as_release: bool) -> FileParameters {
+    pub(super) fn new(as_release: bool) -> FileParameters {
         FileParameters { as_release, exact_numbers: as_release.then_some(false), ..FileParameters::default() }
+    }
+
+    /// The defaults for text that is not a file's. No file can lose data by it, so `--compat 83` allows all.
+    pub(crate) fn in_memory(as_release: bool) -> FileParameters {
+        FileParameters { strict: as_release.then_some(false), ..FileParameters::new(as_release) }
     }
 
     /// Takes an assoc of parameters, and gives a message for each that is ignored. The caller reads

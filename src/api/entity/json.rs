@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::node::Node;
 
 impl Engine {
-    /// Reads JSON as `load` does, within this engine's limits.
+    /// Reads JSON as `load` does, with its warnings and within this engine's limits.
     ///
     /// ```
     /// let engine = amlg::Engine::new();
@@ -19,15 +19,12 @@ impl Engine {
         self.with_json(|codec| codec.read_json(text.as_ref()))
     }
 
-    /// Writes JSON as `store` does, within this engine's limits. Fails for code and for cycles.
+    /// Writes JSON as `store` does, with its warnings and within this engine's limits. Fails for what `store` refuses.
     pub fn unparse_json(&self, value: &Node) -> Result<Vec<u8>> {
         self.with_json(|codec| codec.encode(FileType::Json, value))
     }
 
-    /// A host's values pass without warnings.
     fn with_json<T>(&self, convert: impl FnOnce(&mut Codec) -> T) -> T {
-        let mut parameters = FileParameters::new(self.world.compat_83);
-        parameters.strict = Some(false);
-        self.loader().with_codec("<json>", parameters, convert)
+        self.loader().with_codec("<json>", FileParameters::in_memory(self.world.compat_83), convert)
     }
 }

@@ -56,18 +56,18 @@ impl Storage {
         Storage { is_persistent, ..self }
     }
 
-    fn request(&self, path: &[u8], format: &Node) -> Result<FileRequest> {
-        let request = FileRequest::new(&Node::text(path), format, self.parameters.clone());
+    fn request(&self, world: &World, path: &[u8], format: &Node) -> Result<FileRequest> {
+        let request = world.file_request(&Node::text(path), format, self.parameters.clone());
         Ok(request.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "the path is empty"))?)
     }
 
-    fn file(&self, path: &Path) -> Result<EntityFile> {
-        self.request(path.as_os_str().as_encoded_bytes(), &self.format).map(EntityFile::new)
+    fn file(&self, world: &World, path: &Path) -> Result<EntityFile> {
+        self.request(world, path.as_os_str().as_encoded_bytes(), &self.format).map(EntityFile::new)
     }
 
-    fn memory(&self) -> Result<EntityFile> {
+    fn memory(&self, world: &World) -> Result<EntityFile> {
         let format = if self.format.is_null() { &Node::text("amlg") } else { &self.format };
-        self.request(IN_MEMORY.as_bytes(), format).map(EntityFile::in_memory)
+        self.request(world, IN_MEMORY.as_bytes(), format).map(EntityFile::in_memory)
     }
 }
 
@@ -77,7 +77,7 @@ impl Engine {
     /// Code that the file runs to build the entity has no permissions, and `@(load …)` needs the engine's
     /// [`LOAD`](crate::Permissions::LOAD). A torn last entry and a doubtful version are warnings.
     pub fn load_entity(&self, path: impl AsRef<Path>, storage: &Storage) -> Result<Entity> {
-        let (file, mut machine) = (storage.file(path.as_ref())?, self.loader());
+        let (file, mut machine) = (storage.file(&self.world, path.as_ref())?, self.loader());
         let (loaded, persistence) = machine.load_entity(&file, storage.is_persistent)?;
         if let Some(persistence) = persistence {
             machine.edit(|editor| editor.persist(&loaded.entity, persistence))?;
@@ -89,14 +89,14 @@ impl Engine {
     /// `execute_on_load` is false.
     pub fn load_entity_from_bytes(&self, contents: impl Into<Vec<u8>>, storage: &Storage) -> Result<Entity> {
         let mut machine = self.loader();
-        let loaded = machine.decode_entity(&storage.memory()?, contents.into())?;
+        let loaded = machine.decode_entity(&storage.memory(&self.world)?, contents.into())?;
         Ok(self.handle_on(loaded, &machine))
     }
 
     /// The release of Amalgam that a `.caml` or a flattened `.amlg` file names at its start, without loading
     /// it. Fails, or warns, as loading would for that version.
     pub fn stored_version(&self, path: impl AsRef<Path>) -> Result<Option<String>> {
-        let file = Storage::new().file(path.as_ref())?;
+        let file = Storage::new().file(&self.world, path.as_ref())?;
         let version = file.stored_version()?;
         self.loader().check_version(&file, version.as_deref()).map(|()| version)
     }
@@ -116,13 +116,13 @@ impl Entity {
     ///
     /// With [`Storage::persistent`], this file takes the place of any that the entity was kept in step with.
     pub fn store(&self, path: impl AsRef<Path>, storage: &Storage) -> Result<()> {
-        let file = storage.file(path.as_ref())?;
+        let file = storage.file(&self.world, path.as_ref())?;
         self.edit(|editor| editor.store(&self.inner, &file, storage.is_persistent.then_some(true)))
     }
 
     /// What a file of the entity would hold. It is flattened, with its seeds, unless the parameters say not.
     pub fn to_bytes(&self, storage: &Storage) -> Result<Vec<u8>> {
-        let file = storage.memory()?;
+        let file = storage.memory(&self.world)?;
         self.edit(|editor| file.encode(editor.caller, &self.inner))
     }
 

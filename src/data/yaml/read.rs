@@ -18,12 +18,37 @@ const BYTES_PER_LEVEL: usize = 512;
 const BYTES_PER_ANCHOR: usize = 192;
 /// The parser holds this many characters' tokens while it looks for the `:` of a key.
 const LONGEST_KEY: usize = 1 << 14;
+const PRIVATE_PLANE: u32 = 0x10_0000;
 const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
 /// Several documents give a list.
 pub(in crate::data) fn read_documents(codec: &mut Codec, bytes: &[u8]) -> Result<Node> {
     let text =
         str::from_utf8(bytes).map_err(|error| codec.malformed(bytes, error.valid_up_to(), "this is not UTF-8"))?;
+    if !text.contains(is_forbidden) || text.contains(|character| original_of(character).is_some()) {
+        return read_events(codec, text, false);
+    }
+    codec.budget.check_memory(char::MAX_LEN_UTF8 * text.len())?;
+    let text: String = text.chars().map(|character| stand_in_for(character).unwrap_or(character)).collect();
+    let _text = Charge::new(text.len());
+    read_events(codec, &text, true)
+}
+
+/// YAML wants these escaped, but amlg 0.1 stored some as they are. The parser gets stand-ins for them.
+fn is_forbidden(character: char) -> bool {
+    matches!(character, '\x01'..='\x08' | '\x0B' | '\x0C' | '\x0E'..='\x1F' | '\x7F'..='\u{9F}' | '\u{FFFE}' | '\u{FFFF}')
+}
+
+fn stand_in_for(character: char) -> Option<char> {
+    is_forbidden(character).then(|| char::from_u32(u32::from(character) + PRIVATE_PLANE))?
+}
+
+fn original_of(stand_in: char) -> Option<char> {
+    char::from_u32(u32::from(stand_in).checked_sub(PRIVATE_PLANE)?).filter(|&original| is_forbidden(original))
+}
+
+fn read_events(codec: &mut Codec, text: &str, has_stand_ins: bool) -> Result<Node> {
+    let bytes = text.as_bytes();
     let offset_of = |marker: &Marker| marker.byte_offset().unwrap_or(bytes.len());
     let mut builder = Builder::new(codec, bytes, BYTES_PER_LEVEL)?;
     let mut anchors: AHashMap<usize, (Node, Charge)> = AHashMap::new();
@@ -50,13 +75,17 @@ pub(in crate::data) fn read_documents(codec: &mut Codec, bytes: &[u8]) -> Result
             Event::SequenceEnd { .. } | Event::MappingEnd { .. } => {
                 builder.close(offset)?;
                 let (anchor, merges) = open.pop().unwrap_or_default();
-                if let Some(mapping) = builder.last_mut().filter(|_| merges).map(std::mem::take) {
+                if merges {
+                    let mapping = builder.pop();
                     let mapping = merged(builder.codec.budget, &mapping)?;
-                    builder.last_mut().into_iter().for_each(|last| *last = mapping.clone());
+                    builder.push(mapping);
                 }
                 anchor
             }
-            Event::Scalar { value: word, style, anchor_id, .. } => {
+            Event::Scalar { value: mut word, style, anchor_id, .. } => {
+                if has_stand_ins {
+                    word = word.chars().map(|character| original_of(character).unwrap_or(character)).collect();
+                }
                 let (is_key, is_plain) = (builder.expects_key(), matches!(style, ScalarStyle::Plain { .. }));
                 if let Some((_, merges)) = open.last_mut().filter(|_| is_key && is_plain) {
                     *merges |= word == MERGE_KEY;
@@ -87,7 +116,7 @@ pub(in crate::data) fn read_documents(codec: &mut Codec, bytes: &[u8]) -> Result
             }
             _ => continue,
         };
-        if let Some(value) = builder.last_mut().filter(|_| anchor != 0) {
+        if let Some(value) = builder.last().filter(|_| anchor != 0) {
             anchors.insert(anchor, (value.clone(), Charge::new(BYTES_PER_ANCHOR)));
         }
     }

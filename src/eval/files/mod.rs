@@ -8,8 +8,8 @@ mod modules;
 use std::path::Path;
 
 use crate::data::{Codec, FileParameters, FileRequest, FileType};
-use crate::error::{Diagnostic, ErrorKind, Source, Warning};
-use crate::eval::{Eval, Machine, Operand};
+use crate::error::{Diagnostic, ErrorKind, Warning};
+use crate::eval::{Eval, Machine, Operand, World};
 use crate::node::Node;
 use modules::Includers;
 
@@ -18,20 +18,22 @@ impl FileRequest {
     pub(crate) fn read(machine: &mut Machine, path: &Node, options: &[Node]) -> Eval<Option<FileRequest>> {
         let (path, file_type) = (machine.string(path)?, machine.string(options.at(0))?);
         let settings = machine.owned(options.at(1))?;
-        Ok(machine.file_request(&path, &file_type, settings))
+        Ok(machine.world.file_request(&path, &file_type, settings))
+    }
+}
+
+impl World {
+    /// Warns of a type or a parameter that looks misspelt. `None` if there is no path.
+    pub(crate) fn file_request(&self, path: &Node, file_type: &Node, settings: Node) -> Option<FileRequest> {
+        let (request, problems) = FileRequest::checked(path, file_type, settings, self.compat_83)?;
+        for problem in problems {
+            (self.on_warning)(&Warning(Diagnostic::new(format!("{}: {problem}", request.path.display()))));
+        }
+        Some(request)
     }
 }
 
 impl Machine {
-    /// Warns of a type or a parameter that looks misspelt. `None` if there is no path.
-    pub(crate) fn file_request(&self, path: &Node, file_type: &Node, settings: Node) -> Option<FileRequest> {
-        let (request, problems) = FileRequest::checked(path, file_type, settings, self.world.compat_83)?;
-        problems
-            .iter()
-            .for_each(|problem| self.warn(Diagnostic::new(format!("{}: {problem}", request.path.display()))));
-        Some(request)
-    }
-
     /// Lends a codec that draws on this machine's budget, and warns its host.
     pub(crate) fn with_codec<T>(
         &mut self,
@@ -49,12 +51,11 @@ impl Machine {
     }
 
     fn load_for(&mut self, file: &FileRequest, includers: Option<&Includers>) -> Eval<Option<Node>> {
-        let Some(mut contents) = self.read_file(&file.path)? else { return Ok(None) };
+        let Some(contents) = self.read_file(&file.path)? else { return Ok(None) };
         if file.file_type == FileType::Amlg {
-            let text =
-                self.with_codec(&file.path.to_string_lossy(), file.parameters, |codec| codec.decode_code(contents));
-            let Some(text) = self.excusing(text)? else { return Ok(None) };
-            contents = text;
+            let name = file.path.to_string_lossy();
+            let checked = self.with_codec(&name, file.parameters, |codec| codec.check_encoding_of_code(&contents));
+            let Some(()) = self.excusing(checked)? else { return Ok(None) };
         }
         self.decode(file, contents, includers)
     }
@@ -68,7 +69,7 @@ impl Machine {
     ) -> Eval<Option<Node>> {
         let name = file.path.to_string_lossy();
         let code = match file.file_type {
-            FileType::Amlg => Ok((Source::new(name, contents), None)),
+            FileType::Amlg => self.with_codec(&name, file.parameters, |codec| Ok((codec.decode_code(contents)?, None))),
             FileType::Caml => self.code_in(file, contents),
             file_type => {
                 let value = self.with_codec(&name, file.parameters, |codec| codec.decode(file_type, contents.into()));

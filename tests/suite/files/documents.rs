@@ -93,6 +93,7 @@ fn documents_that_the_first_release_stored_load_whole() {
     let (yaml, value) =
         ("1: no\ntrue: 12:30\nc:\n  - 1e-07\n  - \n  - 1e999\n", r#"{"1" "no" true "12:30" c [1e-7 .null "1e999"]}"#);
     Scratch::new("a.yaml").assert_loads(yaml, "{}", value, "");
+    Scratch::new("a.yaml").assert_loads("\x7F: 'a\u{92}\u{FFFF}'\n", "{}", "{\"\x7F\" \"a\u{92}\u{FFFF}\"}", "");
     Scratch::new("a.json").assert_loads("[1.2345678901234568e+18]", "{}", "[1234567890123456789]", "");
 }
 
@@ -118,6 +119,23 @@ fn a_misspelt_type_or_parameter_gives_a_warning() {
     assert_eq!(file.eval(r#"(load path "txt")"#), ("1".into(), String::new()));
     Scratch::new("a.cvs").assert_loads("1", "{}", r#""1""#, "did you mean `csv`?");
     Scratch::new("a.xml").assert_loads("1", "{}", r#""1""#, "");
+}
+
+#[test]
+fn entities_take_the_same_parameters() {
+    let mut file = Scratch::new("a.amlg");
+    let code = r#"(let {latin {encoding "latin1"}}
+        (create_entities "a" {name "é"}) (store_entity path "a" .null .false latin) (load_entity path "b" .null .false latin)
+        (retrieve_from_entity "b" "name"))"#;
+    assert_eq!(file.eval(code), ("é".into(), String::new()));
+    assert!(file.contents().contains(&0xE9));
+    let (sender, warnings) = std::sync::mpsc::channel();
+    file.engine.on_warning(move |warning| sender.send(warning.to_string()).unwrap());
+    let storage = amlg::Storage::new().parameters("{flaten .true}".parse().unwrap());
+    file.engine.load_entity_from_bytes("{}", &storage).unwrap();
+    assert!(warnings.try_recv().unwrap().contains("did you mean `flatten`?"));
+    file.engine.parse_json("9007199254740993").unwrap();
+    assert!(warnings.try_recv().unwrap().contains("is rounded"));
 }
 
 #[test]
