@@ -4,7 +4,7 @@ use std::slice;
 use std::sync::Arc;
 
 use super::{optional_path, pairs};
-use crate::entity::{Editor, Entity, is_private, label_key, visible_label};
+use crate::entity::{Entity, is_private, label_key, visible_label};
 use crate::opcodes::prelude::*;
 
 pub(super) fn retrieve_root(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -12,7 +12,9 @@ pub(super) fn retrieve_root(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn assign_roots(machine: &mut Machine, operands: &[Node]) -> Eval {
-    each_pair(machine, operands, Machine::owned, |editor, entity, code, _| editor.set_root(entity, code).map(|()| true))
+    each_pair(machine, operands, Machine::owned, |machine, entity, code| {
+        machine.edit(|editor| editor.set_root(entity, code)).map(|()| true)
+    })
 }
 
 pub(super) fn contains(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -42,53 +44,50 @@ pub(super) fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn assign(machine: &mut Machine, operands: &[Node]) -> Eval {
-    change(machine, operands, Machine::eval, |editor, entity, labels| editor.assign(entity, labels))
+    change(machine, operands, |machine, entity, labels| machine.edit(|editor| editor.assign(entity, labels)))
 }
 
 pub(super) fn accumulate(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let evaluate = |machine: &mut Machine, code: &Node| {
-        let labels = machine.eval(code)?;
-        for value in labels.children().iter().filter(|value| value.is_on_heap()) {
+    change(machine, operands, |machine, entity, labels| {
+        for (label, value) in labels.as_branch().into_iter().flat_map(Branch::entries) {
+            if let Some(pairs @ [_, _, ..]) = value.as_sequence()
+                && entity.label(label).is_some_and(|total| total.as_assoc().is_some())
+            {
+                machine.reserve_keys(pairs.iter().step_by(2))?;
+            }
             machine.reserve_bytes(value.content_bytes())?;
         }
-        Ok(labels)
-    };
-    let add = crate::opcodes::variables::accumulate;
-    change(machine, operands, evaluate, |editor, entity, labels| editor.accumulate(entity, labels, add))
+        machine.edit(|editor| editor.accumulate(entity, labels, crate::opcodes::variables::accumulate))
+    })
 }
 
-/// Evaluating a literal drops its comments, which describe the assignment and not the label.
-fn change(
-    machine: &mut Machine,
-    operands: &[Node],
-    evaluate: impl Fn(&mut Machine, &Node) -> Eval,
-    apply: impl Fn(&mut Editor, &Arc<Entity>, &Node) -> Eval<()>,
-) -> Eval {
-    each_pair(machine, operands, evaluate, |editor, entity, labels, is_own| {
+fn change(machine: &mut Machine, operands: &[Node], apply: fn(&mut Machine, &Arc<Entity>, &Node) -> Eval<()>) -> Eval {
+    // Evaluating a literal drops its comments, which describe the assignment and not the label.
+    each_pair(machine, operands, Machine::eval, |machine, entity, labels| {
         let Some((assoc, keys)) = labels.as_branch().and_then(|assoc| Some((assoc, assoc.keys()?))) else {
             return Ok(false);
         };
-        if is_own || !keys.iter().any(is_private) {
-            return apply(editor, entity, &labels).map(|()| true);
+        if Arc::ptr_eq(entity, &machine.entity) || !keys.iter().any(is_private) {
+            return apply(machine, entity, &labels).map(|()| true);
         }
-        editor.caller.work(keys.len())?;
+        machine.work(keys.len())?;
         let public = assoc.select((0..keys.len()).filter(|&at| !is_private(&keys[at])));
-        apply(editor, entity, &Node::branch(public)).map(|()| false)
+        apply(machine, entity, &Node::branch(public)).map(|()| false)
     })
 }
 
 pub(super) fn remove(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let evaluate = |machine: &mut Machine, code: &Node| {
-        let labels = machine.owned(code)?;
-        machine.work(labels.children().len())?;
-        machine.reserve_keys(labels.as_sequence().unwrap_or(slice::from_ref(&labels)))?;
-        Ok(labels)
-    };
-    each_pair(machine, operands, evaluate, |editor, entity, labels, is_own| {
+    each_pair(machine, operands, Machine::owned, |machine, entity, labels| {
         let labels = labels.as_sequence().unwrap_or(slice::from_ref(&labels));
+        machine.work(labels.len())?;
+        machine.reserve_keys(labels)?;
+        let is_own = Arc::ptr_eq(entity, &machine.entity);
         let usable = labels.iter().filter(|label| is_usable(label, is_own));
-        let usable: Items = entity.with_root(|root| usable.map(|label| label_key(root, label).into_owned()).collect());
-        Ok(editor.remove_labels(entity, &usable)? && usable.len() == labels.len())
+        machine.edit(|editor| {
+            let keys: Items =
+                entity.with_root(|root| usable.map(|label| label_key(root, label).into_owned()).collect());
+            Ok(editor.remove_labels(entity, &keys)? && keys.len() == labels.len())
+        })
     })
 }
 
@@ -113,22 +112,16 @@ pub(super) fn assign_if_equal(machine: &mut Machine, operands: &[Node]) -> Eval 
 }
 
 /// Edits each entity with the value that follows it, and says whether every edit was made in full.
-/// `edit` is also told whether the entity is the running one.
 fn each_pair(
     machine: &mut Machine,
     operands: &[Node],
     evaluate: impl Fn(&mut Machine, &Node) -> Eval,
-    edit: impl Fn(&mut Editor, &Arc<Entity>, Node, bool) -> Eval<bool>,
+    edit: impl Fn(&mut Machine, &Arc<Entity>, Node) -> Eval<bool>,
 ) -> Eval {
     let mut all = true;
     for (path, value) in pairs(operands) {
         let value = evaluate(machine, value)?;
-        let Some(entity) = machine.find_entity(path)? else {
-            all = false;
-            continue;
-        };
-        let is_own = Arc::ptr_eq(&entity, &machine.entity);
-        all &= machine.edit(|editor| edit(editor, &entity, value, is_own))?;
+        all &= machine.find_entity(path)?.map_or(Ok(false), |entity| edit(machine, &entity, value))?;
     }
     Ok(Node::bool(all))
 }

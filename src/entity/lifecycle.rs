@@ -92,6 +92,7 @@ impl Editor<'_> {
     fn removable(&mut self, entity: &Arc<Entity>) -> Option<(Arc<Entity>, Vec<Arc<Entity>>)> {
         let container = entity.container().filter(|container| container.is_within(self.caller.entity()))?;
         let family = entity.family();
+        self.work += family.len();
         family.iter().all(|member| member.calls.load(Relaxed) == 0).then_some((container, family))
     }
 
@@ -134,6 +135,7 @@ impl Editor<'_> {
             return;
         }
         let size = entity.family().len();
+        self.work += size;
         for container in container.lineage() {
             self.work += 1;
             if let Some((_, population)) = self.tables.populations.get_mut(&container.address()) {
@@ -156,7 +158,11 @@ impl Editor<'_> {
                     return Ok(false);
                 }
             }
-            let count_anew = || (Arc::downgrade(&watch.entity), watch.entity.family().len() - 1);
+            let count_anew = || {
+                let population = watch.entity.family().len() - 1;
+                self.work += population;
+                (Arc::downgrade(&watch.entity), population)
+            };
             let (_, population) = self.tables.populations.entry(watch.entity.address()).or_insert_with(count_anew);
             if *population + size > quota.entities && !entity.is_within(&watch.entity) {
                 return Ok(false);

@@ -189,7 +189,6 @@ impl Entity {
                 .extend(entity.children().iter().flat_map(|children| children.iter()).map(|(_, child)| child.clone()));
             visited += 1;
         }
-        ledger::note_work(visited);
         family
     }
 

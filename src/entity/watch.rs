@@ -36,12 +36,8 @@ impl WriteLog {
 
     pub(crate) fn add(&self, budget: &mut dyn Budget, entry: &Node) -> Result<()> {
         let mut text = Vec::new();
-        WriteLog::print(budget, entry, &mut text)?;
+        print_entry(budget, entry, Layout::EXACT, &mut text)?;
         Ok(self.write(&text)?)
-    }
-
-    fn print(budget: &mut dyn Budget, entry: &Node, text: &mut Vec<u8>) -> Result<()> {
-        print_entry(budget, "the write log".as_ref(), entry, Layout { attributes: true, ..Layout::INLINE }, text)
     }
 
     fn write(&self, lines: &[u8]) -> io::Result<()> {
@@ -127,7 +123,7 @@ impl Watches {
                     budget.work(1 + ids.len())?;
                     match record {
                         Record::Entries(_, entries) => entries.push(entry),
-                        Record::Text(_, text) => WriteLog::print(budget, &entry, text)?,
+                        Record::Text(_, text) => print_entry(budget, &entry, Layout::EXACT, text)?,
                     }
                 }
             }

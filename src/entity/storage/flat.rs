@@ -1,7 +1,6 @@
 //! Writing a flattened entity, an entry at a time.
 
 use std::ops::ControlFlow;
-use std::path::Path;
 use std::sync::Arc;
 
 use super::EntityFile;
@@ -37,7 +36,7 @@ impl EntityFile {
         let mut text = b"(declare\n".to_vec();
         let creations = flatten::creations(entity, self.with_seeds).map(|(_, creation)| creation);
         for entry in flatten::opening(entity, true, self.with_seeds).into_iter().chain(creations) {
-            print_entry(budget, self.path(), &entry, self.request.layout(), &mut text)?;
+            print_entry(budget, &entry, self.request.layout(), &mut text)?;
         }
         text.extend(if is_log { &b""[..] } else { b")\n" });
         if self.request.file_type != FileType::Caml {
@@ -50,16 +49,9 @@ impl EntityFile {
     }
 }
 
-/// Adds an entry and a line end to the text for a file. Each is printed by itself, so no reference leads out of it.
-pub(crate) fn print_entry(
-    budget: &mut dyn Budget,
-    file: &Path,
-    entry: &Node,
-    layout: Layout,
-    text: &mut Vec<u8>,
-) -> Result<()> {
+/// Adds an entry and a line end to a text. Each is printed by itself, so no reference leads out of it.
+pub(crate) fn print_entry(budget: &mut dyn Budget, entry: &Node, layout: Layout, text: &mut Vec<u8>) -> Result<()> {
     let (start, mut counted, mut outcome) = (text.len(), text.len(), Ok(()));
-    let _ = file;
     layout.write(entry, text, &mut |text| {
         outcome = budget.work(text.len() - counted).and_then(|()| budget.check_room(text.len()));
         counted = text.len();

@@ -127,7 +127,7 @@ impl Persistence {
         }
         formats.work(if update.entries == 0 { disk::STEPS_PER_FILE } else { 0 })?;
         for entry in change.entries(entity, ids, self.file.with_seeds) {
-            print_entry(formats, self.file.path(), &entry, self.file.request.layout(), &mut update.text)?;
+            print_entry(formats, &entry, self.file.request.layout(), &mut update.text)?;
             update.entries += 1;
         }
         // The text and its coded form are held at once.

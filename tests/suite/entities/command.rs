@@ -41,6 +41,14 @@ fn logs_repeat_changes_to_the_private_labels_of_contained_entities() {
 }
 
 #[test]
+fn the_write_log_holds_a_symbol_that_is_no_word() {
+    let mut shell = Shell::with_files(&[]);
+    shell.run(&["eval", "-t", "log", "-e", r#"(assign_to_entities {s (set_type "a)" "symbol")})"#]);
+    let log = fs::read_to_string(shell.path("log")).unwrap();
+    assert_eq!(eval(&[], &format!(r#"(seq {log} (= s (set_type "a)" "symbol")))"#)), ".true\n");
+}
+
+#[test]
 fn a_log_that_cannot_be_made_is_an_error() {
     assert!(eval(&["-t", "no/such/log"], "1").contains("error: cannot write no/such/log"));
 }

@@ -70,7 +70,10 @@ fn every_seed_survives_every_format() {
 fn ids_keys_seeds_and_roots_of_any_shape_come_back() {
     let shapes = code(
         r#"["" " " "." ".." "_" "_41" "a.amlg" "a.mdam" "a)" "\"" "\\" ";c" "@x" "||" "!p" "^q" "\0" "\r\n" "é" "new_entity"
-        "1" 1 -0 1e300 .true .null [] [1 [2]] {b 1 a {}} (+ 1 x) (lambda 1) (conclude 1) (return 1) ||(seq)]"#,
+        "1" 1 -0 1e300 .true .null [] [1 [2]] {b 1 a {}} (+ 1 x) (lambda 1) (conclude 1) (return 1) ||(seq)
+        [[1] @(target 1 0)] [@(target 1)] @(set_type "a)" "symbol") [@(set_type "" "symbol")] #note
+        ;@"one\ntwo"
+        "noted"]"#,
     );
     let odd_bytes = [&b"\xFF\xFE"[..], b"\xEF\xBB\xBFa", b"\xC3"].map(Node::from_bytes);
     let change = code(

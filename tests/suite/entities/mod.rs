@@ -1,6 +1,7 @@
 //! Entities from Rust, from the command line and in files. Their opcodes are in `cases/entities.cases`.
 
 mod api;
+mod budgets;
 mod command;
 mod concurrency;
 #[cfg(unix)]
