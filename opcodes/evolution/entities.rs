@@ -113,8 +113,8 @@ fn pair_by_id(machine: &mut Machine, a: &Entity, b: &Entity) -> Eval<Pairing> {
     }
     machine.work(pairs.len() + left.len() + right.len())?;
     // Another task may be changing `a`, so what it held above decides.
-    let taken: AHashSet<_> = pairs.iter().map(|[member, _]| member).chain(&left).map(|(id, _)| id.as_bytes()).collect();
-    right.retain(|(id, _)| !taken.contains(&id.as_bytes()));
+    let taken: AHashSet<_> = pairs.iter().map(|[member, _]| member).chain(&left).map(|(id, _)| id).collect();
+    right.retain(|(id, _)| !taken.contains(id));
     Ok((pairs, [left, right]))
 }
 
@@ -242,7 +242,7 @@ pub(super) fn difference(machine: &mut Machine, operands: &[Node]) -> Eval {
     let parameters = Node::from_entries(["_", "new_entity"].map(|name| (Node::text(name), Node::NULL)));
     let mut steps = Items::from([parameters]);
     if recreate(machine, Some(&old), &new, &mut Vec::new(), &mut steps)? {
-        // The first step settles the new entity's id, which the others need.
+        // The first step fixes the new entity's id, which the others need.
         let id = Node::form(op::FIRST, [std::mem::take(&mut steps[1])]);
         steps[1] = Node::form(op::ASSIGN, [Node::text("new_entity"), id]);
         steps.push(flatten::new_entity());

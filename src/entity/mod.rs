@@ -167,7 +167,9 @@ impl Entity {
     /// The contained entities as they are now, with their ids, in order.
     pub(crate) fn contents(&self) -> Vec<(Node, Arc<Entity>)> {
         let list = |children: &Children| children.iter().map(|(id, child)| (id.clone(), child.clone())).collect();
-        self.children().as_deref().map(list).unwrap_or_default()
+        let contents: Vec<_> = self.children().as_deref().map(list).unwrap_or_default();
+        ledger::note_work(contents.len());
+        contents
     }
 
     /// Puts an entity last in this one, under a string that is not an id here yet. By itself, this is
@@ -189,6 +191,7 @@ impl Entity {
                 .extend(entity.children().iter().flat_map(|children| children.iter()).map(|(_, child)| child.clone()));
             visited += 1;
         }
+        ledger::note_work(family.len());
         family
     }
 

@@ -262,3 +262,18 @@ fn a_query_copies_large_keys_within_the_limit_on_memory() {
     let error = Engine::new().set_max_memory(8 << 20).eval(&code.parse().unwrap()).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Memory);
 }
+
+#[test]
+fn listing_a_large_container_is_counted() {
+    let mut engine = Engine::new();
+    let fill =
+        r#"(seq (create_entities "few" {} "many" {}) (range (lambda (create_entities ["many" .null] {})) 1 2000 1))"#;
+    engine.eval(&fill.parse().unwrap()).unwrap();
+    engine.set_max_steps(100_000);
+    for step in ["(difference_entities id \"few\")", "(total_entity_size id)", "(mutate_entity id)"] {
+        let call = format!("(call (lambda {step}) {{id id}} {{max_node_operations 200 read_access .true}})");
+        let code = format!("(range (lambda {call}) 1 100 1)").parse().unwrap();
+        let verdicts = ["few", "many"].map(|id| engine.set("id", id).eval(&code).err().map(|error| error.kind()));
+        assert_eq!(verdicts, [None, Some(ErrorKind::Steps)], "{step}");
+    }
+}
