@@ -10,10 +10,12 @@ mod entities;
 mod files;
 mod fork;
 mod glance;
+mod host;
 mod hot;
 pub(crate) mod memory;
 #[cfg(feature = "native")]
 pub(crate) mod native;
+mod observer;
 mod operands;
 mod sandbox;
 mod scopes;
@@ -26,6 +28,7 @@ use std::sync::Arc;
 
 pub(crate) use budget::Limits;
 pub(crate) use constraints::{Constraints, Outcome};
+pub(crate) use observer::{Attribution, Observer, Proceed};
 pub(crate) use operands::Operand;
 pub(crate) use targets::{Focus, Shows, Target};
 pub(crate) use world::{Output, World};
@@ -149,10 +152,7 @@ impl Machine {
             if machine.meter.has_spent_a_grant() {
                 native::sample(machine);
             }
-            machine.within_limits(|machine| match machine.world.profiler.clone() {
-                Some(profiler) => profiler.time(machine, form, &run),
-                None => run(machine),
-            })
+            machine.within_limits(|machine| machine.observed(form, run))
         })
     }
 

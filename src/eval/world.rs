@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::api::engine::{Canceller, HostFunctions};
+use super::host::HostFunctions;
+use super::observer::Observers;
+use crate::api::engine::Canceller;
 use crate::diagnostic::Warning;
 use crate::entity::{Quota, Tree, WriteLog};
-use crate::tools::{Profiler, UndefinedReads};
 
 #[derive(Clone)]
 pub(crate) struct World {
@@ -24,8 +25,11 @@ pub(crate) struct World {
     pub(crate) tree: Tree,
     pub(crate) entity_quota: Quota,
     pub(crate) write_log: Option<Arc<WriteLog>>,
-    pub(crate) profiler: Option<Arc<Profiler>>,
-    pub(crate) undefined_reads: Option<Arc<UndefinedReads>>,
+    pub(crate) observers: Observers,
+    /// Whether `observers` want forms.
+    pub(crate) profiler: Option<()>,
+    /// The same as `observers`.
+    pub(crate) undefined_reads: Option<Observers>,
     pub(crate) on_warning: Arc<dyn Fn(&Warning) + Send + Sync>,
 }
 
@@ -42,6 +46,7 @@ impl Default for World {
             tree: Tree::default(),
             entity_quota: Quota::UNLIMITED,
             write_log: None,
+            observers: Observers::default(),
             profiler: None,
             undefined_reads: None,
             on_warning,

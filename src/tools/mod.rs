@@ -6,8 +6,7 @@ mod profile;
 mod reader;
 mod undefined;
 
+pub(crate) use crate::eval::Attribution;
 pub use check::Finding;
-pub(crate) use profile::{Attribution, Profiler};
 pub use profile::{Cost, Profile};
 pub use reader::FormReader;
-pub(crate) use undefined::UndefinedReads;

@@ -1,7 +1,4 @@
 //! Where the time goes.
-//!
-//! While there is a profiler, machines are granted no steps. So every form takes the evaluator's
-//! careful way in, where it is timed, and the quick way needs no test for profiling.
 
 use std::cell::RefCell;
 use std::cmp::Reverse;
@@ -9,11 +6,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ahash::{AHashMap, AHashSet};
+use indexmap::IndexSet;
 use parking_lot::Mutex;
 
 use crate::api::engine::Engine;
-use crate::eval::{Eval, Machine, Operand};
-use crate::node::{Name, Named, Node, Symbol};
+use crate::eval::{Attribution, Eval, Machine, Observer, Operand, Proceed};
+use crate::node::{Node, Symbol};
 use crate::opcodes::{Opcode, op};
 
 /// How often an opcode or a function ran, and for how long.
@@ -52,21 +50,22 @@ impl Engine {
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn set_profiling(&mut self, enabled: bool) -> &mut Engine {
-        Arc::make_mut(&mut self.world).profiler = enabled.then(Arc::default);
+        Arc::make_mut(&mut self.world).observers.set(enabled.then(Profiler::default));
         self.update_fast_paths()
     }
 
     /// What has been measured since profiling was switched on.
     pub fn profile(&self) -> Profile {
         let mut profile = Profile { opcodes: Vec::new(), labels: Vec::new() };
-        let costs = self.world.profiler.as_ref().map(|profiler| profiler.0.lock().clone());
-        for (subject, cost) in costs.into_iter().flatten() {
+        let Some(profiler) = self.world.observers.get::<Profiler>() else { return profile };
+        let costs = profiler.costs.lock().clone();
+        for (subject, cost) in costs {
             match subject {
                 Subject::Opcode(opcode) => profile.opcodes.push(Cost { name: opcode.name().into(), ..cost }),
-                Subject::Function(name) => {
+                Subject::Function(number) => {
                     profile
                         .labels
-                        .push(Cost { name: String::from_utf8_lossy(name.to_symbol().bytes()).into(), ..cost });
+                        .push(Cost { name: profiler.functions.lock()[number as usize].as_str().into(), ..cost });
                 }
             }
         }
@@ -80,18 +79,14 @@ impl Engine {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Subject {
     Opcode(Opcode),
-    Function(Name),
+    Function(u32),
 }
 
 #[derive(Default)]
-pub(crate) struct Profiler(Mutex<AHashMap<Subject, Cost>>);
-
-/// Which function the running code belongs to.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Attribution {
-    running: Option<Name>,
-    /// The function that the innermost form calls.
-    called: Option<Name>,
+struct Profiler {
+    costs: Mutex<AHashMap<Subject, Cost>>,
+    /// A function's number is its position here.
+    functions: Mutex<IndexSet<Symbol, ahash::RandomState>>,
 }
 
 #[derive(Default)]
@@ -103,14 +98,17 @@ struct ThreadClock {
 
 thread_local!(static CLOCK: RefCell<ThreadClock> = RefCell::default());
 
-impl Profiler {
-    /// Runs the machine's innermost form.
-    #[inline(never)]
-    pub(crate) fn time(&self, machine: &mut Machine, form: &Node, run: &dyn Fn(&mut Machine) -> Eval) -> Eval {
+impl Observer for Profiler {
+    fn wants_forms(&self) -> bool {
+        true
+    }
+
+    fn around_form(&self, machine: &mut Machine, form: &Node, proceed: Proceed) -> Eval {
         let outer = machine.confinement.attribution;
         // The arguments of a call are the caller's work.
         let entered = outer.called.filter(|_| !machine.forms().nth(1).is_some_and(|parent| parent.has_operand(form)));
-        let (running, called) = (entered.or(outer.running), function_called_by(machine, form));
+        let running = entered.or(outer.running);
+        let called = function_called_by(machine, form).map(|name| self.functions.lock().insert_full(name).0 as u32);
         machine.confinement.attribution = Attribution { running, called };
         let opcode = Subject::Opcode(form.kind());
         let (earlier, outermost) = CLOCK.with_borrow_mut(|clock| {
@@ -119,11 +117,11 @@ impl Profiler {
         });
 
         let start = Instant::now();
-        let result = run(machine);
+        let result = proceed(machine);
         let elapsed = start.elapsed();
 
         machine.confinement.attribution = outer;
-        let mut costs = self.0.lock();
+        let mut costs = self.costs.lock();
         CLOCK.with_borrow_mut(|clock| {
             for subject in [Some(opcode), running.map(Subject::Function)].into_iter().flatten() {
                 costs.entry(subject).or_default().own_time += elapsed.saturating_sub(clock.within);
@@ -142,13 +140,13 @@ impl Profiler {
     }
 }
 
-fn function_called_by(machine: &Machine, form: &Node) -> Option<Name> {
+fn function_called_by(machine: &Machine, form: &Node) -> Option<Symbol> {
     let label = match form.kind() {
-        op::CALL => return form.children().at(0).unboxed().plain_symbol(),
+        op::CALL => return form.children().at(0).unboxed().bare_symbol().cloned(),
         op::CALL_ENTITY => form.children().at(1),
         op::CALL_CONTAINER => form.children().at(0),
         _ => return None,
     };
     let label = machine.peek(label).unwrap_or(label);
-    label.as_bytes().and_then(|_| Symbol::of(label).name())
+    label.as_bytes().map(|_| Symbol::of(label))
 }

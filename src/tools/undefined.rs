@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use crate::api::engine::Engine;
 use crate::diagnostic::Diagnostic;
-use crate::eval::Machine;
+use crate::eval::{Machine, Observer};
 use crate::node::{Node, Symbol};
 use crate::opcodes::op;
 use crate::syntax::Source;
@@ -24,33 +24,33 @@ impl Engine {
     /// Sets whether reading a symbol that names no variable or label is a warning. There is one for
     /// each place, however often it is read. This switches the fast paths off.
     pub fn set_warn_on_undefined(&mut self, enabled: bool) -> &mut Engine {
-        Arc::make_mut(&mut self.world).undefined_reads = enabled.then(Arc::default);
+        Arc::make_mut(&mut self.world).observers.set(enabled.then(UndefinedReads::default));
         self.update_fast_paths()
     }
 }
 
 #[derive(Default)]
-pub(crate) struct UndefinedReads {
+struct UndefinedReads {
     /// Each with its first origin, in rising order of that.
     sources: Mutex<Vec<(usize, Source)>>,
     reported: Mutex<AHashSet<(u32, Symbol)>>,
 }
 
-impl UndefinedReads {
-    /// The origin to give to the first byte of a source. The first source gets 0.
-    pub(crate) fn first_origin(&self, source: &Source) -> usize {
+impl Observer for UndefinedReads {
+    /// The first source gets 0.
+    fn first_origin(&self, source: &Source) -> Option<usize> {
         let mut sources = self.sources.lock();
         if let Some((first, _)) =
             sources.iter().find(|(_, known)| known.name() == source.name() && known.text() == source.text())
         {
-            return *first;
+            return Some(*first);
         }
         let first = sources.last().map_or(0, |(first, last)| first + last.text().len());
         sources.push((first, source.clone()));
-        first
+        Some(first)
     }
 
-    pub(crate) fn report(&self, machine: &Machine, name: Symbol) {
+    fn on_undefined(&self, machine: &Machine, name: &Symbol) {
         let form = machine.forms().next().and_then(Node::as_branch);
         let origin = form.map_or(0, |form| form.origin);
         let mut reported = self.reported.lock();
@@ -59,13 +59,15 @@ impl UndefinedReads {
         }
         drop(reported);
         let diagnostic = Diagnostic::new(format!("`{}` is not defined", String::from_utf8_lossy(name.bytes())));
-        machine.warn(match (origin as usize).checked_sub(1).and_then(|origin| self.place(origin, &name)) {
+        machine.warn(match (origin as usize).checked_sub(1).and_then(|origin| self.locate(origin, name)) {
             Some((source, span, hint)) => diagnostic.at(&source, span, hint),
             None => diagnostic,
         });
     }
+}
 
-    fn place(&self, origin: usize, name: &Symbol) -> Option<(Source, Range<usize>, &'static str)> {
+impl UndefinedReads {
+    fn locate(&self, origin: usize, name: &Symbol) -> Option<(Source, Range<usize>, &'static str)> {
         let (first, source) = self.sources.lock().iter().rfind(|(first, _)| *first <= origin)?.clone();
         let tree = Tree::new(source.text());
         let form = tree.starting_at(origin - first)?;

@@ -20,7 +20,6 @@ use crate::permissions::Permissions;
 use crate::syntax::{self, Layout, Parsed, Sorting, Source};
 pub use cancel::Canceller;
 use capture::Captured;
-pub(crate) use functions::HostFunctions;
 
 /// Which source to follow where Amalgam's manual and its releases disagree.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -112,7 +111,9 @@ impl Engine {
     /// A fast path would hide forms from the tools that watch an evaluation.
     pub(crate) fn update_fast_paths(&mut self) -> &mut Engine {
         let world = Arc::make_mut(&mut self.world);
-        world.fast_paths = self.wants_fast_paths && world.profiler.is_none() && world.undefined_reads.is_none();
+        world.fast_paths = self.wants_fast_paths && world.observers.is_empty();
+        world.profiler = world.observers.want_forms().then_some(());
+        world.undefined_reads = Some(world.observers.clone());
         self
     }
 

@@ -78,15 +78,11 @@ impl Machine {
     /// Parses the script that the host runs. Modules are found from the source's name.
     pub(crate) fn read_script(&mut self, source: &Source) -> Eval {
         let includers = Includers::new(Path::new(source.name()), None);
-        let options = Options { first_origin: self.first_origin(source).or(Some(0)), ..Options::default() };
+        let options =
+            Options { first_origin: self.world.observers.first_origin(source).or(Some(0)), ..Options::default() };
         let mut modules = Modules { machine: self, includers: Some(&includers) };
         let parsed = syntax::parse_linked(source.text(), options, &mut modules)?;
         self.accept(parsed, source, false).map_err(|fault| Error::from_diagnostic(ErrorKind::Syntax, fault))
-    }
-
-    /// Only warnings of undefined symbols need to know places in more than one source.
-    fn first_origin(&self, source: &Source) -> Option<usize> {
-        self.world.undefined_reads.as_ref().map(|reads| reads.first_origin(source))
     }
 
     /// Broken code is an error in a module, which is part of a script, and elsewhere a warning.
@@ -100,7 +96,7 @@ impl Machine {
         includers.check_for_cycle()?;
         let options = Options {
             transactional: parameters.transactional,
-            first_origin: self.first_origin(source),
+            first_origin: self.world.observers.first_origin(source),
             is_computed: false,
         };
         let parsed = self.parse_in(source.text(), options, parameters.load_external_files.then_some(&includers))?;

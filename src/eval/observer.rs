@@ -1,0 +1,96 @@
+//! How a tool watches an evaluation.
+//!
+//! While an observer wants forms, machines are granted no steps. So every form takes the path that
+//! checks the limits, where observers are called, and the common path needs no test for them.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::{Eval, Machine};
+use crate::error::Source;
+use crate::node::{Node, Symbol};
+
+/// Evaluates the form that an observer is shown.
+pub(crate) type Proceed<'a> = &'a dyn Fn(&mut Machine) -> Eval;
+
+/// Under `||` an observer is called on several threads at once.
+pub(crate) trait Observer: Any + Send + Sync {
+    /// Whether [`Observer::around_form`] is to be called, which makes evaluation many times slower.
+    fn wants_forms(&self) -> bool {
+        false
+    }
+
+    /// The machine has entered `form`, which is now its innermost, and leaves it when this returns.
+    fn around_form(&self, machine: &mut Machine, _form: &Node, proceed: Proceed) -> Eval {
+        proceed(machine)
+    }
+
+    /// A symbol was read that names neither a variable nor a label.
+    fn on_undefined(&self, _machine: &Machine, _name: &Symbol) {}
+
+    /// The origin to give to the first byte of a source, for an observer that tells sources apart.
+    fn first_origin(&self, _source: &Source) -> Option<usize> {
+        None
+    }
+}
+
+/// Which function the running code belongs to, in numbers that an observer gives out. The machine
+/// only hands it on, to tasks and to calls into other entities.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Attribution {
+    pub(crate) running: Option<u32>,
+    /// The function that the innermost form calls.
+    pub(crate) called: Option<u32>,
+}
+
+/// At most one of each type.
+#[derive(Clone, Default)]
+pub(crate) struct Observers(Vec<Arc<dyn Observer>>);
+
+impl Observers {
+    /// Attaches an observer in place of any other of its type. `None` only detaches that.
+    pub(crate) fn set<T: Observer>(&mut self, observer: Option<T>) {
+        self.0.retain(|other| !(&**other as &dyn Any).is::<T>());
+        self.0.extend(observer.map(|observer| Arc::new(observer) as Arc<dyn Observer>));
+    }
+
+    pub(crate) fn get<T: Observer>(&self) -> Option<&T> {
+        self.0.iter().find_map(|observer| (&**observer as &dyn Any).downcast_ref())
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn want_forms(&self) -> bool {
+        self.0.iter().any(|observer| observer.wants_forms())
+    }
+
+    pub(super) fn report(&self, machine: &Machine, name: Symbol) {
+        self.0.iter().for_each(|observer| observer.on_undefined(machine, &name));
+    }
+
+    pub(super) fn first_origin(&self, source: &Source) -> Option<usize> {
+        self.0.iter().find_map(|observer| observer.first_origin(source))
+    }
+}
+
+impl Machine {
+    /// Runs the innermost form in sight of the observers that want forms.
+    #[inline]
+    pub(super) fn observed(&mut self, form: &Node, run: impl Fn(&mut Machine) -> Eval) -> Eval {
+        if !self.world.observers.want_forms() {
+            return run(self);
+        }
+        let world = self.world.clone();
+        nested(&world.observers.0, self, form, &run)
+    }
+}
+
+#[inline(never)]
+fn nested(observers: &[Arc<dyn Observer>], machine: &mut Machine, form: &Node, run: Proceed) -> Eval {
+    match observers.split_first() {
+        Some((first, rest)) => first.around_form(machine, form, &|machine| nested(rest, machine, form, run)),
+        None => run(machine),
+    }
+}
