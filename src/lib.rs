@@ -44,6 +44,7 @@ mod node;
 #[path = "../opcodes/mod.rs"]
 mod opcodes;
 mod permissions;
+mod quirks;
 mod random;
 mod rules;
 mod syntax;

@@ -11,6 +11,7 @@ use super::tree::{Memo, Tree, Vertex, descend};
 use super::{chance, shallow_copy};
 use crate::node::Notes;
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 
 /// The first tree or the second, as an index.
 pub(super) type Side = usize;
@@ -112,7 +113,7 @@ impl Merge {
                 let (a, b) = (align::letters(machine, a)?, align::letters(machine, b)?);
                 Node::text(self.pieces(machine, &a, &b)?.concat())
             }
-            _ if machine.world.compat_83 => a.clone(),
+            _ if machine.world.follows(Quirk::MixKeepsFirstLeaf) => a.clone(),
             _ => [a, b][self.choose(machine)].clone(),
         })
     }
@@ -274,7 +275,7 @@ impl<'a> Merger<'_, 'a> {
         let mut keep_first = self.how.keep[0];
         for step in align::steps(self.machine, &mut self.comparison, left, right)? {
             // From the first pair on, the release takes the second side's chance for both. Howso's predictions show it.
-            if matches!(step, Step::Both(..)) && self.machine.world.compat_83 {
+            if matches!(step, Step::Both(..)) && self.machine.world.follows(Quirk::MixByOneChance) {
                 keep_first = self.how.keep[1];
             }
             match step {

@@ -67,7 +67,7 @@ fn option<'a>(options: &'a Node, name: &str) -> &'a Node {
 
 impl<'a> Side<'a> {
     fn new(machine: &mut Machine, name: &'a Node, options: &Node) -> Eval<Side<'a>> {
-        let mut parameters = FileParameters::in_memory(machine.world.compat_83);
+        let mut parameters = FileParameters::in_memory(machine.world.quirks);
         let mut problems =
             options.as_assoc().map_or(Vec::new(), |_| parameters.update(options, &["locale", "time_zone"]));
         let format = match name.as_bytes().unwrap_or_default() {
@@ -193,7 +193,7 @@ impl Datum {
             Datum::Text(text) => text.as_bytes().unwrap_or_default().into(),
             Datum::Code(code) => {
                 let sorting = if sort_keys { Sorting::All } else { Sorting::None };
-                machine.render(code, Layout { sorting, as_release: machine.world.compat_83, ..Layout::INLINE })?.into()
+                machine.render(code, Layout { sorting, quirks: machine.world.quirks, ..Layout::INLINE })?.into()
             }
         })
     }

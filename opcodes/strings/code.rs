@@ -2,6 +2,7 @@
 
 use crate::budget::ledger::BYTES_PER_STEP;
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 use crate::syntax::{Layout, Sorting};
 
 pub(super) fn parse(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -22,14 +23,13 @@ pub(super) fn parse(machine: &mut Machine, operands: &[Node]) -> Eval {
 pub(super) fn unparse(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(node) = operands.first() else { return Ok(Node::NULL) };
     let node = machine.operand(node)?;
-    let compat = machine.world.compat_83;
     let pretty = machine.truth(operands.at(1))?;
     let sorting = match operands.get(2) {
         Some(sort) if machine.truth(sort)? => Sorting::All,
-        None if !compat => Sorting::Keys,
+        None if !machine.world.follows(Quirk::UnsortedKeys) => Sorting::Keys,
         _ => Sorting::None,
     };
     let attributes = machine.truth(operands.at(3))?;
-    let layout = Layout { pretty, sorting, attributes, as_release: compat, ..Layout::INLINE };
+    let layout = Layout { pretty, sorting, attributes, quirks: machine.world.quirks, ..Layout::INLINE };
     Ok(Node::text_from(&mut machine.render(&node, layout)?))
 }

@@ -6,6 +6,7 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::codec::{Codec, unwritable};
 use crate::error::{self, Result};
+use crate::quirks::Quirk;
 
 const BYTE_ORDER_MARK: &str = "\u{FEFF}";
 /// The most bytes that converting makes of one, in either direction.
@@ -85,7 +86,7 @@ pub(super) fn decode<'t>(codec: &mut Codec, mut text: Cow<'t, [u8]>) -> Result<C
 /// Amalgam's strings hold any bytes, so code is converted only on request. This warns if that seems
 /// to be needed: control characters show that bytes which are not UTF-8 were meant.
 pub(super) fn check_code(codec: &mut Codec, text: &[u8]) -> Result<()> {
-    if !codec.parameters.as_release
+    if !codec.parameters.quirks.contains(Quirk::SilentBytesInCode)
         && codec.parameters.encoding.is_none()
         && let Err(error) = str::from_utf8(text)
         && !text.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())

@@ -10,6 +10,7 @@ use super::numbers;
 use super::output::{Event, Model, Output};
 use crate::error::{Error, Result};
 use crate::node::{Node, Value};
+use crate::quirks::Quirk;
 use crate::syntax::write_number;
 
 /// Indenting a chain takes quadratic space.
@@ -119,7 +120,7 @@ pub(super) fn write_lines(output: &mut Output, values: &Node) -> Result<()> {
 }
 
 fn write_value<const IS_PRETTY: bool>(output: &mut Output, value: &Node) -> Result<()> {
-    let as_release = output.codec.parameters.as_release;
+    let uses_exponents = output.codec.parameters.quirks.contains(Quirk::ExponentsInJson);
     let start_line = |out: &mut Vec<u8>, depth: usize| {
         if IS_PRETTY && depth <= DEEPEST_INDENT {
             out.push(b'\n');
@@ -145,7 +146,7 @@ fn write_value<const IS_PRETTY: bool>(output: &mut Output, value: &Node) -> Resu
             }
         }
         Event::Leaf(leaf) => match leaf.value() {
-            Value::Number(number) if as_release => write_number(out, number.clamp(f64::MIN, f64::MAX)),
+            Value::Number(number) if uses_exponents => write_number(out, number.clamp(f64::MIN, f64::MAX)),
             Value::Number(number) => numbers::write(out, number.clamp(f64::MIN, f64::MAX)),
             Value::Text(text) => write_string(out, text),
             Value::Symbol(name) => write_string(out, name.bytes()),

@@ -3,6 +3,7 @@
 use super::encoding::Encoding;
 use super::output::abridged;
 use crate::node::Node;
+use crate::quirks::{Quirk, Quirks};
 use crate::syntax::{Layout, Sorting};
 
 /// Those that [`FileParameters::set`] reads.
@@ -42,8 +43,7 @@ pub(crate) struct FileParameters {
     pub(crate) load_external_files: bool,
     /// Whether what is ambiguous or would be changed fails or passes. Without it there is a warning.
     pub(crate) strict: Option<bool>,
-    /// Reads and writes numbers and empty strings as Amalgam 83 does.
-    pub(super) as_release: bool,
+    pub(super) quirks: Quirks,
     /// For an extension under which scripts have stored text that they formatted themselves.
     pub(super) stores_strings_raw: bool,
     pub(super) encoding: Option<Encoding>,
@@ -66,13 +66,17 @@ pub(super) enum Header {
 
 impl FileParameters {
     /// The defaults, with or without `--compat 83`.
-    pub(super) fn new(as_release: bool) -> FileParameters {
-        FileParameters { as_release, exact_numbers: as_release.then_some(false), ..FileParameters::default() }
+    pub(super) fn new(quirks: Quirks) -> FileParameters {
+        let exact_numbers = quirks.contains(Quirk::InexactNumbers).then_some(false);
+        FileParameters { quirks, exact_numbers, ..FileParameters::default() }
     }
 
     /// The defaults for text that is not a file's. No file can lose data by it, so `--compat 83` allows all.
-    pub(crate) fn in_memory(as_release: bool) -> FileParameters {
-        FileParameters { strict: as_release.then_some(false), ..FileParameters::new(as_release) }
+    pub(crate) fn in_memory(quirks: Quirks) -> FileParameters {
+        FileParameters {
+            strict: quirks.contains(Quirk::SilentConversions).then_some(false),
+            ..FileParameters::new(quirks)
+        }
     }
 
     /// Takes an assoc of parameters, and gives a message for each that is ignored. The caller reads

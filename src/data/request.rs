@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::parameters::{FileParameters, unknown};
 use crate::node::Node;
+use crate::quirks::{Quirk, Quirks};
 use crate::syntax::Layout;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -52,7 +53,7 @@ pub(crate) struct FileRequest {
 impl FileRequest {
     /// `None` if there is no path.
     pub(crate) fn new(path: &Node, file_type: &Node, settings: Node) -> Option<FileRequest> {
-        FileRequest::checked(path, file_type, settings, false).map(|(request, _)| request)
+        FileRequest::checked(path, file_type, settings, Quirks::NONE).map(|(request, _)| request)
     }
 
     /// Also gives a message for each thing that looks misspelt.
@@ -60,7 +61,7 @@ impl FileRequest {
         path: &Node,
         file_type: &Node,
         settings: Node,
-        as_release: bool,
+        quirks: Quirks,
     ) -> Option<(FileRequest, Vec<String>)> {
         let path = path_of(path.as_bytes().filter(|path| !path.is_empty())?);
         let extension = path.extension().unwrap_or_default().as_encoded_bytes();
@@ -69,7 +70,8 @@ impl FileRequest {
         let find = |names: &[(&str, FileType)]| {
             names.iter().find(|(known, _)| name.eq_ignore_ascii_case(known.as_bytes())).map(|&(_, found)| found)
         };
-        let other = find(&OTHER_NAMES).map(|found| if as_release && !is_given { FileType::Raw } else { found });
+        let is_unknown = quirks.contains(Quirk::FewerExtensions) && !is_given;
+        let other = find(&OTHER_NAMES).map(|found| if is_unknown { FileType::Raw } else { found });
         let found = find(&NAMES_IN_RELEASE).or(other);
         let file_type = found.unwrap_or(FileType::Raw);
         let mut parameters = FileParameters {
@@ -77,7 +79,7 @@ impl FileRequest {
             load_external_files: file_type == FileType::Amlg,
             stores_strings_raw: other.is_some() && !is_given,
             delimiter: name.eq_ignore_ascii_case(b"tsv").then_some(b'\t'),
-            ..FileParameters::new(as_release)
+            ..FileParameters::new(quirks)
         };
         let mut problems = parameters.update(&settings, &[]);
         // Any extension can be meant for a string, unless it has the very letters of a known one.

@@ -10,10 +10,12 @@ use super::observer::Observers;
 use crate::api::engine::Canceller;
 use crate::diagnostic::Warning;
 use crate::entity::{Quota, Tree, WriteLog};
+use crate::quirks::{Quirk, Quirks};
 
 #[derive(Clone)]
 pub(crate) struct World {
-    /// Whether to follow Amalgam 83 where it departs from the manual.
+    pub(crate) quirks: Quirks,
+    /// Whether `quirks` has them all.
     pub(crate) compat_83: bool,
     /// Switched off, every opcode takes its plain course, which is what fast paths are tested against.
     pub(crate) fast_paths: bool,
@@ -37,6 +39,7 @@ impl Default for World {
     fn default() -> World {
         let (output, on_warning) = (Output::new(io::stdout()), Arc::new(|_: &Warning| {}));
         World {
+            quirks: Quirks::NONE,
             compat_83: false,
             fast_paths: true,
             threads: 0,
@@ -51,6 +54,13 @@ impl Default for World {
             undefined_reads: None,
             on_warning,
         }
+    }
+}
+
+impl World {
+    #[inline]
+    pub(crate) fn follows(&self, quirk: Quirk) -> bool {
+        self.quirks.contains(quirk)
     }
 }
 

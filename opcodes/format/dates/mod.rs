@@ -15,6 +15,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::option;
 use crate::eval::{Eval, Machine};
 use crate::node::Node;
+use crate::quirks::Quirk;
 use pattern::{Locale, Pattern};
 use write::Moment;
 
@@ -56,10 +57,11 @@ impl<'a> DateFormat<'a> {
             _ => return Ok(None),
         };
         machine.reserve_bytes(text.len().saturating_mul(MOST_GROWTH))?;
-        let locale = Locale::named(setting("locale"), machine.world.compat_83).unwrap_or_else(|| {
-            note_unknown("locale");
-            Locale::default()
-        });
+        let locale = Locale::named(setting("locale"), machine.world.follows(Quirk::InstalledLocalesOnly))
+            .unwrap_or_else(|| {
+                note_unknown("locale");
+                Locale::default()
+            });
         Ok(Some(DateFormat { pattern: Pattern { text, locale }, zone }))
     }
 

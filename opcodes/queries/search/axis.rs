@@ -8,6 +8,7 @@ use crate::budget::ledger::Charge;
 use crate::entity::columns::{Class, Classes, Column};
 use crate::opcodes::distance::{DataType, Feature, Kind, Nominal};
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 
 pub(super) struct Axis<'a> {
     pub(super) feature: Feature<'a>,
@@ -51,7 +52,7 @@ impl<'a> Probe<'a> {
                 let mut terms = Match { class: None, same: 0.0, null: feature.null_null, other: feature.known_null };
                 // The release takes a null point to be of the class false, and Howso's predictions show it.
                 if let Kind::Nominal(nominal @ Nominal { data_type: DataType::Bool, .. }) = kind
-                    && machine.world.compat_83
+                    && machine.world.follows(Quirk::NullMatchesFalse)
                 {
                     terms.class = classes.class_of(&Node::bool(false));
                     terms.same = nominal.terms_from(feature, value).same;

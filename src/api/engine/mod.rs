@@ -17,6 +17,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Limits, Machine, Output, Random, World};
 use crate::node::{Branch, Node};
 use crate::permissions::Permissions;
+use crate::quirks::{Quirk, Quirks};
 use crate::syntax::{self, Layout, Parsed, Sorting, Source};
 pub use cancel::Canceller;
 use capture::Captured;
@@ -99,6 +100,10 @@ impl Engine {
     /// Chooses between the manual's behaviour and a release's.
     pub fn set_compat(&mut self, compat: Compat) -> &mut Engine {
         Arc::make_mut(&mut self.world).compat_83 = compat == Compat::V83;
+        Arc::make_mut(&mut self.world).quirks = match compat {
+            Compat::Manual => Quirks::NONE,
+            Compat::V83 => Quirks::ALL,
+        };
         self
     }
 
@@ -231,7 +236,7 @@ impl Engine {
 
     /// Writes a value as `amlg eval` shows it: over several lines, and with its attributes.
     pub fn show(&self, value: &Node, mut writer: impl Write) -> io::Result<()> {
-        let sorting = if self.world.compat_83 { Sorting::None } else { Sorting::Keys };
+        let sorting = if self.world.follows(Quirk::UnsortedKeys) { Sorting::None } else { Sorting::Keys };
         let (mut text, mut outcome) = (Vec::new(), Ok(()));
         Layout { pretty: true, sorting, attributes: true, ..Layout::INLINE }.write(value, &mut text, &mut |text| {
             outcome = writer.write_all(text);

@@ -25,6 +25,6 @@ impl Engine {
     }
 
     fn with_json<T>(&self, convert: impl FnOnce(&mut Codec) -> T) -> T {
-        self.loader().with_codec("<json>", FileParameters::in_memory(self.world.compat_83), convert)
+        self.loader().with_codec("<json>", FileParameters::in_memory(self.world.quirks), convert)
     }
 }

@@ -12,6 +12,7 @@ use crate::data::numbers::{is_exact, is_long_integer};
 use crate::data::{Codec, FileParameters};
 use crate::error::Result;
 use crate::node::{Items, Node, number_in};
+use crate::quirks::Quirk;
 use crate::syntax::{RecentStrings, read_number};
 
 /// How many decimals are compared for spellings such as `1.1` and `1.10`.
@@ -95,7 +96,7 @@ impl Cells {
         self.evidence.has_quoted_value |= field.is_quoted && value.is_some();
         // Where commas part the fields, a number with a comma cannot do without quotes.
         let must_be_quoted = || self.parameters.decimal_comma.is_some() && field.text.contains(&self.delimiter);
-        let is_release_null = || self.parameters.as_release && field.text.is_empty();
+        let is_release_null = || self.parameters.quirks.contains(Quirk::QuotedEmptyIsNull) && field.text.is_empty();
         let is_marked_text = field.is_quoted && self.conventions.quotes_mark_text;
         let value = value.filter(|_| !is_marked_text || must_be_quoted() || is_release_null());
         let evidence = &mut self.evidence;

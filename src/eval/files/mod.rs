@@ -25,7 +25,7 @@ impl FileRequest {
 impl World {
     /// Warns of a type or a parameter that looks misspelt. `None` if there is no path.
     pub(crate) fn file_request(&self, path: &Node, file_type: &Node, settings: Node) -> Option<FileRequest> {
-        let (request, problems) = FileRequest::checked(path, file_type, settings, self.compat_83)?;
+        let (request, problems) = FileRequest::checked(path, file_type, settings, self.quirks)?;
         for problem in problems {
             (self.on_warning)(&Warning(Diagnostic::new(format!("{}: {problem}", request.path.display()))));
         }

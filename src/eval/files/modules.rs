@@ -7,6 +7,7 @@ use crate::diagnostic::Diagnostic;
 use crate::error::{Error, ErrorKind};
 use crate::eval::{Eval, Machine, Operand};
 use crate::node::{Node, deep};
+use crate::quirks::Quirk;
 use crate::syntax::{self, Linker, Options, Parsed, Source};
 
 /// The file that is being parsed, and those that led to it.
@@ -114,7 +115,7 @@ impl Machine {
     fn accept(&self, Parsed { root, problems }: Parsed, source: &Source, lenient: bool) -> Result<Node, Diagnostic> {
         for problem in problems {
             let diagnostic = problem.diagnose(source);
-            if problem.is_error() && !lenient && !self.world.compat_83 {
+            if problem.is_error() && !lenient && !self.world.follows(Quirk::LenientSyntax) {
                 return Err(diagnostic);
             }
             self.warn(diagnostic);

@@ -12,6 +12,7 @@ use ahash::AHashMap;
 
 use crate::budget::ledger;
 use crate::node::{Branch, Node, Operands, deep, op, order};
+use crate::quirks::{Quirk, Quirks};
 use sharing::Occurrences;
 
 /// Deeper than this, pretty printing goes on in one line: indenting a chain takes quadratic space.
@@ -48,8 +49,7 @@ pub(crate) struct Layout {
     /// Whether to write comments, annotations, `||`, and the `@` of a reference.
     pub(crate) attributes: bool,
     pub(crate) spelling: Spelling,
-    /// Amalgam 83's text: lines end in CRLF, and an empty key is left out, so that it does not read back.
-    pub(crate) as_release: bool,
+    pub(crate) quirks: Quirks,
 }
 
 /// Sees the output every so often. It may take text out of it, or end the printing.
@@ -61,7 +61,7 @@ impl Layout {
         sorting: Sorting::None,
         attributes: false,
         spelling: Spelling::Amalgam,
-        as_release: false,
+        quirks: Quirks::NONE,
     };
     /// Text that reads back as an equal node, with the same attributes.
     pub(crate) const EXACT: Layout = Layout { attributes: true, spelling: Spelling::Exact, ..Layout::INLINE };
@@ -238,7 +238,7 @@ impl<'a> Printer<'a> {
         if key.as_branch().is_some() {
             return self.isolated(key, None);
         }
-        if !(self.layout.as_release && key.as_bytes() == Some(b"")) {
+        if !(self.layout.quirks.contains(Quirk::OmittedEmptyKey) && key.as_bytes() == Some(b"")) {
             leaf::write_key(self.out, key, self.longest_leaf);
         }
         ControlFlow::Continue(())
@@ -344,7 +344,7 @@ impl<'a> Printer<'a> {
     }
 
     fn new_line(&mut self, indent: usize) {
-        self.out.extend_from_slice(if self.layout.as_release { b"\r\n" } else { b"\n" });
+        self.out.extend_from_slice(if self.layout.quirks.contains(Quirk::CrLfLineEnds) { b"\r\n" } else { b"\n" });
         self.out.resize(self.out.len() + indent, b'\t');
     }
 }
