@@ -119,7 +119,7 @@ impl Merge {
     }
 }
 
-type Place<'a> = &'a Vertex<'a>;
+type VertexRef<'a> = &'a Vertex<'a>;
 /// Siblings that stay or go together.
 type Group<'a> = &'a [Vertex<'a>];
 
@@ -155,7 +155,7 @@ impl<'a> Merger<'_, 'a> {
     }
 
     /// Whether two nodes are alike enough to become one.
-    fn are_mergeable(&mut self, a: Place, b: Place) -> Eval<bool> {
+    fn are_mergeable(&mut self, a: VertexRef, b: VertexRef) -> Eval<bool> {
         let score = self.how.matching.score(self.machine, a.node, b.node)?;
         let probability = match self.how.similar_mix_chance {
             _ if score == 0.0 || score == 1.0 => score,
@@ -167,7 +167,7 @@ impl<'a> Merger<'_, 'a> {
     }
 
     /// What takes the one place that two nodes have.
-    fn partners(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
+    fn partners(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval {
         if self.how.is_mix() && !self.are_mergeable(a, b)? {
             let side = self.how.choose(self.machine);
             return self.copy(side, [a, b][side], 1.0);
@@ -175,7 +175,7 @@ impl<'a> Merger<'_, 'a> {
         self.merge(a, b)
     }
 
-    fn merge(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
+    fn merge(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval {
         let is_shared = a.node.shared_address().or(b.node.shared_address()).is_some();
         if let Some(known) = self.merged.get(a, b) {
             return Ok(known.clone());
@@ -198,7 +198,7 @@ impl<'a> Merger<'_, 'a> {
         Ok(merged)
     }
 
-    fn merge_here(&mut self, a: Place<'a>, b: Place<'a>) -> Eval {
+    fn merge_here(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval {
         if self.how.matching.score(self.machine, a.node, b.node)? == 0.0 {
             return Ok(if self.how.matching.is_graded(a.node) { shallow_copy(a.node) } else { Node::NULL });
         } else if a.closes_cycle || b.closes_cycle {
@@ -218,7 +218,7 @@ impl<'a> Merger<'_, 'a> {
         Ok(merged.with_attributes(notes, a.node.is_concurrent() && b.node.is_concurrent()))
     }
 
-    fn children(&mut self, a: Place<'a>, b: Place<'a>) -> Eval<Children> {
+    fn children(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval<Children> {
         let (left, mut right) = self.comparison.children(a, b);
         self.machine.reserve(left.len() + right.len())?;
         if a.node.as_assoc().is_some() {
@@ -241,9 +241,9 @@ impl<'a> Merger<'_, 'a> {
         Ok(Children { values, ..Children::default() })
     }
 
-    fn by_key(&mut self, a: Place<'a>, b: Place<'a>) -> Eval<Children> {
+    fn by_key(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval<Children> {
         let (left, right) = self.comparison.children(a, b);
-        let key = |parent: Place, position| parent.node.as_branch().map(|assoc| assoc.index_at(position));
+        let key = |parent: VertexRef, position| parent.node.as_branch().map(|assoc| assoc.index_at(position));
         let mut children = Children::default();
         for (position, partner) in partners_by_key(a.node, b.node).enumerate() {
             if let Some(partner) = partner {
@@ -357,7 +357,7 @@ impl<'a> Merger<'_, 'a> {
     }
 
     /// A copy in which each child, at every depth, survives with the chance `keep`.
-    fn copy(&mut self, side: Side, vertex: Place<'a>, keep: f64) -> Eval {
+    fn copy(&mut self, side: Side, vertex: VertexRef<'a>, keep: f64) -> Eval {
         let children = self.comparison.trees[side].children(vertex);
         self.machine.work(1 + children.len())?;
         if let Some(known) = self.copies.get(&(side, vertex.id)) {

@@ -13,7 +13,7 @@ use crate::opcodes::prelude::*;
 
 const DEFAULT_RATE: f64 = 0.0001;
 /// How often a string or a name is one that the tree has already.
-const FAMILIAR_TEXT: f64 = 0.92;
+const REUSED_TEXT_CHANCE: f64 = 0.92;
 
 /// The operands of `mutate` that say how.
 pub(super) struct Mutation {
@@ -48,20 +48,20 @@ impl Mutation {
     }
 
     pub(super) fn apply(&self, machine: &mut Machine, original: &Node) -> Eval {
-        bottom_up(original, &mut Mutator { machine, how: self, original, stock: OnceCell::new(), depth: 0 })
+        bottom_up(original, &mut Mutator { machine, how: self, original, gene_pool: OnceCell::new(), depth: 0 })
     }
 }
 
 /// What mutations can take from the original tree.
-struct Stock<'a> {
+struct GenePool<'a> {
     subtrees: Vec<&'a Node>,
     /// Its strings, names and keys, as strings.
     words: Vec<&'a Node>,
     _charge: Charge,
 }
 
-impl<'a> Stock<'a> {
-    fn of(root: &'a Node) -> Stock<'a> {
+impl<'a> GenePool<'a> {
+    fn of(root: &'a Node) -> GenePool<'a> {
         let subtrees: Vec<&Node> = root.distinct_nodes().collect();
         ledger::note_work(subtrees.iter().map(|node| node.children().len()).sum());
         let keys = subtrees.iter().filter_map(|node| node.as_branch()?.keys()).flat_map(|keys| keys.iter());
@@ -71,7 +71,7 @@ impl<'a> Stock<'a> {
             _ => None,
         };
         let words: Vec<&Node> = subtrees.iter().copied().chain(keys).filter_map(as_word).collect();
-        Stock { _charge: Charge::new(size_of_val(&*subtrees) + size_of_val(&*words)), subtrees, words }
+        GenePool { _charge: Charge::new(size_of_val(&*subtrees) + size_of_val(&*words)), subtrees, words }
     }
 }
 
@@ -79,7 +79,7 @@ struct Mutator<'a> {
     machine: &'a mut Machine,
     how: &'a Mutation,
     original: &'a Node,
-    stock: OnceCell<Stock<'a>>,
+    gene_pool: OnceCell<GenePool<'a>>,
     depth: usize,
 }
 
@@ -114,8 +114,8 @@ impl<'a> Mutator<'a> {
         self.machine.random.below(count)
     }
 
-    fn stock(&self) -> &Stock<'a> {
-        self.stock.get_or_init(|| Stock::of(self.original))
+    fn gene_pool(&self) -> &GenePool<'a> {
+        self.gene_pool.get_or_init(|| GenePool::of(self.original))
     }
 
     fn draw_opcode(&mut self) -> Opcode {
@@ -186,10 +186,10 @@ impl<'a> Mutator<'a> {
     }
 
     fn word(&mut self, invent: fn(&mut crate::eval::Random) -> Node) -> Node {
-        self.given(&self.how.strings).unwrap_or_else(|| match self.stock().words.len() {
-            count @ 1.. if self.chance(FAMILIAR_TEXT) => {
+        self.given(&self.how.strings).unwrap_or_else(|| match self.gene_pool().words.len() {
+            count @ 1.. if self.chance(REUSED_TEXT_CHANCE) => {
                 let position = self.below(count);
-                self.stock().words[position].clone()
+                self.gene_pool().words[position].clone()
             }
             _ => invent(&mut self.machine.random),
         })
@@ -213,8 +213,8 @@ impl<'a> Mutator<'a> {
                 }
             }
             Operation::ReplaceElementWithCopy => {
-                let source = self.below(self.stock().subtrees.len());
-                let source = self.stock().subtrees[source];
+                let source = self.below(self.gene_pool().subtrees.len());
+                let source = self.gene_pool().subtrees[source];
                 let (copy, position) = (copy_of(self.machine, source)?, self.below(count + 1));
                 match branch.children_mut().get_mut(position) {
                     Some(child) => *child = copy,

@@ -6,8 +6,8 @@ use crate::opcodes::Kind;
 use crate::opcodes::prelude::*;
 
 /// What two values of one type score at the least, if their types count at all.
-const FAINT: f64 = 0.125;
-const KINDRED: f64 = 0.25;
+const LEAST_SCORE: f64 = 0.125;
+const RELATED_SCORE: f64 = 0.25;
 
 /// What counts as alike: the `params` of the opcodes that compare and merge.
 #[derive(Clone, Copy)]
@@ -43,7 +43,7 @@ impl Matching {
     }
 
     pub(super) fn score(self, machine: &mut Machine, a: &Node, b: &Node) -> Eval<f64> {
-        let unequal = if self.types_must_match { 0.0 } else { FAINT };
+        let unequal = if self.types_must_match { 0.0 } else { LEAST_SCORE };
         Ok(match (a.value(), b.value()) {
             (Value::Number(a), Value::Number(b)) if a == b => 1.0,
             (Value::Number(a), Value::Number(b)) if !self.nominal_numbers => graded(closeness(a, b)),
@@ -52,7 +52,7 @@ impl Matching {
                 graded(common as f64 / a.max(b) as f64)
             }
             _ if a.kind() != b.kind() && self.types_must_match => 0.0,
-            _ if a.kind() != b.kind() => kinship(a, b),
+            _ if a.kind() != b.kind() => type_similarity(a, b),
             _ if a.as_branch().is_some() || machine.equal(a, b)? => 1.0,
             _ => unequal,
         })
@@ -64,7 +64,7 @@ pub(super) fn setting<'a>(params: &'a Node, key: &str) -> Option<&'a Node> {
 }
 
 fn graded(fraction: f64) -> f64 {
-    FAINT + (1.0 - FAINT) * fraction
+    LEAST_SCORE + (1.0 - LEAST_SCORE) * fraction
 }
 
 /// Falls with both the ratio and the difference of two unequal numbers.
@@ -75,35 +75,35 @@ fn closeness(a: f64, b: f64) -> f64 {
 
 /// The score of two opcodes that Amalgam takes for relatives, in either order.
 const RELATIVES: [([Opcode; 2], f64); 7] = [
-    ([op::LIST, op::UNORDERED_LIST], 2.0 * KINDRED),
-    ([op::LET, op::DECLARE], KINDRED),
-    ([op::ASSOC, op::ASSOCIATE], KINDRED),
-    ([op::SEQ, op::LIST], FAINT),
-    ([op::SEQ, op::UNORDERED_LIST], FAINT),
-    ([op::APPLY, op::REDUCE], FAINT),
-    ([op::NUMBER, op::RAND], FAINT),
+    ([op::LIST, op::UNORDERED_LIST], 2.0 * RELATED_SCORE),
+    ([op::LET, op::DECLARE], RELATED_SCORE),
+    ([op::ASSOC, op::ASSOCIATE], RELATED_SCORE),
+    ([op::SEQ, op::LIST], LEAST_SCORE),
+    ([op::SEQ, op::UNORDERED_LIST], LEAST_SCORE),
+    ([op::APPLY, op::REDUCE], LEAST_SCORE),
+    ([op::NUMBER, op::RAND], LEAST_SCORE),
 ];
 
 /// The score of two nodes of different types. As in Amalgam, it is not quite symmetric.
-fn kinship(a: &Node, b: &Node) -> f64 {
+fn type_similarity(a: &Node, b: &Node) -> f64 {
     let (first, second) = (a.kind(), b.kind());
     if let Some(&(_, score)) = RELATIVES.iter().find(|(pair, _)| *pair == [first, second] || *pair == [second, first]) {
         return score;
     }
     let is_query = |opcode: Opcode| opcode.spec().signature.result == Kind::Query;
     let has_relatives = || RELATIVES.iter().any(|(pair, _)| pair.contains(&first));
-    let if_truths_agree = |otherwise| if a.is_truthy() == b.is_truthy() { KINDRED } else { otherwise };
+    let if_truths_agree = |otherwise| if a.is_truthy() == b.is_truthy() { RELATED_SCORE } else { otherwise };
     match (first, second) {
         (op::NULL, op::BOOL | op::NUMBER | op::STRING) | (op::BOOL | op::NUMBER | op::STRING, op::NULL) => {
-            if_truths_agree(FAINT)
+            if_truths_agree(LEAST_SCORE)
         }
         (op::BOOL, op::NUMBER | op::STRING) | (op::NUMBER | op::STRING, op::BOOL) => if_truths_agree(0.0),
         (op::STRING, op::NUMBER) if !a.is_truthy() => if_truths_agree(0.0),
-        (op::SEQ, op::NULL) => FAINT,
-        (op::SYMBOL, _) if second.is_leaf() => FAINT,
+        (op::SEQ, op::NULL) => LEAST_SCORE,
+        (op::SYMBOL, _) if second.is_leaf() => LEAST_SCORE,
         _ if first.is_leaf() || second.is_leaf() => 0.0,
-        _ if is_query(first) && is_query(second) => KINDRED,
-        _ if Shape::of(first) == Shape::of(second) && !has_relatives() => FAINT,
+        _ if is_query(first) && is_query(second) => RELATED_SCORE,
+        _ if Shape::of(first) == Shape::of(second) && !has_relatives() => LEAST_SCORE,
         _ => 0.0,
     }
 }

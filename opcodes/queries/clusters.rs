@@ -7,30 +7,30 @@ use super::{Condition, Outcome, Run};
 use crate::budget::ledger::Charge;
 
 /// The most edges from a duplicate to the others at its point. The first has them all, which keeps them joined.
-const MOST_TWINS: usize = 256;
+const MOST_DUPLICATES: usize = 256;
 
 /// An entity's part of the graph.
-struct Star {
+struct Vertex {
     /// The value of the last neighbour within the bandwidth.
     core: f64,
     /// The rows and values of its neighbours.
-    rays: Vec<(usize, f64)>,
+    edges: Vec<(usize, f64)>,
     _charge: Charge,
 }
 
-impl Star {
-    fn new(neighbourhoods: &Neighbourhoods, row: usize, surroundings: &[Neighbour]) -> Star {
+impl Vertex {
+    fn new(neighbourhoods: &Neighbourhoods, row: usize, surroundings: &[Neighbour]) -> Vertex {
         let kept = neighbourhoods.bandwidth.keep(surroundings, neighbourhoods.transform);
         let is_first = surroundings.first().is_some_and(|nearest| nearest.row > row);
-        let mut rays = Vec::new();
+        let mut edges = Vec::new();
         for (rank, other) in surroundings.iter().enumerate() {
-            if is_first || rank < MOST_TWINS || other.distance != 0.0 {
+            if is_first || rank < MOST_DUPLICATES || other.distance != 0.0 {
                 // Those that a dynamic bandwidth fetched and left out have edges too, of their plain distance.
-                rays.push((other.row, if rank < kept.len() { neighbourhoods.value(other) } else { other.distance }));
+                edges.push((other.row, if rank < kept.len() { neighbourhoods.value(other) } else { other.distance }));
             }
         }
         let core = kept.last().map_or(0.0, |last| neighbourhoods.value(last));
-        Star { core, _charge: Charge::new(rays.capacity() * size_of::<(usize, f64)>()), rays }
+        Vertex { core, _charge: Charge::new(edges.capacity() * size_of::<(usize, f64)>()), edges }
     }
 }
 
@@ -57,28 +57,28 @@ pub(super) fn clusters(run: &mut Run, condition: &Condition) -> Outcome {
         return Ok(None);
     }
     let (candidates, rows) = (&run.rows, run.rows.iter().collect::<Vec<_>>());
-    let stars = each(run.machine, condition.is_concurrent, rows.len(), &|machine, place| {
+    let vertices = each(run.machine, condition.is_concurrent, rows.len(), &|machine, place| {
         let surroundings = neighbourhoods.surroundings(machine, candidates, Point::Entity(rows[place]), 0)?;
-        Ok(Star::new(&neighbourhoods, rows[place], &surroundings))
+        Ok(Vertex::new(&neighbourhoods, rows[place], &surroundings))
     })?;
-    let edge_count: usize = stars.iter().map(|star| star.rays.len()).sum();
+    let edge_count: usize = vertices.iter().map(|vertex| vertex.edges.len()).sum();
     run.machine.reserve(3 * edge_count + 16 * run.ids.len())?;
 
     let mut places = vec![0; run.ids.len()];
     rows.iter().enumerate().for_each(|(place, &row)| places[row] = place);
     let mut edges = Vec::with_capacity(edge_count);
-    for (place, star) in stars.iter().enumerate() {
-        for &(row, value) in &star.rays {
-            edges.push((value.max(star.core).max(stars[places[row]].core), [place, places[row]]));
+    for (place, vertex) in vertices.iter().enumerate() {
+        for &(row, value) in &vertex.edges {
+            edges.push((value.max(vertex.core).max(vertices[places[row]].core), [place, places[row]]));
         }
     }
     edges.sort_by(|a, b| a.0.total_cmp(&b.0));
 
     let alone = |&row: &usize| Group { weight: weight_of(condition.weights, row), halves: None, length: 0.0 };
     let groups = link(rows.iter().map(alone).collect(), &edges);
-    let (clusters, homes) = condense(&groups, condition.number_at(2).unwrap_or(0.0));
+    let (clusters, owners) = condense(&groups, condition.number_at(2).unwrap_or(0.0));
     let numbers = numbers(&clusters, &choose(&clusters));
-    let scores = rows.iter().zip(homes).map(|(&row, home)| (row, home.map_or(0, |home| numbers[home]) as f64));
+    let scores = rows.iter().zip(owners).map(|(&row, owner)| (row, owner.map_or(0, |owner| numbers[owner]) as f64));
     run.scores(condition, scores.collect(), false)
 }
 
@@ -111,30 +111,30 @@ fn condense(groups: &[Group], least_weight: f64) -> (Vec<Cluster>, Vec<Option<us
 
     let mut is_root = vec![true; groups.len()];
     groups.iter().filter_map(|group| group.halves).flatten().for_each(|half| is_root[half] = false);
-    let (mut clusters, mut homes) = (Vec::new(), vec![None; groups.len()]);
+    let (mut clusters, mut owners) = (Vec::new(), vec![None; groups.len()]);
     let mut pending: Vec<usize> = (0..groups.len()).filter(|&group| is_root[group] && is_heavy(group)).collect();
     for &root in &pending {
-        homes[root] = Some(clusters.len());
+        owners[root] = Some(clusters.len());
         clusters.push(Cluster { parent: None, birth: 0.0, stability: 0.0 });
     }
     while let Some(position) = pending.pop() {
-        let (group, Some(home)) = (&groups[position], homes[position]) else { continue };
+        let (group, Some(owner)) = (&groups[position], owners[position]) else { continue };
         let halves = group.halves.into_iter().flatten();
         let splits = halves.clone().all(is_heavy);
-        if is_heavy(position) && density(group) > clusters[home].birth {
+        if is_heavy(position) && density(group) > clusters[owner].birth {
             let staying: f64 =
                 halves.clone().filter(|&half| !splits && is_heavy(half)).map(|half| groups[half].weight).sum();
-            clusters[home].stability += (group.weight - staying) * (density(group) - clusters[home].birth);
+            clusters[owner].stability += (group.weight - staying) * (density(group) - clusters[owner].birth);
         }
         for half in halves {
-            homes[half] = Some(if splits { clusters.len() } else { home });
+            owners[half] = Some(if splits { clusters.len() } else { owner });
             if splits {
-                clusters.push(Cluster { parent: Some(home), birth: density(group), stability: 0.0 });
+                clusters.push(Cluster { parent: Some(owner), birth: density(group), stability: 0.0 });
             }
             pending.push(half);
         }
     }
-    (clusters, homes)
+    (clusters, owners)
 }
 
 /// Whether each cluster is chosen: it is at least as stable as those in it, and no cluster round it is better.

@@ -25,15 +25,15 @@ impl Neighbourhoods<'_> {
         if found.len() < wanted || found.len() - coincident(&found) > spare {
             return Ok(found);
         }
-        let twins = self.space.search(machine, candidates, point, Reach::within(0.0))?.len();
-        self.space.search(machine, candidates, point, Reach::nearest(twins + 1 + spare))
+        let duplicates = self.space.search(machine, candidates, point, Reach::within(0.0))?.len();
+        self.space.search(machine, candidates, point, Reach::nearest(duplicates + 1 + spare))
     }
 
     /// The contribution of a point of this weight, from its [`Neighbourhoods::surroundings`].
     pub(super) fn contribution(&self, surroundings: &[Neighbour], weight: f64) -> f64 {
-        let twins = coincident(surroundings);
-        let counted = &surroundings[..self.bandwidth.reach().max(twins + 1).min(surroundings.len())];
-        let (twins, others) = counted.split_at(twins);
+        let duplicates = coincident(surroundings);
+        let counted = &surroundings[..self.bandwidth.reach().max(duplicates + 1).min(surroundings.len())];
+        let (duplicates, others) = counted.split_at(duplicates);
         let others = self.bandwidth.keep(others, self.transform);
         if others.is_empty() {
             return f64::NAN;
@@ -47,7 +47,7 @@ impl Neighbourhoods<'_> {
             Transform::Power(0.0) => 1.0,
             Transform::Power(power) => mean(&|other| self.value(other)).powf(1.0 / power),
         };
-        let shared_weight = weight + twins.iter().map(weigh).sum::<f64>();
+        let shared_weight = weight + duplicates.iter().map(weigh).sum::<f64>();
         if weight == 0.0 { 0.0 } else { typical * weight * weight / shared_weight }
     }
 

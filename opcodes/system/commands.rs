@@ -93,12 +93,12 @@ fn exit(_: &mut Machine, status: &Node) -> Eval {
 
 fn sleep(machine: &mut Machine, seconds: &Node) -> Eval {
     /// Short enough that a task soon notices when its siblings have failed.
-    const NAP: Duration = Duration::from_millis(100);
+    const SLICE: Duration = Duration::from_millis(100);
     machine.world.output.flush()?;
     let mut left = Duration::try_from_secs_f64(seconds.to_number().max(0.0)).unwrap_or(Duration::MAX);
     while !left.is_zero() {
-        thread::sleep(left.min(NAP));
-        left = left.saturating_sub(NAP);
+        thread::sleep(left.min(SLICE));
+        left = left.saturating_sub(SLICE);
         machine.work(1)?;
         machine.checkpoint()?;
     }

@@ -111,7 +111,7 @@ impl Lowering {
             Choice::Switch => {
                 let (subject, items) = (&call.at_least(2)?[0], &call.arguments[1..]);
                 let mut subject = self.value(subject, Words::Variables)?;
-                subject.code = self.settled("subject", subject.code);
+                subject.code = self.hoisted("subject", subject.code);
                 let (clauses, default) = items.split_at(self.start_of_default(&subject.ty, items));
                 for item in clauses {
                     let (label, body) = clause(item, "(label instruction)")?;

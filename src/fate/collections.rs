@@ -196,7 +196,7 @@ impl Lowering {
             // The opcode cannot tell an element that is a list from a collection, so there are two steps.
             _ if spelling.in_place => {
                 let collections: Vec<Node> = collections.into_iter().map(|code| self.store("unwanted", code)).collect();
-                let place = self.settled("place", subject.code.clone());
+                let place = self.hoisted("place", subject.code.clone());
                 self.emit(operation(each, subject.ty.is_set(), values.into_iter().chain([place.clone()])));
                 operation(spelling, subject.ty.is_set(), collections.iter().map(symbol).chain([place]))
             }
@@ -207,10 +207,10 @@ impl Lowering {
 
     fn remove_at_in_place(&mut self, call: &Call, spelling: Spelling) -> Lowered {
         let [index, item] = call.exactly()?;
-        let index = self.wanted(index, &Type::Int).map(|index| self.settled("index", index))?;
-        let reference = self.settled_reference(item)?;
+        let index = self.wanted(index, &Type::Int).map(|index| self.hoisted("index", index))?;
+        let reference = self.hoisted_reference(item)?;
         let value = Collection::new(self.read(&reference), item.span)?;
-        let check = form!("fate:access", value.code, index.clone(), self.files.place(call.span));
+        let check = form!("fate:access", value.code, index.clone(), self.files.location(call.span));
         let removal = operation(spelling, value.ty.is_set(), [index, self.place(&reference)]);
         self.emit(check);
         self.emit(removal);
@@ -219,7 +219,7 @@ impl Lowering {
 
     fn pop_in_place(&mut self, call: &Call, spelling: Spelling) -> Lowered {
         let [item, target_item] = call.exactly()?;
-        let (source, target) = (self.settled_reference(item)?, self.settled_reference(target_item)?);
+        let (source, target) = (self.hoisted_reference(item)?, self.hoisted_reference(target_item)?);
         let value = Collection::new(self.read(&source), item.span)?;
         if !target.ty.accepts(&value.element) {
             let message = format!("this is `{}`, and cannot hold `{}`", target.ty, value.element);

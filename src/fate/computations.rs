@@ -171,7 +171,7 @@ impl Lowering {
             (Type::Float, Type::Int) => form!("floor", value.code),
             (Type::Int | Type::Float | Type::Bool, Type::String | Type::Text) => as_text(&value, item.span)?,
             (Type::String, Type::Int | Type::Float) => {
-                form!("fate:number", value.code, target == Type::Float, self.files.place(call.span))
+                form!("fate:number", value.code, target == Type::Float, self.files.location(call.span))
             }
             (Type::String, Type::Bool) => form!("=", value.code, "true"),
             (from, to) => {

@@ -78,7 +78,7 @@ impl Files {
     }
 
     /// `file:line:column`, as a string for the lowered code to carry.
-    pub(super) fn place(&mut self, span: Span) -> Node {
+    pub(super) fn location(&mut self, span: Span) -> Node {
         let File { source, line_starts, .. } = &self.files[span.file];
         let line = line_starts.partition_point(|&start| start <= span.start);
         let column = character_count(&source.text()[line_starts[line - 1]..span.start]) + 1;

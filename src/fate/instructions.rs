@@ -130,7 +130,7 @@ impl Lowering {
         let start = if message.is_empty() { "assertion failed" } else { "assertion failed: " };
         let message = concatenation([start.into(), self.text_of(message)?]);
         let count = form!("accum", self.shared_variable(FAILURES, Node::number(0.0)), 1.0);
-        let report = form!("fate:report", message, self.files.place(call.span));
+        let report = form!("fate:report", message, self.files.location(call.span));
         self.emit(form!("if", form!("not", condition), form!("seq", count, report)));
         Ok(())
     }

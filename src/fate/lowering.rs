@@ -152,11 +152,11 @@ impl Lowering {
     }
 
     /// Evaluates code now, in an instruction, and gives code that can be repeated for its value.
-    pub(super) fn settled(&mut self, purpose: &str, code: Node) -> Node {
+    pub(super) fn hoisted(&mut self, purpose: &str, code: Node) -> Node {
         if code.as_branch().is_none() { code } else { symbol(&self.store(purpose, code)) }
     }
 
-    /// Like [`Lowering::settled`] in a computation, which must go inside the bindings.
+    /// Like [`Lowering::hoisted`] in a computation, which must go inside the bindings.
     pub(super) fn bound(&mut self, purpose: &str, code: Node, bindings: &mut Bindings) -> Node {
         if code.as_branch().is_none() {
             return code;
@@ -166,7 +166,7 @@ impl Lowering {
 
     /// Code that stops the program.
     pub(super) fn failure(&mut self, message: &str, span: Span) -> Node {
-        form!("fate:fail", message, self.files.place(span))
+        form!("fate:fail", message, self.files.location(span))
     }
 
     /// Code for a value that is only false, null or zero if the program has to stop.

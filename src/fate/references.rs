@@ -177,13 +177,13 @@ impl Lowering {
     pub(super) fn read(&mut self, reference: &Reference) -> Typed {
         let root = match &reference.root {
             Root::Variable(variable) => symbol(&variable.name),
-            Root::Pointer(pointer) => form!("fate:at", pointer.clone(), self.files.place(reference.span)),
+            Root::Pointer(pointer) => form!("fate:at", pointer.clone(), self.files.location(reference.span)),
             Root::Value(code) => code.clone(),
         };
         reference.ty.clone().of(reference.steps.iter().fold(root, |code, step| match step {
             Step::Field(name) => form!("get", code, name.clone()),
             Step::Index { code: index, .. } => {
-                form!("fate:access", code, index.clone(), self.files.place(reference.span))
+                form!("fate:access", code, index.clone(), self.files.location(reference.span))
             }
         }))
     }
@@ -205,7 +205,7 @@ impl Lowering {
     pub(super) fn pointer(&mut self, reference: &Reference) -> Typed {
         let mut code = self.location(reference);
         if !reference.is_certain() {
-            code = form!("fate:valid", code, self.files.place(reference.span));
+            code = form!("fate:valid", code, self.files.location(reference.span));
         }
         Type::Pointer(Rc::new(reference.ty.clone())).of(code)
     }
@@ -223,20 +223,20 @@ impl Lowering {
             Root::Variable(variable) if reference.is_certain() => {
                 form!("assign", variable.name.clone(), Node::from_iter(reference.path()), value)
             }
-            _ => form!("fate:set!", location, value, self.files.place(reference.span)),
+            _ => form!("fate:set!", location, value, self.files.location(reference.span)),
         };
         self.emit(step);
     }
 
     /// A reference whose pointer and indices are evaluated now, so that it can be used many times.
-    pub(super) fn settled_reference(&mut self, item: &Item) -> Lowered<Reference> {
+    pub(super) fn hoisted_reference(&mut self, item: &Item) -> Lowered<Reference> {
         let mut reference = self.reference(item)?;
         if let Root::Pointer(pointer) = &mut reference.root {
-            *pointer = self.settled("pointer", std::mem::take(pointer));
+            *pointer = self.hoisted("pointer", std::mem::take(pointer));
         }
         for step in &mut reference.steps {
             if let Step::Index { code, .. } = step {
-                *code = self.settled("index", std::mem::take(code));
+                *code = self.hoisted("index", std::mem::take(code));
             }
         }
         Ok(reference)

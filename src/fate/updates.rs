@@ -20,7 +20,7 @@ impl Lowering {
 
     pub(super) fn increment(&mut self, call: &Call, amount: f64) -> Lowered {
         for item in call.at_least(1)? {
-            let target = self.settled_reference(item)?;
+            let target = self.hoisted_reference(item)?;
             if !target.ty.is_number() {
                 return Err(target.ty.unwanted("a number", item.span));
             }
@@ -47,7 +47,7 @@ impl Lowering {
 
     pub(super) fn set_fields_in_place(&mut self, call: &Call) -> Lowered {
         let ([item], changes) = call.leading()?;
-        let structure = self.settled_reference(item)?;
+        let structure = self.hoisted_reference(item)?;
         if !matches!(structure.ty, Type::Structure(_) | Type::Pointer(_)) {
             return Err(structure.ty.unwanted("a structure", item.span));
         }
@@ -81,7 +81,7 @@ impl Lowering {
         if !matches!(ty, Type::Pointer(_)) {
             return Err(ty.unwanted("a pointer", item.span));
         }
-        let step = form!("fate:free!", code, self.files.place(call.span));
+        let step = form!("fate:free!", code, self.files.location(call.span));
         self.emit(step);
         Ok(())
     }

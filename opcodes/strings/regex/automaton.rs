@@ -11,7 +11,7 @@ use regex_automata::util::syntax;
 use regex_automata::{Input, meta};
 
 use super::backtracker::TOLL;
-use super::search::{Effort, Groups, too_complex};
+use super::search::{Fuel, Groups, too_complex};
 use super::translate::{START, Translation};
 use crate::eval::{Eval, Machine};
 
@@ -55,11 +55,11 @@ impl Automaton {
     pub(super) fn find(
         &self,
         machine: &mut Machine,
-        effort: &mut Effort,
+        fuel: &mut Fuel,
         text: &[u8],
         from: usize,
     ) -> Eval<Option<Groups>> {
-        let Some(end) = self.find_end(machine, effort, text, from)? else { return Ok(None) };
+        let Some(end) = self.find_end(machine, fuel, text, from)? else { return Ok(None) };
         let input = Input::new(text).range(from..end);
         if self.groups == 1 {
             return Ok(self.locator.search(&input).map(|found| Groups::from_iter([found.range()])));
@@ -73,7 +73,7 @@ impl Automaton {
     pub(super) fn find_end(
         &self,
         machine: &mut Machine,
-        effort: &mut Effort,
+        fuel: &mut Fuel,
         text: &[u8],
         from: usize,
     ) -> Eval<Option<usize>> {
@@ -94,7 +94,7 @@ impl Automaton {
                 }
                 at += 1;
             }
-            effort.spend(machine, at - paid)?;
+            fuel.spend(machine, at - paid)?;
             machine.work((at - paid).saturating_mul(self.visits_per_byte).div_ceil(VISITS_PER_STEP))?;
         }
         Ok(end)

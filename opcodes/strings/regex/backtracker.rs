@@ -10,7 +10,7 @@ use std::cell::{Cell, RefCell};
 
 use fancy_regex::{BytesMode, Input, Regex, RegexInput, RegexOptionsBuilder};
 
-use super::search::{Effort, Groups, too_complex};
+use super::search::{Fuel, Groups, too_complex};
 use super::translate::{START, Translation};
 use super::{STEPS_PER_PART, pay_to_compile};
 use crate::error::Error;
@@ -69,14 +69,14 @@ impl Backtracker {
     pub(super) fn attempt(
         &self,
         machine: &mut Machine,
-        effort: &mut Effort,
+        fuel: &mut Fuel,
         pattern: &Translation,
         text: &PaddedText,
         start: usize,
         may_be_empty: bool,
     ) -> Eval<Option<Groups>> {
         let regex = self.0.take().or_else(|| compile(pattern)).ok_or_else(|| too_complex(machine))?;
-        let payer = RefCell::new(Ok((&mut *machine, effort)));
+        let payer = RefCell::new(Ok((&mut *machine, fuel)));
         let text = MeteredText { bytes: &text.0, pattern, reads: Cell::new(0), payer };
         let mut input = RegexInput::new(&text).from_pos(start + PADDING.len()).anchored(true);
         if may_be_empty {
@@ -103,16 +103,16 @@ struct MeteredText<'a> {
     pattern: &'a Translation,
     reads: Cell<usize>,
     /// Becomes the error once a charge is refused.
-    payer: RefCell<Result<(&'a mut Machine, &'a mut Effort), Error>>,
+    payer: RefCell<Result<(&'a mut Machine, &'a mut Fuel), Error>>,
 }
 
 impl MeteredText<'_> {
     #[inline(never)]
     fn charge(&self, reads: usize) {
         let mut payer = self.payer.borrow_mut();
-        let Ok((machine, effort)) = &mut *payer else { return };
+        let Ok((machine, fuel)) = &mut *payer else { return };
         let steps = reads * (1 + self.pattern.marks / MARKS_PER_STEP + self.most_compared() / COMPARED_BYTES_PER_STEP);
-        let paid = effort
+        let paid = fuel
             .spend(machine, steps)
             .and_then(|()| machine.work(steps))
             .and_then(|()| if reads < READS_PER_REPORT { Ok(()) } else { machine.check_memory(self.most_memory()) });

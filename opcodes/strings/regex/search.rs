@@ -18,9 +18,9 @@ const MOST_WORK_PER_BYTE: usize = 1 << 10;
 pub(super) type Groups = SmallVec<[Range<usize>; 4]>;
 
 /// The work that is left to a search.
-pub(super) struct Effort(usize);
+pub(super) struct Fuel(usize);
 
-impl Effort {
+impl Fuel {
     pub(super) fn spend(&mut self, machine: &Machine, work: usize) -> Eval<()> {
         self.0 = self.0.checked_sub(work).ok_or_else(|| too_complex(machine))?;
         Ok(())
@@ -36,19 +36,19 @@ pub(crate) struct Search<'a> {
     text: &'a [u8],
     padded: Option<PaddedText>,
     latest: Groups,
-    effort: Effort,
+    fuel: Fuel,
 }
 
 impl<'a> Search<'a> {
     pub(crate) fn new(regex: &'a Regex, text: &'a [u8]) -> Search<'a> {
-        let effort = Effort(text.len().saturating_mul(MOST_WORK_PER_BYTE).saturating_add(MOST_WORK));
-        Search { regex, text, padded: None, latest: Groups::new(), effort }
+        let fuel = Fuel(text.len().saturating_mul(MOST_WORK_PER_BYTE).saturating_add(MOST_WORK));
+        Search { regex, text, padded: None, latest: Groups::new(), fuel }
     }
 
     /// Whether a pattern that begins with `^` matches.
     pub(super) fn matches_at_start(mut self, machine: &mut Machine) -> Eval<bool> {
         Ok(match &self.regex.automaton {
-            Some(automaton) => automaton.find_end(machine, &mut self.effort, self.text, 0)?.is_some(),
+            Some(automaton) => automaton.find_end(machine, &mut self.fuel, self.text, 0)?.is_some(),
             None => self.attempt(machine, 0, true)?.is_some(),
         })
     }
@@ -80,7 +80,7 @@ impl<'a> Search<'a> {
 
     fn find(&mut self, machine: &mut Machine, from: usize) -> Eval<Option<Groups>> {
         match &self.regex.automaton {
-            Some(automaton) => automaton.find(machine, &mut self.effort, self.text, from),
+            Some(automaton) => automaton.find(machine, &mut self.fuel, self.text, from),
             None => {
                 (from..=self.text.len()).find_map(|start| self.attempt(machine, start, true).transpose()).transpose()
             }
@@ -92,6 +92,6 @@ impl<'a> Search<'a> {
             Some(text) => text,
             none => none.insert(PaddedText::new(machine, self.text)?),
         };
-        self.regex.backtracker.attempt(machine, &mut self.effort, &self.regex.pattern, text, start, may_be_empty)
+        self.regex.backtracker.attempt(machine, &mut self.fuel, &self.regex.pattern, text, start, may_be_empty)
     }
 }
