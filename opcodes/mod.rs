@@ -1,5 +1,6 @@
 //! The opcode table. Each family is a folder, with its handlers and its manual page.
 
+pub(crate) mod native;
 mod signature;
 mod spec;
 mod table;
@@ -22,7 +23,7 @@ pub(crate) mod iteration;
 pub(crate) mod logic;
 pub(crate) mod math;
 mod metadata;
-mod primitive;
+pub(crate) mod primitive;
 mod queries;
 mod random;
 mod strings;
@@ -31,7 +32,7 @@ mod trigonometry;
 pub(crate) mod variables;
 
 pub(crate) use signature::{Evaluation, Kind, Parameter, Signature};
-pub(crate) use spec::{Concurrency, Family, Math, Operands, Pairing, Shape, Spec, Targets};
+pub(crate) use spec::{Concurrency, Family, Operands, Pairing, Shape, Spec, Targets};
 pub(crate) use table::{Opcode, op};
 
 const FAMILIES: &[Family] = &[
@@ -62,8 +63,9 @@ const FAMILIES: &[Family] = &[
 
 /// What nearly every handler needs.
 mod prelude {
+    pub(super) use super::native::{Intrinsic, Iteration, Math};
     pub(super) use super::signature::signature;
-    pub(super) use super::spec::{strict, unary_math};
+    pub(super) use super::spec::{math, strict};
     pub(super) use super::{Family, Opcode, Pairing, Signature, Spec, Targets, op};
     pub(super) use crate::eval::{Eval, Focus, Machine, Operand, Shows, Target};
     pub(super) use crate::node::{Branch, Effects, Items, Node, Value};

@@ -1,5 +1,6 @@
 //! How an opcode is declared.
 
+use super::native::{Intrinsic, Math};
 use super::signature::{Evaluation, Kind, Signature};
 use crate::eval::{Eval, Machine};
 use crate::node::{Effects, Node};
@@ -54,9 +55,10 @@ pub(crate) struct Spec {
 
     /// Among those that programs run most, which the table reaches fastest.
     pub(super) is_hot: bool,
-    pub(crate) math: Option<Math>,
-    /// The opcode's meaning once its operands are evaluated, which native code calls directly.
     #[cfg_attr(not(feature = "native"), expect(dead_code))]
+    pub(crate) math: Option<&'static Math>,
+    pub(crate) intrinsic: Option<Intrinsic>,
+    /// The opcode's meaning once its operands are evaluated, which `apply` and native code call directly.
     pub(crate) on_values: Option<OnValues>,
 }
 
@@ -121,14 +123,6 @@ pub(crate) struct Draw {
     pub(crate) weight: f64,
 }
 
-/// An opcode's meaning with one operand, as a function of numbers that fast paths can call.
-#[derive(Clone, Copy)]
-pub(crate) struct Math {
-    pub(crate) scalar: extern "C" fn(f64) -> f64,
-    /// The same over a block, compiled with the function inlined.
-    pub(crate) block: fn(&mut [f64]),
-}
-
 /// Declaring.
 impl Spec {
     /// An opcode that may do anything at all, until one of the methods below narrows that.
@@ -154,6 +148,7 @@ impl Spec {
             draw: None,
             is_hot: false,
             math: None,
+            intrinsic: None,
             on_values: None,
         }
     }
@@ -257,7 +252,11 @@ impl Spec {
         Spec { on_values: Some(on_values), ..self }
     }
 
-    pub(crate) const fn math(self, math: Math) -> Spec {
+    pub(crate) const fn intrinsic(self, intrinsic: Intrinsic) -> Spec {
+        Spec { intrinsic: Some(intrinsic), ..self }
+    }
+
+    pub(crate) const fn math(self, math: &'static Math) -> Spec {
         Spec { math: Some(math), ..self }
     }
 }
@@ -313,24 +312,14 @@ macro_rules! strict {
 }
 pub(super) use strict;
 
-/// Declares an opcode that is a function of one number. With a signature and a handler too, the
-/// function is its meaning when it has just one operand.
-macro_rules! unary_math {
-    ($name:literal, $function:expr) => {
-        unary_math!($name, $function, signature!(x: Number -> Number), |machine, operands| {
-            Ok(Node::number($function(machine.number(operands.at(0))?)))
-        })
+/// Declares a numeric opcode by its [`Math`], which is all that the evaluator and the compiler need.
+macro_rules! math {
+    ($name:literal, $math:expr) => {
+        math!($name, signature!(x: Number -> Number), $math)
     };
-    ($name:literal, $function:expr, $signature:expr, $handler:expr) => {
-        Spec::foldable($name, $signature, $handler).math(crate::opcodes::Math {
-            scalar: {
-                extern "C" fn scalar(x: f64) -> f64 {
-                    $function(x)
-                }
-                scalar
-            },
-            block: |block| block.iter_mut().for_each(|x| *x = $function(*x)),
-        })
-    };
+    ($name:literal, $signature:expr, $math:expr) => {{
+        const MATH: Math = $math;
+        Spec::foldable($name, $signature, |machine, operands| MATH.evaluate(machine, operands)).math(&MATH)
+    }};
 }
-pub(super) use unary_math;
+pub(super) use math;

@@ -131,20 +131,8 @@ impl Opcode {
         if usize::from(self.0) < HOT { by_bits!(0; 16 8 4 2 1) } else { self.spec().call(machine, operands) }
     }
 
-    #[cfg(feature = "native")]
     pub(crate) const fn index(self) -> usize {
         self.0 as usize
-    }
-
-    #[cfg(feature = "native")]
-    pub(crate) fn from_index(index: u16) -> Opcode {
-        Opcode(index)
-    }
-
-    /// For calling [`Spec::on_values`] directly where the opcode is a constant.
-    #[cfg(feature = "native")]
-    pub(crate) const fn spec_at(index: usize) -> Spec {
-        TABLE[index]
     }
 
     #[inline]
@@ -187,11 +175,9 @@ pub(crate) mod op {
         TARGET = "target", CURRENT_INDEX = "current_index", CURRENT_VALUE = "current_value",
         PREVIOUS_RESULT = "previous_result",
         // Logic.
-        AND = "and", OR = "or", NOT = "not", EQUAL = "=", UNEQUAL = "!=", LESS = "<", LESS_OR_EQUAL = "<=",
-        GREATER = ">", GREATER_OR_EQUAL = ">=",
+        AND = "and", OR = "or", LESS = "<", GREATER = ">",
         // Numbers.
-        ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", MOD = "mod", MAX = "max", MIN = "min", POW = "pow",
-        RAND = "rand",
+        ADD = "+", SUBTRACT = "-", MULTIPLY = "*", DIVIDE = "/", POW = "pow", RAND = "rand",
         // Containers, strings and iteration.
         FIRST = "first", LAST = "last", GET = "get", SIZE = "size", APPEND = "append", MODIFY = "modify",
         CONCAT = "concat", MAP = "map", FILTER = "filter", REDUCE = "reduce", RANGE = "range", SORT = "sort", ZIP = "zip",
@@ -208,17 +194,5 @@ pub(crate) mod op {
         CALL_ON_ENTITY = "call_on_entity", CALL_CONTAINER = "call_container",
         // Input and output.
         LOAD = "load", PRINT = "print",
-    }
-
-    #[cfg(feature = "native")]
-    constants! {
-        // Variables and types.
-        SAME_TYPE = "~", DIFFERENT_TYPES = "!~", GET_TYPE = "get_type",
-        GET_TYPE_STRING = "get_type_string",
-        // Numbers.
-        ABS = "abs", FLOOR = "floor", CEIL = "ceil", SQRT = "sqrt", SUBSTR = "substr",
-        // Containers and strings.
-        CONTAINS_INDEX = "contains_index", INDICES = "indices", TAIL = "tail", TRUNC = "trunc",
-        REMOVE = "remove", KEEP = "keep", PARSE = "parse",
     }
 }

@@ -34,12 +34,13 @@
 
 mod api;
 mod budget;
+#[cfg(feature = "native")]
+mod compile;
 mod data;
 mod entity;
 mod error;
 mod eval;
 mod fate;
-mod kernel;
 mod node;
 #[path = "../opcodes/mod.rs"]
 mod opcodes;
@@ -53,6 +54,8 @@ mod tools;
 pub use api::engine::{Canceller, Compat, Engine};
 pub use api::entity::{Entity, Storage};
 pub use api::{Order, Place, View, from_node, to_node};
+#[cfg(fuzzing)]
+pub use compile::differential::check_generated;
 use error::diagnostic;
 pub use error::{Error, ErrorKind, Position, Result, Source, Warning};
 pub use node::Node;

@@ -3,92 +3,53 @@
 mod digits;
 pub(crate) mod rules;
 
+use super::native::BinaryInstruction::{Add, Divide, Max, Min, Multiply, Remainder, Subtract};
+use super::native::UnaryInstruction::{Abs, Ceil, Floor, Negate};
+use super::native::{Binary, Unary};
 use super::prelude::*;
+
+pub(crate) const ADD: Binary = Binary::new(|a, b| a + b, Add);
+pub(crate) const MULTIPLY: Binary = Binary::new(|a, b| a * b, Multiply);
+const RECIPROCAL: Unary = Unary { function: f64::recip, instruction: None };
 
 #[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::foldable("+", signature!([x: Number]... -> Number),
-            |machine, operands| fold(machine, 0.0, operands, |a, b| a + b)).unordered().concurrent_operands()
-            .associative().propagates_null().hot().drawn(27, 18.0),
-        unary_math!("-", |x: f64| -x, signature!([x: Number]... -> Number), subtract)
+        math!("+", signature!([x: Number]... -> Number), Math::between(ADD).starting_at(0.0))
+            .unordered().concurrent_operands().associative().propagates_null().hot().drawn(27, 18.0),
+        math!("-", signature!([x: Number]... -> Number),
+            Math::between(Binary::new(|a, b| a - b, Subtract)).with_one(Unary::new(|x| -x, Negate)))
             .unordered_after_first().concurrent_operands().propagates_null().hot().drawn(31, 15.0),
-        Spec::foldable("*", signature!([x: Number]... -> Number),
-            |machine, operands| fold(machine, 1.0, operands, |a, b| a * b)).unordered().concurrent_operands()
-            .associative().propagates_null().hot().drawn(43, 9.0),
-        unary_math!("/", f64::recip, signature!(in_turn [x: Number]... -> Number), divide)
+        math!("*", signature!([x: Number]... -> Number), Math::between(MULTIPLY).starting_at(1.0))
+            .unordered().concurrent_operands().associative().propagates_null().hot().drawn(43, 9.0),
+        math!("/", signature!(in_turn [x: Number]... -> Number),
+            Math::between(Binary::new(rules::quotient, Divide)).until_zero().with_one(RECIPROCAL))
             .unordered_after_first().concurrent_operands().hot().drawn(37, 12.0),
-        Spec::foldable("mod", signature!([x: Number]... -> Number),
-            |machine, operands| reduce(machine, operands, rules::remainder)).concurrent_operands()
-            .aligned_after_first(Pairing::Sequence).hot().drawn(91, 1.0),
+        math!("mod", signature!([x: Number]... -> Number), Math::between(Binary::new(rules::remainder, Remainder)))
+            .concurrent_operands().aligned_after_first(Pairing::Sequence).hot().drawn(91, 1.0),
         Spec::foldable("get_digits",
             signature!(x: Number, [base: Number], [start: Number], [end: Number], [relative_to_zero: Bool] -> List),
             digits::get_digits).drawn(191, 0.01),
         Spec::foldable("set_digits", signature!(x: Number, [base: Number], [digits: List], [start: Number],
             [end: Number], [relative_to_zero: Bool] -> Number), digits::set_digits).drawn(192, 0.01),
-        unary_math!("floor", f64::floor).drawn(77, 1.5),
-        unary_math!("ceil", f64::ceil).drawn(78, 1.5),
-        unary_math!("round", f64::round,
-            signature!(x: Number, [significant_digits: Number], [decimal_places: Number] -> Number), digits::round)
-            .drawn(92, 1.0),
-        unary_math!("abs", f64::abs).drawn(79, 1.5),
-        Spec::foldable("max", signature!(x: Number... -> Number),
-            |machine, operands| extreme(machine, operands, rules::greater)).unordered().concurrent_operands()
-            .associative().hot().drawn(71, 2.0),
-        Spec::foldable("min", signature!(x: Number... -> Number),
-            |machine, operands| extreme(machine, operands, rules::lesser)).unordered().concurrent_operands()
-            .associative().drawn(72, 2.0),
+        math!("floor", Math::by(f64::floor, Floor)).drawn(77, 1.5),
+        math!("ceil", Math::by(f64::ceil, Ceil)).drawn(78, 1.5),
+        Spec::foldable("round", signature!(x: Number, [significant_digits: Number], [decimal_places: Number] -> Number),
+            digits::round).math(&Math::of(f64::round)).drawn(92, 1.0),
+        math!("abs", Math::by(f64::abs, Abs)).drawn(79, 1.5),
+        math!("max", signature!(x: Number... -> Number),
+            Math::between(Binary::new(rules::greater, Max)).starting_at(f64::NAN))
+            .unordered().concurrent_operands().associative().hot().drawn(71, 2.0),
+        math!("min", signature!(x: Number... -> Number),
+            Math::between(Binary::new(rules::lesser, Min)).starting_at(f64::NAN))
+            .unordered().concurrent_operands().associative().drawn(72, 2.0),
         Spec::foldable("index_max", signature!(x... -> List),
             |machine, operands| indices_of_extreme(machine, operands, f64::max)).concurrent_operands().drawn(103, 0.5),
         Spec::foldable("index_min", signature!(x... -> List),
             |machine, operands| indices_of_extreme(machine, operands, f64::min)).concurrent_operands().drawn(104, 0.5),
     ],
 };
-
-#[inline(always)]
-fn fold(machine: &mut Machine, mut total: f64, operands: &[Node], combine: impl Fn(f64, f64) -> f64) -> Eval {
-    for operand in operands {
-        total = combine(total, machine.number(operand)?);
-    }
-    Ok(Node::number(total))
-}
-
-#[inline(always)]
-fn reduce(machine: &mut Machine, operands: &[Node], combine: impl Fn(f64, f64) -> f64) -> Eval {
-    let Some((first, rest)) = operands.split_first() else { return Ok(Node::NULL) };
-    let first = machine.number(first)?;
-    fold(machine, first, rest, combine)
-}
-
-fn subtract(machine: &mut Machine, operands: &[Node]) -> Eval {
-    match operands {
-        [x] => Ok(Node::number(-machine.number(x)?)),
-        _ => reduce(machine, operands, |a, b| a - b),
-    }
-}
-
-/// A zero divisor settles the result, and later operands are not evaluated.
-fn divide(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let mut quotient = machine.number(operands.at(0))?;
-    let [_, divisors @ ..] = operands else { return Ok(Node::NULL) };
-    if divisors.is_empty() {
-        quotient = quotient.recip();
-    }
-    for divisor in divisors {
-        let divisor = machine.number(divisor)?;
-        quotient = rules::quotient(quotient, divisor);
-        if divisor == 0.0 {
-            break;
-        }
-    }
-    Ok(Node::number(quotient))
-}
-
-#[inline(always)]
-fn extreme(machine: &mut Machine, operands: &[Node], better: impl Fn(f64, f64) -> f64) -> Eval {
-    fold(machine, f64::NAN, operands, better)
-}
 
 fn indices_of_extreme(machine: &mut Machine, operands: &[Node], better: impl Fn(f64, f64) -> f64) -> Eval {
     let mut values = machine.owned_all(operands)?;

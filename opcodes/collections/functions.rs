@@ -6,16 +6,13 @@ use super::add::add;
 use super::order::to_set;
 use super::place::Place;
 use super::subject::{Subject, list_operand};
-use crate::kernel::{Input, Kernel};
-use crate::opcodes::iteration::{map_one, retain, stable_order, verdicts};
+use crate::opcodes::iteration::{filter_one, map_one, map_rows_natively, ranks_by_key, retain, stable_order, verdicts};
 use crate::opcodes::prelude::*;
 
 pub(super) fn filter<const IN_PLACE: bool>(machine: &mut Machine, operands: &[Node]) -> Eval {
     let function = machine.operand(operands.at(0))?;
-    Subject::evaluate(machine, operands.at(1), IN_PLACE)?.replace(machine, |machine, collection| {
-        let kept = verdicts(machine, &function, &collection)?;
-        retain(machine, collection, &kept)
-    })
+    Subject::evaluate(machine, operands.at(1), IN_PLACE)?
+        .replace(machine, |machine, collection| filter_one(machine, &function, collection))
 }
 
 /// The elements that the function accepts, and the others.
@@ -67,16 +64,11 @@ pub(super) fn fold<const FROM_RIGHT: bool>(machine: &mut Machine, operands: &[No
     let Some(collection) = list_operand(machine, operands.at(2))? else { return Ok(Node::NULL) };
     let count = collection.children().len();
     machine.work(count)?;
-    if let Some(branch) = collection.as_branch().filter(|_| !FROM_RIGHT)
-        && let Some(result) = Kernel::fold(machine, &function, branch, &result, 0)?
-    {
-        return Ok(result);
-    }
     machine.with_target(Target::new(collection, Focus::Element, Shows::Nothing), |machine| {
         for turn in 0..count {
             let target = machine.target_mut();
             (target.position, target.previous) = (if FROM_RIGHT { count - 1 - turn } else { turn }, result);
-            result = machine.eval(&function)?;
+            result = machine.run_body(&function)?;
         }
         Ok(result)
     })
@@ -87,7 +79,7 @@ pub(super) fn sort<const IN_PLACE: bool>(machine: &mut Machine, operands: &[Node
     Subject::evaluate(machine, operands.at(1), IN_PLACE)?.replace(machine, |machine, collection| {
         let Some(branch) = collection.as_branch() else { return Ok(Node::NULL) };
         machine.reserve(branch.len())?;
-        let order = match Kernel::sort_ranks(machine, &function, branch)? {
+        let order = match ranks_by_key(machine, &function, &collection)? {
             Some(ranks) => {
                 let mut ranked: Vec<(u64, usize)> = ranks.into_iter().zip(0..).collect();
                 ranked.sort_unstable();
@@ -152,9 +144,9 @@ fn map_pairs(machine: &mut Machine, function: &Node, lists: [Node; 2], last_indi
     let count = a.len().min(b.len());
     machine.reserve(count)?;
     if last_indices.is_none()
-        && let Some(results) = Kernel::map(machine, function, &Input::rows(&lists, count))?
+        && let Some(outcome) = map_rows_natively(machine, function, &lists, count)
     {
-        return Ok(Node::from_items(results));
+        return outcome;
     }
     let target = Target::new(Node::from_items(lists.clone()), Focus::NOTHING, Shows::Subject);
     let results = machine.gather(target, count, machine.is_concurrent(), |machine, position| {
@@ -165,7 +157,7 @@ fn map_pairs(machine: &mut Machine, function: &Node, lists: [Node; 2], last_indi
         let value = Node::from_items([a[position].clone(), b[position].clone()]);
         machine.work(2)?;
         machine.target_mut().focus = Focus::Given { index, value };
-        machine.eval(function)
+        machine.run_body(function)
     });
     results.map(Node::from_items)
 }

@@ -6,16 +6,24 @@ use crate::node::text::character_count;
 use crate::opcodes::prelude::*;
 use crate::opcodes::strings::matches_whole;
 
+/// A node's size, and the steps to charge for counting it, if any.
 #[inline]
-pub(crate) fn size_of_node(node: &Node) -> usize {
-    node.as_bytes().map_or(node.children().len(), character_count)
+pub(crate) fn measure(node: &Node) -> (usize, Option<usize>) {
+    match node.as_bytes() {
+        Some(text) => (character_count(text), Some(text.len() / 256).filter(|&steps| steps > 0)),
+        None => (node.children().len(), None),
+    }
 }
 
 pub(super) fn size(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(collection) = operands.first() else { return Ok(Node::NULL) };
-    let (size, bytes) =
-        machine.inspect(collection, |node| (size_of_node(node), node.as_bytes().map_or(0, <[u8]>::len)))?;
-    machine.work(bytes / 256).map(|()| Node::from(size))
+    let (size, steps) = machine.inspect(collection, measure)?;
+    steps.map_or(Ok(()), |steps| machine.work(steps)).map(|()| Node::from(size))
+}
+
+#[inline(always)]
+pub(crate) fn contains_path(node: &Node, path: &Node) -> bool {
+    !node.is_null() && node.follow(path.as_steps()).is_some()
 }
 
 #[inline(always)]
@@ -36,7 +44,7 @@ pub(super) fn get(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 pub(super) fn contains_index(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [node, path, ..] = operands else { return Ok(Node::NULL) };
-    machine.inspect_with(node, path, |node, path| Node::bool(!node.is_null() && node.follow(path.as_steps()).is_some()))
+    machine.inspect_with(node, path, |node, path| Node::bool(contains_path(node, path)))
 }
 
 pub(super) fn contains_value(machine: &mut Machine, operands: &[Node]) -> Eval {

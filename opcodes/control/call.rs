@@ -1,6 +1,5 @@
 //! Running code that is held in a value.
 
-use crate::kernel;
 use crate::opcodes::prelude::*;
 use crate::opcodes::primitive::evaluate_children;
 use crate::opcodes::variables::types::set_type;
@@ -13,9 +12,12 @@ pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
     let arguments = operands.at(1);
     // Arguments written out in the call go straight into the new scope, with no assoc in between.
     if let Some(keys) = arguments.as_branch().and_then(Branch::keys) {
-        machine.count(keys.len());
+        machine.tick(keys.len())?;
         let mut values = evaluate_children(machine, arguments, Machine::owned)?;
         return machine.in_scope_of(keys.names(), &mut values, |machine| machine.run_call(&function));
+    }
+    if operands.len() < 2 {
+        return machine.in_scope(|machine| machine.run_call(&function));
     }
     let arguments = machine.eval(arguments)?;
     machine.work(arguments.children().len())?;
@@ -23,8 +25,8 @@ pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
-    if let Some(result) = kernel::fuse(machine, op::APPLY, operands)? {
-        return Ok(result);
+    if let Some(outcome) = machine.run_chain_natively(operands) {
+        return outcome;
     }
     let [head, collection, ..] = operands else { return Ok(Node::NULL) };
     let head = machine.operand(head)?;
@@ -47,6 +49,13 @@ pub(crate) fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, c
     }
     let (leading, rest) = (head.as_sequence().unwrap_or_default(), collection.children());
     machine.reserve(leading.len() + rest.len())?;
+    if let (Some(on_values), [first, rest @ ..]) = (opcode.spec().on_values, rest)
+        && leading.is_empty()
+        && opcode.spec().effects == Effects::COMPUTES
+        && collection.children().iter().all(Node::is_constant)
+    {
+        return on_values(machine, &mut first.clone(), rest);
+    }
     // Other handlers may look at the form that they are running for, so one has to be made.
     if !opcode.spec().needs_form && leading.is_empty() && !head.is_concurrent() {
         return opcode.run(machine, rest);

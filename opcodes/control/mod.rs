@@ -11,22 +11,24 @@ pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
         Spec::pure("if", signature!(in_turn [condition: Bool, then]..., [otherwise] -> Any), choose)
-            .aligned(Pairing::Sequence).headed().hot().drawn(7, 111.0),
+            .aligned(Pairing::Sequence).headed().intrinsic(Intrinsic::If).hot().drawn(7, 111.0),
         Spec::foldable("seq", signature!(in_turn [step]... -> Any), |machine, steps| machine.sequence(steps))
-            .aligned(Pairing::Sequence).hot().drawn(30, 15.0),
+            .aligned(Pairing::Sequence).intrinsic(Intrinsic::Sequence).hot().drawn(30, 15.0),
         Spec::foldable("lambda", signature!(quoted code: Code, quoted [evaluate_and_wrap: Bool] -> Code), lambda)
-            .drawn(13, 58.0),
+            .intrinsic(Intrinsic::Quote).drawn(13, 58.0),
         Spec::new("call",
             signature!(function: Code, lazy [arguments: Assoc], [constraints], [return_warnings: Bool] -> Any),
-            call::call).opens_scope().headed().hot().drawn(6, 113.0),
+            call::call).opens_scope().headed().intrinsic(Intrinsic::Call).hot().drawn(6, 113.0),
         Spec::pure("while", signature!(lazy condition: Bool, [step]... -> Any), repeat)
-            .pushes(Targets::Loop).aligned_after_first(Pairing::Sequence).headed().drawn(65, 2.5),
+            .pushes(Targets::Loop).aligned_after_first(Pairing::Sequence).headed()
+            .intrinsic(Intrinsic::While).drawn(65, 2.5),
         Spec::pure("conclude", signature!([value] -> Code), |machine, operands| exit(machine, op::CONCLUDE, operands))
-            .drawn(42, 9.0),
+            .intrinsic(Intrinsic::Conclude).drawn(42, 9.0),
         Spec::pure("return", signature!([value] -> Code), |machine, operands| exit(machine, op::RETURN, operands))
-            .drawn(39, 11.0),
+            .intrinsic(Intrinsic::Return).drawn(39, 11.0),
         Spec::new("apply", signature!(opcode, lazy operands: Collection -> Any), call::apply)
-            .on_values(|machine, head, rest| call::apply_to(machine, head, rest.at(0))).drawn(35, 12.0),
+            .on_values(|machine, head, rest| call::apply_to(machine, head, rest.at(0)))
+            .intrinsic(Intrinsic::Apply).drawn(35, 12.0),
         Spec::new("opcode_stack", signature!([distance: Number], [without_operands: Bool] -> Any), call::opcode_stack)
             .drawn(157, 0.1),
     ],
@@ -49,19 +51,24 @@ fn lambda(machine: &mut Machine, operands: &[Node]) -> Eval {
     }
 }
 
+/// Whether a `while` may read its previous result. One that is kept for nobody would stop the
+/// variable it came from being updated in place.
+pub(crate) fn keeps_previous(operands: &[Node]) -> bool {
+    operands.iter().any(|operand| operand.effects().meets(Effects::READS_SCOPE))
+}
+
 fn repeat(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some((condition, steps)) = operands.split_first() else { return Ok(Node::NULL) };
-    // A result that is kept for nobody would stop the variable it came from being updated in place.
-    let keeps_previous = operands.iter().any(|operand| operand.effects().meets(Effects::READS_SCOPE));
+    let keeps_previous = keeps_previous(operands);
     machine.with_target(Target::new(Node::NULL, Focus::INDEX, Shows::Nothing), |machine| {
         loop {
-            if let Some(outcome) = machine.finish_loop() {
+            if let Some(outcome) = machine.finish_loop(operands) {
                 return outcome;
             }
             if !machine.truth(condition)? {
                 return Ok(std::mem::take(&mut machine.target_mut().previous));
             }
-            machine.work(1)?;
+            machine.tick(1)?;
             if !keeps_previous {
                 machine.target_mut().previous = Node::NULL;
             }

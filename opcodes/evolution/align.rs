@@ -183,7 +183,7 @@ pub(super) fn letters<'a>(machine: &mut Machine, text: &'a [u8]) -> Eval<Vec<&'a
 
 /// The length of two strings' longest common subsequence, and their own lengths, in characters.
 pub(super) fn common_characters(machine: &mut Machine, a: &[u8], b: &[u8]) -> Eval<(usize, usize, usize)> {
-    if machine.world.fast_paths && a.len().max(b.len()) <= u64::BITS as usize && a.is_ascii() && b.is_ascii() {
+    if machine.takes_short_cuts() && a.len().max(b.len()) <= u64::BITS as usize && a.is_ascii() && b.is_ascii() {
         return machine.work(b.len()).map(|()| (common_in_short_ascii(a, b), a.len(), b.len()));
     }
     let (a, b) = (letters(machine, a)?, letters(machine, b)?);

@@ -1,10 +1,8 @@
-use crate::kernel::{self, Input, Kernel};
+use std::slice;
+
 use crate::opcodes::prelude::*;
 
 pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
-    if let Some(result) = kernel::fuse(machine, op::FILTER, operands)? {
-        return Ok(result);
-    }
     let [function, collection, rest @ ..] = operands else {
         let collection = machine.owned(operands.at(0))?;
         let kept: Vec<bool> = collection.children().iter().map(|value| !value.is_null()).collect();
@@ -15,25 +13,26 @@ pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(branch) = collection.as_branch() else {
         return Ok(if match_on_value.is_null() { Node::NULL } else { collection });
     };
-    let kept = if !match_on_value.is_null() {
-        let wanted = match_on_value.is_truthy();
-        branch.children().iter().map(|value| Ok(machine.equal(value, &function)? == wanted)).collect::<Eval<_>>()?
-    } else {
-        verdicts(machine, &function, &collection)?
-    };
+    if match_on_value.is_null() {
+        return filter_one(machine, &function, collection);
+    }
+    let is_kept = |value| Ok(machine.equal(value, &function)? == match_on_value.is_truthy());
+    let kept: Vec<bool> = branch.children().iter().map(is_kept).collect::<Eval<_>>()?;
+    retain(machine, collection, &kept)
+}
+
+pub(crate) fn filter_one(machine: &mut Machine, function: &Node, mut collection: Node) -> Eval {
+    let (count, operands) = (collection.children().len(), slice::from_mut(&mut collection));
+    if let Some(outcome) = machine.iterate_natively(function, Iteration::Filter, count, operands) {
+        return outcome;
+    }
+    let kept = verdicts(machine, function, &collection)?;
     retain(machine, collection, &kept)
 }
 
 /// Whether the function holds for each child.
 pub(crate) fn verdicts(machine: &mut Machine, function: &Node, collection: &Node) -> Eval<Vec<bool>> {
     let Some(branch) = collection.as_branch() else { return Ok(Vec::new()) };
-    match Kernel::test(machine, function, &Input::elements(branch))? {
-        Some(kept) => Ok(kept),
-        None => test_each(machine, function, collection, branch),
-    }
-}
-
-fn test_each(machine: &mut Machine, function: &Node, collection: &Node, branch: &Branch) -> Eval<Vec<bool>> {
     let shows = match machine.world.compat_83 {
         true if branch.is_assoc() => Shows::Entries,
         true => Shows::Results,

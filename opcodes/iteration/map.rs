@@ -1,10 +1,8 @@
-use crate::kernel::{self, Input, Kernel};
+use std::slice;
+
 use crate::opcodes::prelude::*;
 
 pub(super) fn map(machine: &mut Machine, operands: &[Node]) -> Eval {
-    if let Some(result) = kernel::fuse(machine, op::MAP, operands)? {
-        return Ok(result);
-    }
     let [function, collections @ ..] = operands else { return Ok(Node::NULL) };
     let function = machine.operand(function)?;
     match collections {
@@ -21,17 +19,22 @@ pub(super) fn map(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(crate) fn map_one(machine: &mut Machine, function: &Node, collection: Node) -> Eval {
-    let Some(branch) = collection.as_branch() else { return Ok(Node::NULL) };
-    let (count, concurrent) = (branch.len(), machine.is_concurrent());
-    machine.reserve(count)?;
-    if let Some(values) = Kernel::map(machine, function, &Input::elements(branch))? {
-        return Ok(collection.like(values));
-    }
-    if let Some(outcome) = machine.iterate_natively(op::MAP, count, std::slice::from_ref(&collection)) {
+    let concurrent = machine.is_concurrent();
+    map_elements(machine, function, collection, concurrent)
+}
+
+/// The same whatever the innermost form says.
+pub(super) fn map_serially(machine: &mut Machine, function: &Node, collection: Node) -> Eval {
+    map_elements(machine, function, collection, false)
+}
+
+fn map_elements(machine: &mut Machine, function: &Node, mut collection: Node, concurrent: bool) -> Eval {
+    let Some(count) = collection.as_branch().map(Branch::len) else { return Ok(Node::NULL) };
+    if let Some(outcome) = machine.iterate_natively(function, Iteration::Map, count, slice::from_mut(&mut collection)) {
         return outcome;
     }
-    if machine.world.fast_paths && !concurrent && !collection.is_shared() && !function.effects().meets(Effects::OPAQUE)
-    {
+    machine.reserve(count)?;
+    if machine.takes_short_cuts() && !concurrent && !collection.is_shared() && may_map_in_place(function) {
         return map_in_place(machine, function, collection);
     }
     let shows = if machine.world.compat_83 { Shows::PaddedResults(count) } else { Shows::Subject };
@@ -40,7 +43,11 @@ pub(crate) fn map_one(machine: &mut Machine, function: &Node, collection: Node) 
     Ok(collection.like(values))
 }
 
-/// For a function that cannot look at `(target)`, and so cannot see its input change.
+/// Whether the function cannot look at `(target)`, and so cannot see its input change.
+pub(crate) fn may_map_in_place(function: &Node) -> bool {
+    !function.effects().meets(Effects::OPAQUE)
+}
+
 fn map_in_place(machine: &mut Machine, function: &Node, collection: Node) -> Eval {
     let count = collection.children().len();
     machine.with_target(Target::new(collection, Focus::Element, Shows::Nothing), |machine| {
@@ -64,9 +71,9 @@ fn map_several(machine: &mut Machine, function: &Node, inputs: &Node) -> Eval {
     let keyed = all_keys(collections, longest);
     let count = keyed.as_branch().map_or(longest, Branch::len);
     if keyed.is_null()
-        && let Some(values) = Kernel::map(machine, function, &Input::rows(collections, count))?
+        && let Some(outcome) = map_rows_natively(machine, function, collections, count)
     {
-        return Ok(Node::from_items(values));
+        return outcome;
     }
     let target = match machine.world.compat_83 {
         true => Target::new(keyed.clone(), Focus::NOTHING, Shows::PaddedResults(count)),
@@ -84,6 +91,14 @@ fn map_several(machine: &mut Machine, function: &Node, inputs: &Node) -> Eval {
         machine.run_body(function)
     })?;
     Ok(keyed.like(values))
+}
+
+/// The function's result for each of the first `count` rows of some lists, if native code has run it all.
+pub(crate) fn map_rows_natively(machine: &mut Machine, function: &Node, lists: &[Node], count: usize) -> Option<Eval> {
+    const MOST_LISTS: usize = 16;
+    let mut operands: Items = [Node::from(count)].into_iter().chain(lists.iter().take(MOST_LISTS).cloned()).collect();
+    (lists.len() <= MOST_LISTS && machine.may_skip_work()).then_some(())?;
+    machine.iterate_natively(function, Iteration::Rows(lists.len() as u8), count, &mut operands)
 }
 
 /// If any collection is an assoc, an assoc of the lists' positions and then every other key.

@@ -38,42 +38,46 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
     let keys = input.as_sequence().unwrap_or_default();
     machine.reserve(keys.len())?;
     machine.reserve_keys(keys)?;
-    let sums = is_plain_sum(&function);
-    // Amalgam 83 sums without evaluating, which makes numbers even of values that meet no other.
-    let only_numbers = sums && machine.world.compat_83;
     let repeated = (values.kind() != op::LIST).then(|| values.clone().with_identity());
-    let value_at = |position: usize| repeated.as_ref().unwrap_or_else(|| values.children().at(position));
+    let value_at = |position: usize| repeated.as_ref().unwrap_or_else(|| values.children().at(position)).clone();
+    let only_numbers = machine.world.compat_83 && release_sums_itself(&function);
+    let shows_assoc = machine.world.compat_83 && function.effects().meets(Effects::OPAQUE);
 
-    let mut assoc = Node::branch(Branch::empty_assoc());
-    for (position, key) in keys.iter().enumerate() {
-        let Some((slot, is_new)) = assoc.branch_mut().map(|assoc| assoc.entry(key)) else { break };
-        let value = value_at(position);
-        if only_numbers || (sums && !is_new && machine.world.fast_paths) {
-            *slot = Node::number(0.0 + if is_new { 0.0 } else { slot.to_number() } + value.to_number());
-        } else if is_new || function.is_null() {
-            *slot = value.clone();
-        } else {
-            let shows_assoc = machine.world.compat_83 && function.effects().meets(Effects::OPAQUE);
-            let earlier = if shows_assoc { slot.clone() } else { mem::take(slot) };
-            let merged =
-                merge(machine, &function, if shows_assoc { &assoc } else { &input }, key, [earlier, value.clone()])?;
-            if let Some(assoc) = assoc.branch_mut() {
-                assoc.insert(key, merged);
+    // The function runs with the earlier value at distance 1, and the later one at distance 0.
+    let scope = || Target::new(input.clone(), Focus::NOTHING, Shows::Subject);
+    machine.with_target(scope(), |machine| {
+        machine.push_target(scope());
+        let mut assoc = Node::branch(Branch::empty_assoc());
+        for (position, key) in keys.iter().enumerate() {
+            let Some((slot, is_new)) = assoc.branch_mut().map(|assoc| assoc.entry(key)) else { break };
+            let value = value_at(position);
+            if is_new || function.is_null() {
+                *slot = if only_numbers { Node::number(0.0 + value.to_number()) } else { value };
+            } else if shows_assoc {
+                let earlier = slot.clone();
+                machine.pair_mut().iter_mut().for_each(|target| target.subject = assoc.clone());
+                let merged = merge(machine, &function, key, [earlier, value])?;
+                machine.pair_mut().iter_mut().for_each(|target| target.subject = Node::NULL);
+                assoc.branch_mut().into_iter().for_each(|assoc| assoc.insert(key, merged.clone()));
+            } else {
+                *slot = merge(machine, &function, key, [mem::take(slot), value])?;
             }
         }
+        Ok(assoc)
+    })
+}
+
+#[inline(always)]
+fn merge(machine: &mut Machine, function: &Node, key: &Node, values: [Node; 2]) -> Eval {
+    for (target, value) in machine.pair_mut().iter_mut().zip(values) {
+        target.focus = Focus::Given { index: key.clone(), value };
     }
-    Ok(assoc)
+    machine.run_body(function)
 }
 
-/// Runs `function` with the earlier value at distance 1, and the later one at distance 0.
-fn merge(machine: &mut Machine, function: &Node, shown: &Node, key: &Node, values: [Node; 2]) -> Eval {
-    let [earlier, later] =
-        values.map(|value| Target::new(shown.clone(), Focus::Given { index: key.clone(), value }, Shows::Subject));
-    machine.with_target(earlier, |machine| machine.with_target(later, |machine| machine.run_body(function)))
-}
-
-/// Whether the function is `(+ (current_value) (current_value 1))`, in either order.
-fn is_plain_sum(function: &Node) -> bool {
+/// Amalgam 83 knows `(+ (current_value) (current_value 1))` by sight, and then makes numbers even of
+/// values that meet no other.
+fn release_sums_itself(function: &Node) -> bool {
     let Some([a, b]) = function.operands_of(op::ADD) else { return false };
     matches!([a, b].map(|operand| operand.scope_distance(op::CURRENT_VALUE)), [Some(0), Some(1)] | [Some(1), Some(0)])
 }

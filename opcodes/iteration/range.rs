@@ -1,4 +1,3 @@
-use crate::kernel::{Input, Kernel};
 use crate::opcodes::prelude::*;
 
 pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -8,15 +7,15 @@ pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
     };
     let (low, high, step) = self::bounds(machine, bounds)?;
     let Some(count) = length(low, high, step) else { return Ok(Node::NULL) };
+    if let Some(function) = &function
+        && let Some(outcome) =
+            machine.iterate_natively(function, Iteration::Range, count, &mut [low, high, step].map(Node::number))
+    {
+        return outcome;
+    }
     machine.reserve(count)?;
     let index = |position: usize| Node::number(low + position as i64 as f64 * step);
     let Some(function) = function else { return Ok((0..count).map(index).collect()) };
-    if let Some(values) = Kernel::map(machine, &function, &Input::range(low, step, count))? {
-        return Ok(Node::from_items(values));
-    }
-    if let Some(outcome) = machine.iterate_natively(op::RANGE, count, &[low, high, step].map(Node::number)) {
-        return outcome;
-    }
     let target = Target::new(Node::NULL, Focus::NOTHING, Shows::PaddedResults(count));
     let values = machine.gather(target, count, machine.is_concurrent(), |machine, position| {
         machine.target_mut().focus = Focus::Given { index: index(position), value: Node::NULL };
@@ -26,7 +25,7 @@ pub(super) fn range(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 /// Evaluates `low high [step]`.
-pub(crate) fn bounds(machine: &mut Machine, operands: &[Node]) -> Eval<(f64, f64, f64)> {
+fn bounds(machine: &mut Machine, operands: &[Node]) -> Eval<(f64, f64, f64)> {
     let (low, high) = (machine.number(operands.at(0))?, machine.number(operands.at(1))?);
     let step = operands.get(2).map_or(Ok(if low <= high { 1.0 } else { -1.0 }), |step| machine.number(step))?;
     Ok((low, high, step))

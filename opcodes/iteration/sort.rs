@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use crate::kernel::Kernel;
+use super::keys::ranks_by_key;
 pub(crate) use crate::node::order::merge::stable_order;
 use crate::node::order::merge::{Part, merge_sort};
 use crate::node::order::{self, number_rank};
@@ -29,7 +29,7 @@ pub(super) fn sort(machine: &mut Machine, operands: &[Node]) -> Eval {
         }
         in_natural_order(machine, values, descending, part)?
     } else {
-        let mut positions = match Kernel::sort_ranks(machine, &function, branch)? {
+        let mut positions = match ranks_by_key(machine, &function, &collection)? {
             Some(ranks) => by_key(ranks.into_iter(), part),
             None => by_comparator(machine, &function, &collection, part)?,
         };

@@ -12,24 +12,28 @@ pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
         Spec::foldable("and", signature!(in_turn [condition: Bool]... -> Any), and)
-            .unordered().concurrent_operands().associative().hot().drawn(22, 21.0),
+            .unordered().concurrent_operands().associative().intrinsic(Intrinsic::And).hot().drawn(22, 21.0),
         Spec::foldable("or", signature!(in_turn [condition: Bool]... -> Any), or)
-            .unordered().concurrent_operands().associative().hot().drawn(36, 12.0),
+            .unordered().concurrent_operands().associative().intrinsic(Intrinsic::Or).hot().drawn(36, 12.0),
         Spec::foldable("xor", signature!([condition: Bool]... -> Bool), xor)
             .unordered().concurrent_operands().drawn(131, 0.25),
-        Spec::foldable("not", signature!(condition: Bool -> Bool), not).hot().drawn(33, 12.5),
-        Spec::foldable("=", signature!(in_turn [value]... -> Bool), equal).concurrent_operands().hot().drawn(18, 41.0),
+        Spec::foldable("not", signature!(condition: Bool -> Bool), not).intrinsic(Intrinsic::Not).hot().drawn(33, 12.5),
+        Spec::foldable("=", signature!(in_turn [value]... -> Bool), equal).concurrent_operands()
+            .intrinsic(Intrinsic::Equal { is_negated: false }).hot().drawn(18, 41.0),
         Spec::foldable("!=", signature!([value]... -> Bool), unequal)
-            .unordered().concurrent_operands().hot().drawn(26, 18.0),
-        comparison("<", |machine, operands| in_order(machine, operands, f64::lt, Ordering::is_lt)).hot().drawn(51, 5.5),
+            .unordered().concurrent_operands().intrinsic(Intrinsic::Equal { is_negated: true }).hot().drawn(26, 18.0),
+        comparison("<", |machine, operands| in_order(machine, operands, f64::lt, Ordering::is_lt))
+            .intrinsic(Intrinsic::Less { or_equal: false, swapped: false }).hot().drawn(51, 5.5),
         comparison("<=", |machine, operands| in_order(machine, operands, f64::le, Ordering::is_le))
-            .hot().drawn(52, 5.5),
-        comparison(">", |machine, operands| in_order(machine, operands, f64::gt, Ordering::is_gt)).hot().drawn(53, 5.5),
+            .intrinsic(Intrinsic::Less { or_equal: true, swapped: false }).hot().drawn(52, 5.5),
+        comparison(">", |machine, operands| in_order(machine, operands, f64::gt, Ordering::is_gt))
+            .intrinsic(Intrinsic::Less { or_equal: false, swapped: true }).hot().drawn(53, 5.5),
         comparison(">=", |machine, operands| in_order(machine, operands, f64::ge, Ordering::is_ge))
-            .hot().drawn(54, 5.5),
+            .intrinsic(Intrinsic::Less { or_equal: true, swapped: true }).hot().drawn(54, 5.5),
         Spec::foldable("~", signature!(in_turn [value]... -> Bool), same_type)
-            .unordered().concurrent_operands().drawn(66, 2.5),
-        Spec::foldable("!~", signature!([value]... -> Bool), distinct_types).unordered().drawn(102, 0.5),
+            .unordered().concurrent_operands().intrinsic(Intrinsic::SameType { is_negated: false }).drawn(66, 2.5),
+        Spec::foldable("!~", signature!([value]... -> Bool), distinct_types).unordered()
+            .intrinsic(Intrinsic::SameType { is_negated: true }).drawn(102, 0.5),
     ],
 };
 
@@ -38,14 +42,13 @@ const fn comparison(name: &'static str, run: fn(&mut Machine, &[Node]) -> Eval) 
 }
 
 fn and(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let mut last = Node::NULL;
-    for operand in operands {
-        last = machine.eval(operand)?;
-        if !last.is_truthy() {
+    let Some((last, others)) = operands.split_last() else { return Ok(Node::NULL) };
+    for operand in others {
+        if !machine.truth(operand)? {
             return Ok(Node::FALSE);
         }
     }
-    Ok(last)
+    Ok(Some(machine.eval(last)?).filter(Node::is_truthy).unwrap_or(Node::FALSE))
 }
 
 fn or(machine: &mut Machine, operands: &[Node]) -> Eval {

@@ -24,19 +24,26 @@ const fn leaf(name: &'static str, result: Kind) -> Spec {
 }
 
 const fn container(name: &'static str, signature: Signature) -> Spec {
-    Spec::new(name, signature, literal).effects(Effects::NONE).pushes(Targets::Entries).concurrent()
+    Spec::new(name, signature, literal)
+        .intrinsic(Intrinsic::Literal)
+        .effects(Effects::NONE)
+        .pushes(Targets::Entries)
+        .concurrent()
 }
 
 fn literal(machine: &mut Machine, _: &[Node]) -> Eval {
     machine.with_form(|machine, form| match form.as_branch() {
         Some(literal) if !form.is_constant() => {
-            Ok(Node::branch(literal.with_values(evaluate_children(machine, form, Machine::eval)?)))
+            let built = Node::branch(literal.with_values(evaluate_children(machine, form, Machine::eval)?));
+            machine.work(0).map(|()| built)
         }
-        _ => {
-            let (copy, size) = form.plain_copy();
-            machine.work(size).map(|()| copy)
-        }
+        _ => plain_copy(machine, form),
     })
+}
+
+pub(crate) fn plain_copy(machine: &mut Machine, constant: &Node) -> Eval {
+    let (copy, size) = constant.plain_copy();
+    machine.work(size).map(|()| copy)
 }
 
 /// Evaluates a literal's children in its target scope.

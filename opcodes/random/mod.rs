@@ -12,7 +12,8 @@ use weighted::Weights;
 pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
-        Spec::writing("rand", signature!([range], [count: Number], lazy [unique: Bool] -> Any), rand).drawn(50, 6.5),
+        Spec::writing("rand", signature!([range], [count: Number], lazy [unique: Bool] -> Any), rand)
+            .intrinsic(Intrinsic::Random).drawn(50, 6.5),
         // It only reads, but its value depends on every draw before it.
         Spec::writing("get_rand_seed", signature!(-> String), |machine, _| Ok(Node::text(machine.random.to_seed())))
             .drawn(156, 0.25),
@@ -29,7 +30,7 @@ fn rand(machine: &mut Machine, operands: &[Node]) -> Eval {
     };
     let unique = count.is_some() && machine.truth(operands.at(2))?;
     let source = Source::of(machine, &range)?;
-    let Some(count) = count else { return Ok(source.draw(&mut machine.random)) };
+    let Some(count) = count else { return machine.work(0).map(|()| source.draw(&mut machine.random)) };
     if unique && !range.children().is_empty() {
         let count = count.min(range.children().len());
         machine.reserve(count)?;

@@ -57,7 +57,7 @@ pub(super) fn split(machine: &mut Machine, operands: &[Node]) -> Eval {
             }
             Ok(None)
         })
-    } else if machine.world.fast_paths && regex::is_literal(separator) {
+    } else if machine.takes_short_cuts() && regex::is_literal(separator) {
         let mut starts = memchr::memmem::find_iter(text, separator);
         pieces(machine, text, most, |_| Ok(starts.next().map(literal)))
     } else {

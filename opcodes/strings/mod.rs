@@ -7,6 +7,8 @@ mod regex;
 
 pub(super) use regex::matches_whole;
 
+use smallvec::SmallVec;
+
 use super::prelude::*;
 
 #[rustfmt::skip]
@@ -21,7 +23,8 @@ pub(super) const FAMILY: Family = Family {
         strict!("substr", signature!(text: String, [location], [extent], [replacement], [stride: Number] -> Any),
             cut::substr).drawn(112, 0.5),
         Spec::foldable("concat", signature!(in_turn [text: String]... -> String), concat)
-            .needs_no_form().associative().propagates_null().aligned(Pairing::Sequence).hot().drawn(40, 10.0),
+            .on_values(join).needs_no_form().associative().propagates_null().aligned(Pairing::Sequence)
+            .intrinsic(Intrinsic::Concat).hot().drawn(40, 10.0),
         Spec::foldable("parse", signature!(lazy text: String, [transactional: Bool], [return_warnings: Bool] -> Code),
             code::parse).drawn(93, 1.0),
         Spec::foldable("unparse",
@@ -33,26 +36,32 @@ pub(super) const FAMILY: Family = Family {
 /// Up to this length, copying the first string is cheaper than finding out whether it can be extended.
 const LONGEST_COPIED: usize = 128;
 
-/// Any null makes the result null.
+/// The operands after a null are not evaluated.
 fn concat(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let Some((first, rest)) = operands.split_first() else { return Ok(Node::NULL) };
-    let mut first = machine.owned(first)?;
-    let extended = first.as_bytes().map(<[u8]>::len).filter(|&length| length > LONGEST_COPIED);
-    machine.with_buffer(|machine, text| {
-        if extended.is_none() && !machine.append_text(text, &first)? {
-            return Ok(Node::NULL);
+    let mut values = SmallVec::<[Node; 8]>::new();
+    for operand in operands {
+        values.push(machine.owned(operand)?);
+        if values.last().is_some_and(Node::is_null) {
+            break;
         }
-        for operand in rest {
-            let value = machine.operand(operand)?;
-            if !machine.append_text(text, &value)? {
+    }
+    values.split_first_mut().map_or(Ok(Node::NULL), |(first, rest)| join(machine, first, rest))
+}
+
+/// Any null makes the result null.
+fn join(machine: &mut Machine, first: &mut Node, rest: &[Node]) -> Eval {
+    let extends = first.is_on_heap() && first.as_bytes().is_some_and(|text| text.len() > LONGEST_COPIED);
+    machine.with_buffer(|machine, text| {
+        for value in (!extends).then_some(&*first).into_iter().chain(rest) {
+            if !machine.append_text(text, value)? {
                 return Ok(Node::NULL);
             }
         }
-        if extended.is_none() {
+        if !extends {
             return Ok(Node::text_from(text));
         }
-        machine.claim(&first)?;
+        machine.claim(first)?;
         first.push_text(text);
-        Ok(first)
+        Ok(std::mem::take(first))
     })
 }

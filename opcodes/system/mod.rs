@@ -15,7 +15,8 @@ pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
         Spec::writing("print", signature!(in_turn [value]... -> Null), print)
-            .needs(Permissions::STD_OUT_AND_STD_ERR).aligned(Pairing::Sequence).drawn(16, 43.0),
+            .needs(Permissions::STD_OUT_AND_STD_ERR).aligned(Pairing::Sequence)
+            .intrinsic(Intrinsic::Print).drawn(16, 43.0),
         Spec::writing("system_time", signature!(-> Number), system_time).needs(Permissions::ENVIRONMENT).drawn(59, 4.5),
         Spec::writing("system", signature!(command: String, lazy [parameter] -> Any), commands::system).drawn(69, 2.0),
         Spec::writing("reclaim_resources", signature!([entity: Entity], [deep: Bool], [clear_query_caches: Bool],

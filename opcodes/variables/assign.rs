@@ -13,12 +13,12 @@ pub(super) fn assign(machine: &mut Machine, operands: &[Node]) -> Eval {
             machine.update(name, |variable| *variable = value);
             Ok(())
         },
-        |place, value| *place = value,
+        false,
     )
 }
 
 pub(super) fn accum(machine: &mut Machine, operands: &[Node]) -> Eval {
-    change(machine, operands, accumulate_variable, accumulate)
+    change(machine, operands, accumulate_variable, true)
 }
 
 #[inline(always)]
@@ -26,7 +26,7 @@ fn change(
     machine: &mut Machine,
     operands: &[Node],
     whole: impl Fn(&mut Machine, &Symbol, Node) -> Eval<()>,
-    part: fn(&mut Node, Node),
+    accumulates: bool,
 ) -> Eval {
     match operands {
         [] => {}
@@ -37,13 +37,13 @@ fn change(
                 whole(machine, &name, value)?;
             }
         }
-        [name, changes @ ..] => change_parts(machine, name, changes, part)?,
+        [name, changes @ ..] => change_parts(machine, name, changes, accumulates)?,
     }
     Ok(Node::NULL)
 }
 
 /// Every path and value is evaluated before the first change is made.
-fn change_parts(machine: &mut Machine, name: &Node, changes: &[Node], change: fn(&mut Node, Node)) -> Eval<()> {
+fn change_parts(machine: &mut Machine, name: &Node, changes: &[Node], accumulates: bool) -> Eval<()> {
     let Some(name) = &machine.name(name)? else { return Ok(()) };
     let mut evaluated = SmallVec::<[_; 2]>::new();
     for [path, value] in changes.as_chunks().0 {
@@ -51,22 +51,34 @@ fn change_parts(machine: &mut Machine, name: &Node, changes: &[Node], change: fn
     }
     for (path, value) in evaluated {
         let steps = path.as_steps();
-        machine.reserve_keys(steps)?;
         let padding = match machine.peek_variable(name) {
             Some(variable) => variable.padding_to_reach(steps),
             None => machine.variable(name).map_or(0, |variable| variable.padding_to_reach(steps)),
         };
-        machine.reserve(padding.saturating_add(steps.len()))?;
+        pay_for_path(machine, steps, padding)?;
         machine.update(name, |variable| {
             // A concurrent task may have put a shorter list there since the padding was allowed.
-            if variable.padding_to_reach(steps) <= padding
-                && let Some(place) = variable.reach(steps)
-            {
-                change(place, value);
+            if variable.padding_to_reach(steps) <= padding {
+                change_at(variable, steps, value, accumulates);
             }
         });
     }
     machine.work(0)
+}
+
+#[inline]
+pub(crate) fn pay_for_path(machine: &mut Machine, steps: &[Node], padding: usize) -> Eval<()> {
+    machine.reserve_keys(steps)?;
+    machine.reserve(padding.saturating_add(steps.len()))
+}
+
+#[inline]
+pub(crate) fn change_at(root: &mut Node, steps: &[Node], value: Node, accumulates: bool) {
+    match root.reach(steps) {
+        Some(place) if accumulates => accumulate(place, value),
+        Some(place) => *place = value,
+        None => {}
+    }
 }
 
 #[inline(always)]
@@ -78,15 +90,33 @@ fn accumulate_variable(machine: &mut Machine, name: &Symbol, value: Node) -> Eva
         });
         return Ok(());
     }
+    pay_for_addend(machine, &value, |machine| machine.variable(name).is_some_and(|total| total.as_assoc().is_some()))?;
+    machine.update(name, |variable| accumulate(variable, value));
+    machine.work(0)
+}
+
+/// [`accumulate_variable`] for a variable that native code holds.
+#[cfg(feature = "native")]
+#[inline]
+pub(crate) fn accumulate_in(machine: &mut Machine, total: &mut Node, value: Node) -> Eval<()> {
+    if value.plain_number().is_some() {
+        accumulate(total, value);
+        return Ok(());
+    }
+    pay_for_addend(machine, &value, |_| total.as_assoc().is_some())?;
+    accumulate(total, value);
+    machine.work(0)
+}
+
+#[inline(always)]
+fn pay_for_addend(machine: &mut Machine, value: &Node, is_for_assoc: impl Fn(&Machine) -> bool) -> Eval<()> {
     if let Some(pairs @ [_, _, ..]) = value.as_sequence()
         && pairs.iter().any(Node::is_on_heap)
-        && machine.variable(name).is_some_and(|variable| variable.as_assoc().is_some())
+        && is_for_assoc(machine)
     {
         machine.reserve_keys(pairs.iter().step_by(2))?;
     }
-    machine.reserve_bytes(value.content_bytes())?;
-    machine.update(name, |variable| accumulate(variable, value));
-    machine.work(0)
+    machine.reserve_bytes(value.content_bytes())
 }
 
 /// Adds to a number, or appends to a string or a container.

@@ -4,7 +4,10 @@ pub(crate) mod assign;
 pub(super) mod types;
 
 pub(crate) use assign::accumulate;
+#[cfg(feature = "native")]
+pub(crate) use types::type_name_of;
 
+use super::native::Query;
 use super::prelude::*;
 use crate::node::Symbol;
 
@@ -13,13 +16,16 @@ pub(super) const FAMILY: Family = Family {
     manual: include_str!("manual.md"),
     opcodes: &[
         Spec::foldable("let", signature!(lazy variables: Assoc, [step]... -> Any), with_new_scope)
-            .opens_scope().aligned_after_first(Pairing::Sequence).headed().hot().drawn(21, 26.0),
+            .opens_scope().aligned_after_first(Pairing::Sequence).headed()
+            .intrinsic(Intrinsic::Let).hot().drawn(21, 26.0),
         Spec::writing("declare", signature!(lazy variables: Assoc, [step]... -> Any), declare)
-            .aligned_after_first(Pairing::Sequence).headed().hot().drawn(14, 49.0),
+            .aligned_after_first(Pairing::Sequence).headed().intrinsic(Intrinsic::Declare).hot().drawn(14, 49.0),
         Spec::writing("assign", signature!(lazy variables, [path_or_value], [value], [path: Path, value]... -> Null),
-            assign::assign).aligned_after_first(Pairing::Pairs).headed().hot().drawn(12, 61.0),
+            assign::assign).aligned_after_first(Pairing::Pairs).headed()
+            .intrinsic(Intrinsic::Assign { accumulates: false }).hot().drawn(12, 61.0),
         Spec::writing("accum", signature!(lazy variables, [path_or_value], [value], [path: Path, value]... -> Null),
-            assign::accum).aligned_after_first(Pairing::Pairs).headed().hot().drawn(38, 11.0),
+            assign::accum).aligned_after_first(Pairing::Pairs).headed()
+            .intrinsic(Intrinsic::Assign { accumulates: true }).hot().drawn(38, 11.0),
         Spec::writing("assign_if_equal", signature!(variable: String, lazy expected, value -> Bool),
             assign::assign_if_equal).drawn(86, 1.0),
         Spec::new("retrieve", signature!(variables -> Any), retrieve).drawn(87, 1.0),
@@ -29,7 +35,8 @@ pub(super) const FAMILY: Family = Family {
         Spec::new("stack", signature!(-> List), stack).drawn(100, 0.5),
         Spec::new("args", signature!([distance: Number] -> Assoc), args).drawn(129, 0.25),
         strict!("get_type", signature!(node -> Any), types::get_type).drawn(101, 0.5),
-        Spec::foldable("get_type_string", signature!(node -> String), types::get_type_string).drawn(76, 1.5),
+        Spec::foldable("get_type_string", signature!(node -> String), types::get_type_string)
+            .intrinsic(Intrinsic::Inspect(Query::TypeName)).drawn(76, 1.5),
         strict!("set_type", signature!(node, type -> Any), types::set_type).drawn(130, 0.25),
     ],
 };

@@ -1,5 +1,8 @@
 //! Reading and changing a node's type.
 
+use std::sync::LazyLock;
+
+use crate::budget::ledger;
 use crate::node::Symbol;
 use crate::opcodes::prelude::*;
 
@@ -25,7 +28,13 @@ pub(super) fn get_type(_: &mut Machine, node: &mut Node, _: &[Node]) -> Eval {
 
 pub(super) fn get_type_string(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(node) = operands.first() else { return Ok(Node::NULL) };
-    machine.inspect(node, |node| Node::text(node.kind().name()))
+    machine.inspect(node, |node| type_name_of(node).clone())
+}
+
+pub(crate) fn type_name_of(node: &Node) -> &'static Node {
+    static NAMES: LazyLock<Vec<Node>> =
+        LazyLock::new(|| ledger::uncounted(|| Opcode::all().map(|opcode| Node::text(opcode.name())).collect()));
+    &NAMES[node.kind().index()]
 }
 
 #[inline]

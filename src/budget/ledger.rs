@@ -9,11 +9,11 @@ use std::cell::Cell;
 pub(crate) const BYTES_PER_STEP: usize = 64;
 /// Work this small is part of the step that causes it.
 const FREE_STEPS: usize = 16;
-/// A step weighs as much as the list element that it could fill.
-const WEIGHT_OF_STEP: usize = size_of::<u64>();
+/// More bytes than any budget lets go unchecked.
+const ALARM: usize = 1 << 48;
 
 thread_local! {
-    /// Includes the weight of `STEPS`, so that one look tells whether a checkpoint is due.
+    /// Includes `ALARM` if there are any `STEPS`, so that one look tells whether a checkpoint is due.
     static NET_BYTES: Cell<isize> = const { Cell::new(0) };
     static STEPS: Cell<usize> = const { Cell::new(0) };
     static OVERHEAD: Cell<isize> = const { Cell::new(0) };
@@ -32,10 +32,25 @@ pub(crate) fn refund(bytes: usize) {
 /// Notes work that no machine has counted.
 #[inline]
 pub(crate) fn note_work(steps: usize) {
-    if steps > FREE_STEPS {
-        STEPS.set(STEPS.get().wrapping_add(steps));
-        charge(steps.wrapping_mul(WEIGHT_OF_STEP));
+    if steps > FREE_STEPS && STEPS.replace(STEPS.get().saturating_add(steps)) == 0 {
+        charge(ALARM);
     }
+}
+
+pub(super) fn take_steps() -> usize {
+    let steps = STEPS.take();
+    refund(if steps == 0 { 0 } else { ALARM });
+    steps
+}
+
+/// Runs something whose cost is nobody's.
+pub(crate) fn uncounted<R>(run: impl FnOnce() -> R) -> R {
+    let (bytes, steps, overhead) = (NET_BYTES.take(), STEPS.take(), OVERHEAD.take());
+    let result = run();
+    NET_BYTES.set(bytes);
+    STEPS.set(steps);
+    OVERHEAD.set(overhead);
+    result
 }
 
 /// What this thread has used since it last reported.
@@ -48,8 +63,7 @@ pub(crate) struct Usage {
 }
 
 pub(crate) fn take_usage() -> Usage {
-    let steps = STEPS.take();
-    refund(steps.wrapping_mul(WEIGHT_OF_STEP));
+    let steps = take_steps();
     Usage { bytes: NET_BYTES.take(), steps, overhead: OVERHEAD.take() }
 }
 

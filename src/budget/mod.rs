@@ -1,8 +1,19 @@
 //! Limits on steps, memory and depth.
 
 pub(crate) mod ledger;
+mod limits;
+pub(crate) mod memory;
+mod meter;
+
+pub(crate) use limits::Limits;
+pub(crate) use meter::{Account, Meter};
 
 use crate::error::Result;
+
+/// The largest grant of fuel. The compiler samples the running code this often.
+pub(crate) const STEPS_PER_SAMPLE: usize = 1 << 13;
+/// The native stack grows by this many bytes at a time.
+pub(crate) const STACK_SEGMENT: usize = 8 << 20;
 
 /// What long work is charged to. Code below the evaluator takes one of these in place of a machine.
 pub(crate) trait Budget {

@@ -9,12 +9,8 @@ mod costs;
 mod entities;
 mod files;
 mod fork;
-mod glance;
 mod host;
-mod hot;
-pub(crate) mod memory;
-#[cfg(feature = "native")]
-pub(crate) mod native;
+mod native;
 mod observer;
 mod operands;
 mod sandbox;
@@ -24,21 +20,24 @@ mod trail;
 mod variables;
 mod world;
 
+use std::cell::Cell;
 use std::sync::Arc;
 
-pub(crate) use budget::Limits;
+pub(crate) use crate::budget::Limits;
 pub(crate) use constraints::{Constraints, Outcome};
+#[cfg(feature = "native")]
+pub(crate) use native::Role;
 pub(crate) use observer::{Attribution, Observer, Proceed};
 pub(crate) use operands::Operand;
 pub(crate) use targets::{Focus, Shows, Target};
 pub(crate) use world::{Output, World};
 
+use crate::budget::{Account, Meter};
 use crate::entity::{Entity, Placements, Watches};
 use crate::error::Error;
 use crate::node::{Branch, Node};
 use crate::opcodes::{Concurrency, op};
 pub(crate) use crate::random::{Random, scramble};
-use budget::{Budget, Meter};
 use entities::LabelCache;
 use fork::Outer;
 use sandbox::Confinement;
@@ -50,10 +49,10 @@ use trail::Trail;
 pub(crate) type Eval<T = Node> = Result<T, Error>;
 
 pub(crate) struct Machine {
-    meter: Meter,
+    pub(crate) meter: Meter,
     trail: Trail,
-    scopes: Scopes,
-    targets: Vec<Target>,
+    pub(crate) scopes: Scopes,
+    pub(crate) targets: Vec<Target>,
     /// The variables and target scopes of the machine that this one was forked from.
     outer: Option<Arc<Outer>>,
     pub(crate) world: Arc<World>,
@@ -66,7 +65,12 @@ pub(crate) struct Machine {
     /// Empty stacks for [`Machine::isolated`], kept because each has a table of all names.
     spare_scopes: Vec<Scopes>,
     #[cfg(feature = "native")]
-    native: native::Cache,
+    pub(crate) units: crate::compile::Cache,
+    /// Operands that native code has evaluated, and where those of the innermost handler start.
+    pub(crate) handed: Vec<Cell<Node>>,
+    pub(crate) first_handed: usize,
+    /// The value of a variable of native code, while an opcode computes its replacement.
+    pub(crate) overwritten: Node,
     /// Spare room for building strings.
     scratch: Vec<u8>,
 }
@@ -75,7 +79,7 @@ impl Machine {
     pub(crate) fn new(world: Arc<World>, entity: Arc<Entity>, random: Random, limits: Limits) -> Machine {
         // What this thread allocated before now is not this evaluation's doing.
         crate::budget::ledger::take_usage();
-        let mut machine = Machine::with_meter(world, entity, random, Meter::new(Arc::new(Budget::new(limits)), 0));
+        let mut machine = Machine::with_meter(world, entity, random, Meter::new(Arc::new(Account::new(limits)), 0));
         machine.confinement.watches =
             Watches::of_host(&machine.entity, machine.world.entity_quota, machine.world.write_log.clone());
         machine
@@ -97,7 +101,10 @@ impl Machine {
             confinement,
             spare_scopes,
             #[cfg(feature = "native")]
-            native: native::Cache::default(),
+            units: Default::default(),
+            handed: Vec::new(),
+            first_handed: 0,
+            overwritten: Node::NULL,
             scratch,
         }
     }
@@ -148,10 +155,7 @@ impl Machine {
             }
         };
         self.in_form(form, |machine| {
-            #[cfg(feature = "native")]
-            if machine.meter.has_spent_a_grant() {
-                native::sample(machine);
-            }
+            machine.sample();
             machine.within_limits(|machine| machine.observed(form, run))
         })
     }
@@ -178,4 +182,10 @@ pub(crate) fn exit_value(result: &Node) -> Option<Node> {
         op::RETURN => Some(result.clone()),
         _ => None,
     }
+}
+
+/// What a function evaluates to, given the result of its code.
+#[inline(always)]
+pub(crate) fn returned_value(result: Node) -> Node {
+    result.operands_of(op::RETURN).map(|operands| operands.at(0).clone()).unwrap_or(result)
 }

@@ -28,9 +28,8 @@ impl Machine {
     /// `lambda`, is borrowed as it stands, attributes and all.
     #[inline(always)]
     pub(crate) fn operand<'a>(&mut self, code: &'a Node) -> Eval<Cow<'a, Node>> {
-        match code.quoted() {
-            Some(quoted) => Ok(Cow::Borrowed(quoted)),
-            None if code.is_constant() => Ok(Cow::Borrowed(code)),
+        match code.written_value() {
+            Some(value) => Ok(Cow::Borrowed(value)),
             None => self.eval(code).map(Cow::Owned),
         }
     }
@@ -38,7 +37,10 @@ impl Machine {
     /// Like [`Machine::operand`], for a result that is going to be kept or changed.
     #[inline(always)]
     pub(crate) fn owned(&mut self, code: &Node) -> Eval {
-        if code.is_on_heap() && code.is_constant() { Ok(code.clone()) } else { self.eval(code) }
+        match code.is_on_heap().then(|| code.written_value()).flatten() {
+            Some(value) => Ok(value.clone()),
+            None => self.eval(code),
+        }
     }
 
     pub(crate) fn owned_all(&mut self, operands: &[Node]) -> Eval<Items> {
@@ -85,16 +87,9 @@ impl Machine {
     /// Shows an operand to `read`, without counting a reference to it where that can be avoided.
     #[inline(always)]
     pub(crate) fn inspect<R>(&mut self, code: &Node, read: impl FnOnce(&Node) -> R) -> Eval<R> {
-        let owned;
-        let value = match self.peek(code) {
-            Some(value) => value,
-            None if code.is_constant() => code,
-            None => {
-                owned = self.eval(code)?;
-                &owned
-            }
-        };
-        Ok(read(value))
+        let Some(value) = self.peek(code) else { return self.operand(code).map(|value| read(&value)) };
+        let answer = read(value);
+        code.as_branch().map_or(Ok(()), |form| self.tick(1 + form.len())).map(|()| answer)
     }
 
     /// Like [`Machine::inspect`], with a second operand.
@@ -120,8 +115,7 @@ impl Machine {
         if let Some(number) = code.plain_number() {
             Ok(number)
         } else if let Some(branch) = code.as_branch() {
-            let glanced = self.glance(branch);
-            Ok(if glanced.is_nan() { self.enter(code, branch)?.to_number() } else { glanced })
+            Ok(self.enter(code, branch)?.to_number())
         } else if let Some(number) = code.plain_symbol().and_then(|name| self.scopes.get(name)?.plain_number()) {
             Ok(number)
         } else {
@@ -242,8 +236,8 @@ impl Machine {
     /// Deep equality under the budget.
     #[inline(always)]
     pub(crate) fn equal(&mut self, a: &Node, b: &Node) -> Eval<bool> {
-        if !a.is_on_heap() && !b.is_on_heap() {
-            return Ok(a == b);
+        if a.as_branch().is_none() || b.as_branch().is_none() {
+            return Ok(a.equals_leaf(b));
         }
         let mut work = 0;
         let equal = a.equals(b, &mut work);
@@ -265,11 +259,12 @@ impl Machine {
             let variables = self.eval(code)?;
             return self.each_entry(variables, &wanted, &bind);
         };
-        self.count(keys.len());
+        self.tick(keys.len())?;
         let has_target = code.effects().meets(Effects::READS_SCOPE);
-        let count = self.targets.len();
+        let (is_watched, count) = (code.effects().meets(Effects::OPAQUE), self.targets.len());
         if has_target {
-            self.targets.push(Target::new(code.clone(), Focus::INDEX, Shows::ResultsThenSubject));
+            let built = Items::with_capacity(if is_watched { keys.len() } else { 0 });
+            self.targets.push(Target { built, ..Target::new(code.clone(), Focus::INDEX, Shows::ResultsThenSubject) });
         }
         let mut outcome = Ok(());
         for (position, (name, value)) in keys.names().iter().zip(literal.children()).enumerate() {
@@ -282,7 +277,7 @@ impl Machine {
                     break;
                 }
             }
-            if has_target && position + 1 < keys.len() && code.effects().meets(Effects::OPAQUE) {
+            if has_target && is_watched && position + 1 < keys.len() {
                 let value = self.lookup(name).unwrap_or_default();
                 self.target_mut().built.push(value);
             }

@@ -93,6 +93,32 @@ impl Machine {
         result
     }
 
+    /// The value of code that gets nothing from outside, if it ends soon and without a warning.
+    #[cfg(feature = "native")]
+    pub(crate) fn try_in_isolation(&self, code: &Node) -> Option<Node> {
+        use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+        let has_warned = Arc::new(AtomicBool::new(false));
+        let on_warning = {
+            let has_warned = has_warned.clone();
+            Arc::new(move |_: &_| has_warned.store(true, Relaxed))
+        };
+        let world = Arc::new(super::World {
+            on_warning,
+            compat_83: self.world.compat_83,
+            fast_paths: false,
+            ..Default::default()
+        });
+        let limits = super::Limits { steps: Some(1000), ..Default::default() };
+        let value = Machine::new(world, Entity::new(Node::NULL), self.random.clone(), limits).eval(code);
+        value.ok().filter(|_| !has_warned.load(Relaxed))
+    }
+
+    /// Whether reading a symbol that has no value is of interest to anyone.
+    #[cfg(feature = "native")]
+    pub(crate) fn counts_undefined(&self) -> bool {
+        self.confinement.undefined_symbols.is_some()
+    }
+
     /// The value of a symbol that names neither a variable nor a label.
     #[cold]
     pub(super) fn undefined(&self, name: Symbol) -> Node {

@@ -7,7 +7,7 @@ use crate::budget::ledger::{self, Overhead};
 use crate::node::{Name, Named, Node, Symbol};
 
 #[derive(Default)]
-pub(super) struct Scopes {
+pub(crate) struct Scopes {
     /// For each interned name, one more than the position of its innermost binding, or zero.
     innermost: Vec<u32>,
     bindings: Vec<Binding>,
@@ -51,12 +51,12 @@ impl Scopes {
     }
 
     #[inline(always)]
-    pub(super) fn get(&self, name: impl Named) -> Option<&Node> {
+    pub(crate) fn get(&self, name: impl Named) -> Option<&Node> {
         self.bindings.get(self.position(name)).map(|binding| &binding.value)
     }
 
     #[inline(always)]
-    pub(super) fn get_mut(&mut self, name: impl Named) -> Option<&mut Node> {
+    pub(crate) fn get_mut(&mut self, name: impl Named) -> Option<&mut Node> {
         let position = self.position(name);
         self.bindings.get_mut(position).map(|binding| &mut binding.value)
     }
@@ -71,12 +71,12 @@ impl Scopes {
     }
 
     #[inline(always)]
-    pub(super) fn open(&mut self) {
+    pub(crate) fn open(&mut self) {
         self.starts.push(self.bindings.len() as u32);
     }
 
     #[inline(always)]
-    pub(super) fn close(&mut self) {
+    pub(crate) fn close(&mut self) {
         let start = self.starts.pop().unwrap_or(0) as usize;
         while self.bindings.len() > start
             && let Some(binding) = self.bindings.pop()
@@ -119,7 +119,7 @@ impl Scopes {
 
     /// Adds a variable that the top scope does not have.
     #[inline(always)]
-    pub(super) fn bind(&mut self, name: impl Named, value: Node) -> &mut Node {
+    pub(crate) fn bind(&mut self, name: impl Named, value: Node) -> &mut Node {
         match name.name() {
             Some(name) => self.bind_interned(name, value),
             None => self.bind_counted(name.to_symbol(), value),

@@ -134,6 +134,12 @@ impl Machine {
         self.targets.last_mut().expect("only called inside `with_target`")
     }
 
+    /// The two scopes that the calling opcode pushed, the outer first.
+    #[inline(always)]
+    pub(crate) fn pair_mut(&mut self) -> &mut [Target; 2] {
+        self.targets.last_chunk_mut().expect("only called inside two target scopes")
+    }
+
     /// Distance 0 is the innermost scope.
     #[inline(always)]
     pub(crate) fn target_at(&self, distance: usize) -> Option<&Target> {

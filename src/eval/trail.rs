@@ -55,7 +55,7 @@ impl Node {
 
 impl Machine {
     #[inline(always)]
-    pub(super) fn in_form<R>(&mut self, form: &Node, run: impl FnOnce(&mut Machine) -> R) -> R {
+    pub(crate) fn in_form<R>(&mut self, form: &Node, run: impl FnOnce(&mut Machine) -> R) -> R {
         let link = Link { form, parent: self.trail.innermost };
         self.trail.innermost = &raw const link;
         self.meter.depth += 1;

@@ -1,6 +1,8 @@
 //! Reading and writing variables: the machine's own, those it shares under `||`, and last the
 //! entity's labels.
 
+use std::cell::Cell;
+
 use super::{Eval, Machine};
 use crate::node::{Name, Named, Node, Symbol};
 use crate::opcodes::op;
@@ -17,7 +19,17 @@ impl Machine {
 
     #[inline(never)]
     fn read_beyond_scopes(&self, name: impl Named) -> Node {
+        if let Some(position) = name.name().and_then(Name::reserved_index) {
+            return self.handed.get(self.first_handed + position).map(Cell::take).unwrap_or_default();
+        }
         self.lookup(name).unwrap_or_else(|| self.undefined(name.to_symbol()))
+    }
+
+    /// A name whose first read moves the value out, so that a handler gets it as if it had just computed it.
+    #[cfg(feature = "native")]
+    pub(crate) fn hand_over(&mut self, value: Node, first_handed: usize) -> Name {
+        self.handed.push(Cell::new(value));
+        Name::reserved(self.handed.len() - 1 - first_handed)
     }
 
     /// A variable or else a label, with no warning if there is neither.
@@ -147,13 +159,12 @@ impl Machine {
         if !operand.is_shared() {
             return Ok(());
         }
-        if operand.has_two_holders() && self.world.fast_paths {
-            // Native code hands its first operand over in a variable that nothing reads again.
-            let holds_it = |name: &Symbol| self.scopes.get(name).is_some_and(|value| value.bits() == operand.bits());
-            let holder = Some(Name::reserved(0).into())
-                .filter(holds_it)
-                .or_else(|| self.variable_being_assigned().filter(holds_it));
-            if let Some(variable) = holder.and_then(|name| self.scopes.get_mut(&name)) {
+        if operand.has_two_holders() && self.takes_short_cuts() {
+            let holder = match self.variable_being_assigned() {
+                Some(name) => self.scopes.get_mut(&name),
+                None => Some(&mut self.overwritten),
+            };
+            if let Some(variable) = holder.filter(|value| value.bits() == operand.bits()) {
                 *variable = Node::NULL;
                 return Ok(());
             }

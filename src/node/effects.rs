@@ -16,6 +16,10 @@ const TRACKED: u8 = 64;
 #[cfg(feature = "native")]
 const HOT: u8 = 32;
 
+/// Drops whatever is kept for the tracked branch at an address.
+#[cfg(feature = "native")]
+static FORGET: std::sync::OnceLock<fn(usize)> = std::sync::OnceLock::new();
+
 impl Effects {
     /// The code is data, and evaluates to itself.
     pub(crate) const NONE: Effects = Effects(0);
@@ -81,7 +85,7 @@ impl Node {
         let Some(branch) = self.as_branch() else { return };
         #[cfg(feature = "native")]
         if branch.analysis.load(Relaxed) & TRACKED != 0 {
-            crate::eval::native::forget(self.address());
+            FORGET.get().inspect(|forget| forget(self.address()));
         }
         branch.analysis.store(0, Relaxed);
     }
@@ -96,6 +100,12 @@ impl Node {
         }
     }
 
+    /// The value of an operand that needs no evaluating: data, or the code inside a `lambda`.
+    #[inline(always)]
+    pub(crate) fn written_value(&self) -> Option<&Node> {
+        self.quoted().or_else(|| self.is_constant().then_some(self))
+    }
+
     /// The code that a plain `(lambda code)` stands for.
     #[inline(always)]
     pub(crate) fn quoted(&self) -> Option<&Node> {
@@ -105,8 +115,9 @@ impl Node {
 
 #[cfg(feature = "native")]
 impl Node {
-    /// Has the branch tell the native compiler when it is changed or freed.
-    pub(crate) fn track(&self) {
+    /// Has `forget`, which must always be the same, called when the branch is changed or freed.
+    pub(crate) fn track(&self, forget: fn(usize)) {
+        FORGET.get_or_init(|| forget);
         self.as_branch().map(|branch| branch.analysis.fetch_or(TRACKED, Relaxed));
     }
 

@@ -34,7 +34,6 @@ impl Node {
     }
 
     /// Equality where at least one is a leaf.
-    #[cfg(feature = "native")]
     #[inline(always)]
     pub(crate) fn equals_leaf(&self, other: &Node) -> bool {
         leaves_equal(self, other)

@@ -54,6 +54,12 @@ impl Items {
         if capacity <= FEW { Items::new() } else { Items::many(0, Vec::with_capacity(capacity)) }
     }
 
+    /// What [`Items::with_capacity`] allocates.
+    #[cfg(feature = "native")]
+    pub(crate) fn heap_bytes_for(capacity: usize) -> usize {
+        if capacity <= FEW { 0 } else { capacity * size_of::<Node>() }
+    }
+
     fn many(start: usize, slots: Vec<Node>) -> Items {
         ledger::charge(slots.capacity() * size_of::<Node>());
         Items(Storage::Many { start, slots })

@@ -101,9 +101,15 @@ impl Name {
     pub(crate) const RESERVED: usize = 32;
 
     /// One of a few names that no script can write.
+    #[cfg(feature = "native")]
     #[inline]
     pub(crate) fn reserved(index: usize) -> Name {
         Name(1 + (index % Name::RESERVED) as u32)
+    }
+
+    #[inline]
+    pub(crate) fn reserved_index(self) -> Option<usize> {
+        self.index().checked_sub(1).filter(|&index| index < Name::RESERVED)
     }
 
     #[inline]

@@ -19,6 +19,8 @@ use super::text::LongText;
 use super::{Boxed, Branch, HeapLeaf, Name, Symbol};
 use crate::budget::ledger;
 
+#[cfg(not(target_pointer_width = "64"))]
+compile_error!("a node is one 64-bit word, and budgets count in 64 bits");
 #[cfg(target_endian = "big")]
 compile_error!("short strings are stored in the low bytes of a little-endian word");
 
@@ -67,17 +69,11 @@ impl Node {
     pub(crate) const TRUE: Node = Node(CONSTANT | 3);
 
     #[cfg(feature = "native")]
+    pub(crate) const LEAST_SYMBOL_BITS: u64 = SYMBOL;
+    #[cfg(feature = "native")]
     pub(crate) const LEAST_HEAP_BITS: u64 = LONG_TEXT;
     #[cfg(feature = "native")]
     pub(crate) const LEAST_BRANCH_BITS: u64 = BRANCH;
-
-    /// # Safety
-    /// The bits are those of a live node. The result takes over its count, or is never dropped.
-    #[cfg(feature = "native")]
-    #[inline(always)]
-    pub(crate) unsafe fn from_bits(bits: u64) -> Node {
-        Node(bits)
-    }
 
     #[inline(always)]
     pub(crate) fn bool(value: bool) -> Node {

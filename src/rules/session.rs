@@ -6,8 +6,8 @@ use super::rule::{Guard, Replacement, Rule};
 use super::set::RuleSet;
 use super::shape::Shape;
 use crate::api::engine::Engine;
+use crate::budget::memory;
 use crate::error::{Error, ErrorKind, Result};
-use crate::eval::memory;
 use crate::node::Node;
 use crate::permissions::Permissions;
 

@@ -4,7 +4,7 @@ use rand_pcg::Pcg32;
 use rand_pcg::rand_core::Rng;
 
 // A hole is `$` and a kind: n number, b bool, s string, l list, a assoc, v any value, i small whole
-// number, x variable, k key, t step with an effect, e step that may leave its block.
+// number, x variable, k key, c chain of iterations, t step with an effect, e step that may leave its block.
 const NUMBERS: &str = "0 | 1 | 2 | 3 | 7 | -1 | -2 | 0.5 | -2.5 | 10 | -0 | 1e15 | 1e300 | .infinity | -.infinity | .null | $x | $x \
     | (current_value) | (current_value) | (current_index) | (current_value 1) | (current_index 1) | (current_index 2)";
 const ARITHMETIC: &str = "(+ $n $n) | (+ $n) | (+ $n $n $n) | (- $n $n) | (- $n) | (* $n $n) | (/ $n $n) | (/ $n) | (/ $n 4) \
@@ -45,6 +45,13 @@ const STEPS: &str = "(assign \"x\" $v) | (assign \"y\" $n) | (assign \"z\" $l) |
 const EXITS: &str = "$t | $t | $v | (if $b (conclude $v)) | (if $b (return $v)) | (if $b (conclude (conclude $n))) \
     | (if $b (seq $t (return $n)) $t) | (if $b (lambda (conclude 1))) | (and $b (return))";
 
+const CHAINS: &str = "(reduce (lambda $v) (map (lambda $v) $l)) | (reduce (lambda (+ (previous_result) $n)) (filter (lambda $b) $l)) \
+    | (apply \"+\" (map (lambda $n) (filter (lambda $b) $l))) | (apply \"min\" (map (lambda $v) (range $i 17))) \
+    | (apply \"*\" (filter (lambda $b) (map (lambda $n) $a))) | (apply \"max\" (range (lambda (seq $t $n)) 0 $i 1)) \
+    | (sort (lambda (- (first (current_value 1)) (first (current_value)))) rows) | (map (lambda $v) numbers rows $l) \
+    | (call (lambda (seq $t $t $v)) {x x y y z z} {max_node_operations (+ 9 (* 4 $i))} .true) \
+    | (call (lambda (while .true $t (rand))) {z z} {max_node_operations 60 read_access .true})";
+
 const SURROUNDINGS: &str = "numbers (range (lambda (- (mod (* 7 (current_index)) 11) 3)) 0 19 1) \
     rows (map (lambda [(current_value 1) (current_index 1)]) numbers) x 1 y 2 z [3] w 4 \
     twice (lambda (* 2 (or (current_value) x))) peek (lambda (+ x y)) bump (lambda (seq (accum \"y\" by) y)) \
@@ -52,7 +59,12 @@ const SURROUNDINGS: &str = "numbers (range (lambda (- (mod (* 7 (current_index))
 
 pub struct Generator {
     random: Pcg32,
-    /// Whether to keep to arithmetic and comparisons, which is what kernels take.
+    /// Used up from the back before `random` is, so that a fuzzer can steer.
+    pub choices: Vec<u8>,
+    /// Now and then one of these stands for any value, and with `forks` a form is marked `||`.
+    pub other_forms: &'static [String],
+    pub forks: bool,
+    /// Whether to keep to arithmetic and comparisons.
     pub only_arithmetic: bool,
     /// Whether to leave out whatever has an effect.
     pub only_pure: bool,
@@ -60,11 +72,13 @@ pub struct Generator {
 
 impl Generator {
     pub fn new(seed: u64) -> Generator {
-        Generator { random: Pcg32::new(seed, seed), only_arithmetic: false, only_pure: false }
+        let (choices, other_forms, forks, only_arithmetic, only_pure) = Default::default();
+        Generator { random: Pcg32::new(seed, seed), choices, other_forms, forks, only_arithmetic, only_pure }
     }
 
     pub fn below(&mut self, count: usize) -> usize {
-        self.random.next_u32() as usize % count
+        let chosen = (count <= 256).then(|| self.choices.pop()).flatten();
+        chosen.map_or_else(|| self.random.next_u32(), u32::from) as usize % count
     }
 
     /// A program of this form, among some variables and functions, that gives its value and theirs.
@@ -80,6 +94,10 @@ impl Generator {
     }
 
     fn hole(&mut self, kind: u8, depth: usize) -> String {
+        if kind == b'v' && depth > 0 && !self.other_forms.is_empty() && self.below(5) == 0 {
+            let form = &self.other_forms[self.below(self.other_forms.len())];
+            return self.fill(form, depth - 1);
+        }
         let is_misused = !self.only_arithmetic && b"nbsla".contains(&kind) && self.below(25) == 0;
         let kind = if kind == b'v' || is_misused { b"nnnbslla"[self.below(8)] } else { kind };
         let (is_leaf, is_plain) = (depth == 0 || self.below(5) == 0, self.only_arithmetic || self.below(2) == 0);
@@ -90,6 +108,7 @@ impl Generator {
             b't' | b'e' if self.only_pure || depth == 0 => "$n",
             b't' => STEPS,
             b'e' => EXITS,
+            b'c' => CHAINS,
             b'n' => [[NUMBER_FORMS, ARITHMETIC][usize::from(is_plain)], NUMBERS][usize::from(is_leaf)],
             b'b' => [[BOOL_FORMS, COMPARISONS][usize::from(is_plain)], ".true | .false"][usize::from(is_leaf)],
             b's' => [STRING_FORMS, STRINGS][usize::from(is_leaf)],
@@ -101,7 +120,8 @@ impl Generator {
         let choices: Vec<&str> =
             choices.split('|').map(str::trim).filter(|form| !(self.only_pure && has_effect(form))).collect();
         let form = choices[self.below(choices.len())];
-        self.fill(form, depth.saturating_sub(1))
+        let mark = if self.forks && form.starts_with(['(', '[', '{']) && self.below(60) == 0 { "||" } else { "" };
+        format!("{mark}{}", self.fill(form, depth.saturating_sub(1)))
     }
 }
 

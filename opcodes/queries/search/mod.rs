@@ -160,7 +160,7 @@ impl<'a> Search<'a> {
             probes.push(Probe::new(machine, axis, point)?);
         }
         let is_sum = space.norm.p > 0.0 && space.norm.p.is_finite();
-        let is_bounded = machine.world.fast_paths && is_sum && probes.iter().all(Probe::is_never_negative);
+        let is_bounded = machine.takes_short_cuts() && is_sum && probes.iter().all(Probe::is_never_negative);
         let mut bounds = Vec::with_capacity(probes.len());
         bounds.extend(probes.iter().filter(|_| is_bounded).filter_map(Probe::bound));
         bounds.sort_unstable_by(|a, b| b.promise.total_cmp(&a.promise));

@@ -12,8 +12,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
-use super::budget::Meter;
 use super::{Eval, Machine, Random, Target};
+use crate::budget::Meter;
 use crate::node::{Items, Node};
 use crate::opcodes::op;
 pub(super) use outer::Outer;
@@ -34,7 +34,7 @@ impl Machine {
     ) -> Eval<Items> {
         self.work(STEPS_PER_FORK)?;
         let streams = self.random.bits();
-        let (budget, depth) = self.meter.share();
+        let (budget, depth) = (self.meter.share(), self.meter.depth);
         let outer = Arc::new(Outer::new(mem::take(&mut self.scopes), mem::take(&mut self.targets), self.outer.take()));
         let mut results = Items::with_capacity(count);
         results.pad(count);
@@ -81,15 +81,6 @@ impl Machine {
         let failure;
         (self.scopes, self.targets, self.outer, failure) = Arc::into_inner(outer).expect("the workers are gone").join();
         failure.map_or(Ok(results), Err)
-    }
-
-    /// Takes from the budget and the random stream what [`Machine::concurrently`] would, for a fast
-    /// path that stands in for it.
-    pub(crate) fn skip_fork(&mut self) {
-        if self.is_concurrent() {
-            self.count(STEPS_PER_FORK);
-            self.random.bits();
-        }
     }
 
     /// Evaluates all the operands at once, and gives code that evaluates to their values.

@@ -1,0 +1,157 @@
+//! Calls from generated code into the runtime. A call's Cranelift signature comes from the Rust
+//! function's type, and an argument that does not suit its parameter is a compile error.
+
+use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::{AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, Type, Value};
+
+use super::Emitter;
+use super::values::{Hold, Val};
+use crate::compile::ir::Guard;
+use crate::compile::runtime::iteration::Room;
+use crate::compile::runtime::{Context, Lent, LentList, OwnedList, Part};
+use crate::node::Node;
+use crate::opcodes::native::{Binary, Unary};
+
+/// `call!(emitter, function, argument…)`
+macro_rules! call {
+    (@any $argument:expr) => { _ };
+    ($emitter:expr, $function:path, $($argument:expr),*) => {{
+        let function: unsafe extern "C" fn($(call!(@any $argument)),*) -> _ = $function;
+        let arguments = ($($argument,)*);
+        $emitter.call(function, arguments)
+    }};
+}
+pub(super) use call;
+
+/// What the emitter has, as an argument for a parameter of type `P`.
+pub(super) trait Pass<P> {
+    const TYPE: Type = I64;
+
+    fn pass(self, emitter: &mut Emitter) -> Value;
+}
+
+/// A runtime function's result, and what the emitter makes of it.
+pub(super) trait Outcome {
+    const TYPE: Option<Type>;
+    type Emitted;
+
+    fn emitted(results: &[Value]) -> Self::Emitted;
+}
+
+pub(super) trait Function<Arguments> {
+    type Outcome: Outcome;
+
+    /// The function's address, and each argument with its parameter's type.
+    fn prepare(self, arguments: Arguments, emitter: &mut Emitter) -> (usize, Vec<(Value, Type)>);
+}
+
+/// The running context. Passing it first burns the fuel that is owed, which the function may look at.
+pub(super) struct TheContext;
+/// The depth at which the function being emitted was called.
+pub(super) struct Depth;
+/// The address of a stack slot that holds a node.
+pub(super) struct Slot(pub(super) Value);
+/// The address of a stack slot with room for a loop's state.
+#[derive(Clone, Copy)]
+pub(super) struct WalkSlot(pub(super) Value);
+
+macro_rules! arguments {
+    ($($parameter:ty $(as $type:ident)?: |$argument:ident: $given:ty, $emitter:pat_param| $value:expr;)*) => {
+        $(impl Pass<$parameter> for $given {
+            $(const TYPE: Type = $type;)?
+
+            fn pass(self, $emitter: &mut Emitter) -> Value {
+                let $argument = self;
+                $value
+            }
+        })*
+    };
+}
+
+arguments! {
+    &mut Context<'_>: |_context: TheContext, emitter| emitter.context_for_call();
+    Node: |value: Val, emitter| emitter.owned_word(value);
+    Lent: |value: Val, emitter| emitter.word(value);
+    Lent: |node: &Node, emitter| emitter.integer(node.bits());
+    &mut Node: |slot: Slot, _| slot.0;
+    &mut Room: |slot: WalkSlot, _| slot.0;
+    LentList: |values: &[Val], emitter| emitter.list(values, Emitter::word);
+    OwnedList: |values: &[Val], emitter| emitter.list(values, Emitter::owned_word);
+    f64 as F64: |value: Val, emitter| emitter.use_as_number(value);
+    bool as I8: |flag: bool, emitter| emitter.builder.ins().iconst(I8, i64::from(flag));
+    usize: |number: usize, emitter| emitter.integer(number as u64);
+    usize: |_depth: Depth, emitter| emitter.depth;
+    Guard: |guard: Guard, emitter| emitter.integer(guard as u64);
+    &Unary: |math: &'static Unary, emitter| emitter.integer(std::ptr::from_ref(math).expose_provenance() as u64);
+    &Binary: |math: &'static Binary, emitter| emitter.integer(std::ptr::from_ref(math).expose_provenance() as u64);
+}
+
+macro_rules! outcomes {
+    ($($result:ty as $type:expr => |$values:pat_param| -> $emitted:ty $value:block)*) => {
+        $(impl Outcome for $result {
+            const TYPE: Option<Type> = $type;
+            type Emitted = $emitted;
+
+            fn emitted($values: &[Value]) -> $emitted $value
+        })*
+    };
+}
+
+outcomes! {
+    () as None => |_| -> () {}
+    Node as Some(I64) => |results| -> Val { Val::Word(results[0], Hold::Owned) }
+    Part as Some(I64) => |results| -> Value { results[0] }
+    f64 as Some(F64) => |results| -> Value { results[0] }
+    bool as Some(I8) => |results| -> Value { results[0] }
+}
+
+macro_rules! functions {
+    () => {};
+    ($first:ident $first_given:ident $first_name:ident $(, $parameter:ident $given:ident $name:ident)*) => {
+        functions!(@one $first $first_given $first_name $(, $parameter $given $name)*);
+        functions!($($parameter $given $name),*);
+    };
+    (@one $($parameter:ident $given:ident $name:ident),*) => {
+        impl<R: Outcome, $($parameter, $given: Pass<$parameter>),*> Function<($($given,)*)>
+            for unsafe extern "C" fn($($parameter),*) -> R
+        {
+            type Outcome = R;
+
+            fn prepare(self, ($($name,)*): ($($given,)*), emitter: &mut Emitter) -> (usize, Vec<(Value, Type)>) {
+                ((self as *const ()).expose_provenance(), vec![$(($name.pass(emitter), $given::TYPE)),*])
+            }
+        }
+    };
+}
+
+functions!(A GA a, B GB b, C GC c, D GD d, E GE e, F GF f);
+
+impl Emitter<'_> {
+    pub(super) fn call<A, F: Function<A>>(&mut self, function: F, arguments: A) -> <F::Outcome as Outcome>::Emitted {
+        let (address, arguments) = function.prepare(arguments, self);
+        let mut signature = Signature::new(self.builder.func.signature.call_conv);
+        let parameter = |known: Type| if known == I8 { AbiParam::new(known).uext() } else { AbiParam::new(known) };
+        signature.params.extend(arguments.iter().map(|&(_, known)| parameter(known)));
+        signature.returns.extend(F::Outcome::TYPE.map(AbiParam::new));
+        let (signature, address) = (self.builder.import_signature(signature), self.integer(address as u64));
+        let arguments: Vec<Value> = arguments.into_iter().map(|(value, _)| value).collect();
+        let call = self.builder.ins().call_indirect(signature, address, &arguments);
+        F::Outcome::emitted(self.builder.inst_results(call))
+    }
+
+    /// The address of new room in the frame.
+    pub(super) fn stack_slot(&mut self, bytes: usize) -> Value {
+        let slot =
+            self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, bytes as u32, 3));
+        self.builder.ins().stack_addr(I64, slot, 0)
+    }
+
+    /// Puts a count and that many words on the stack.
+    fn list(&mut self, values: &[Val], word: fn(&mut Self, Val) -> Value) -> Value {
+        let mut words = vec![self.integer(values.len() as u64)];
+        words.extend(values.iter().map(|&value| word(self, value)));
+        let list = self.stack_slot(words.len() * size_of::<Node>());
+        words.into_iter().enumerate().for_each(|(position, word)| self.store(word, list, size_of::<Node>() * position));
+        list
+    }
+}

@@ -1,0 +1,161 @@
+//! Arithmetic and comparison. An instruction gives, to the bit, what its opcode's function does.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::F64;
+use cranelift_codegen::ir::{InstBuilder, Value};
+
+use super::Emitter;
+use super::calls::{TheContext, call};
+use super::values::{Hold, Val};
+use crate::compile::ir::Expr;
+use crate::compile::runtime::values;
+use crate::node::Node;
+use crate::opcodes::arithmetic::rules;
+use crate::opcodes::native::{Binary, BinaryInstruction, Unary, UnaryInstruction};
+
+/// Dividing by such a number is exactly multiplying by its reciprocal.
+fn is_modest_power_of_two(number: f64) -> bool {
+    number.to_bits() << 12 == 0 && (1e-100..1e100).contains(&number.abs())
+}
+
+impl Emitter<'_> {
+    fn float(&mut self, number: f64) -> Value {
+        self.builder.ins().f64const(number)
+    }
+
+    pub(super) fn unary(&mut self, math: &'static Unary, operand: &Expr) -> Val {
+        let x = self.number(operand);
+        Val::Number(match math.instruction {
+            Some(UnaryInstruction::Negate) => self.builder.ins().fneg(x),
+            Some(UnaryInstruction::Abs) => self.builder.ins().fabs(x),
+            Some(UnaryInstruction::Floor) => self.builder.ins().floor(x),
+            Some(UnaryInstruction::Ceil) => self.builder.ins().ceil(x),
+            Some(UnaryInstruction::Sqrt) => self.builder.ins().sqrt(x),
+            None => call!(self, values::unary, math, Val::Number(x)),
+        })
+    }
+
+    pub(super) fn binary(&mut self, math: &'static Binary, left: &Expr, right: &Expr) -> Val {
+        let (a, b) = (self.number(left), self.number(right));
+        let by_function = |emitter: &mut Self| call!(emitter, values::binary, math, Val::Number(a), Val::Number(b));
+        Val::Number(match math.instruction {
+            Some(BinaryInstruction::Add) => self.builder.ins().fadd(a, b),
+            Some(BinaryInstruction::Subtract) => self.builder.ins().fsub(a, b),
+            Some(BinaryInstruction::Multiply) => self.builder.ins().fmul(a, b),
+            Some(BinaryInstruction::Divide) => self.quotient(a, b, right.as_number()),
+            Some(BinaryInstruction::Remainder) => self.remainder(a, b, right.as_number(), by_function),
+            Some(BinaryInstruction::Max) => self.extreme(FloatCC::GreaterThan, f64::NEG_INFINITY, a, b),
+            Some(BinaryInstruction::Min) => self.extreme(FloatCC::LessThan, f64::INFINITY, a, b),
+            None => by_function(self),
+        })
+    }
+
+    fn quotient(&mut self, dividend: Value, divisor: Value, constant: Option<f64>) -> Value {
+        if let Some(constant) = constant.filter(|&constant| is_modest_power_of_two(constant)) {
+            let reciprocal = self.float(constant.recip());
+            return self.builder.ins().fmul(dividend, reciprocal);
+        }
+        let zero = self.float(0.0);
+        let divisor = self.builder.ins().fadd(divisor, zero);
+        self.builder.ins().fdiv(dividend, divisor)
+    }
+
+    fn remainder(
+        &mut self,
+        dividend: Value,
+        divisor: Value,
+        constant: Option<f64>,
+        exactly: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        let (size, largest, zero) =
+            (self.builder.ins().fabs(dividend), self.float(rules::LARGEST_QUICK), self.float(0.0));
+        let times = self.quotient(size, divisor, constant);
+        let times = self.builder.ins().floor(times);
+        let taken = self.builder.ins().fmul(times, divisor);
+        let left = self.builder.ins().fsub(size, taken);
+        let usual = self.builder.ins().fcopysign(left, dividend);
+
+        // The quotient may have been rounded up to a whole number, which leaves less than nothing.
+        let mut checks = vec![(FloatCC::LessThan, size, largest), (FloatCC::GreaterThanOrEqual, left, zero)];
+        if !constant.is_some_and(rules::is_quick_divisor) {
+            let (whole, one) = (self.builder.ins().floor(divisor), self.float(1.0));
+            checks.extend([
+                (FloatCC::GreaterThanOrEqual, whole, divisor),
+                (FloatCC::GreaterThanOrEqual, divisor, one),
+                (FloatCC::LessThan, divisor, largest),
+            ]);
+        }
+        let (slow, done) = (self.cold_block(), self.builder.create_block());
+        let result = self.builder.append_block_param(done, F64);
+        for (condition, a, b) in checks {
+            let (holds, next) = (self.builder.ins().fcmp(condition, a, b), self.builder.create_block());
+            self.branch_on(holds, (next, &[]), (slow, &[]));
+            self.enter(next);
+        }
+        self.go_to(done, &[usual.into()]);
+        self.enter(slow);
+        let exact = exactly(self);
+        self.go_to(done, &[exact.into()]);
+        self.enter(done);
+        result
+    }
+
+    fn extreme(&mut self, beats: FloatCC, worst: f64, best: Value, next: Value) -> Value {
+        let (is_null, worst) = (self.is_nan(best, best), self.float(worst));
+        let bar = self.builder.ins().select(is_null, worst, best);
+        let wins = self.builder.ins().fcmp(beats, next, bar);
+        self.builder.ins().select(wins, next, best)
+    }
+
+    /// The value as a float: itself if it is a number, and otherwise NaN.
+    pub(super) fn number_or_nan(&mut self, value: Val) -> Value {
+        if let Val::Number(number) = value {
+            return number;
+        }
+        let word = self.word(value);
+        self.as_float(word)
+    }
+
+    pub(super) fn less(&mut self, operands: &[Expr], or_equal: bool, swapped: bool) -> Val {
+        let mut values = self.operands(operands);
+        if swapped {
+            values.reverse();
+        }
+        let [a, b] = [0, 1].map(|side| self.number_or_nan(values[side]));
+        let usual = self.builder.ins().fcmp(if or_equal { FloatCC::LessThanOrEqual } else { FloatCC::LessThan }, a, b);
+        if let [Val::Number(_), Val::Number(_)] = values[..] {
+            return Val::Bool(usual);
+        }
+        let is_other = self.is_nan(a, b);
+        Val::Bool(self.unless(is_other, usual, |emitter| {
+            let truth = call!(emitter, values::less, TheContext, values[0], values[1], or_equal);
+            emitter.release_all(&values);
+            truth
+        }))
+    }
+
+    pub(super) fn equal(&mut self, operands: &[Expr]) -> Val {
+        let values = self.operands(operands);
+        let is_one_a_number = operands.iter().any(|operand| operand.as_number().is_some());
+        let [x, y] = [0, 1].map(|side| self.number_or_nan(values[side]));
+        let mut usual = self.builder.ins().fcmp(FloatCC::Equal, x, y);
+        if !is_one_a_number {
+            let [a, b] = [0, 1].map(|side| self.word(values[side]));
+            let is_same = self.builder.ins().icmp(IntCC::Equal, a, b);
+            usual = self.builder.ins().bor(usual, is_same);
+        }
+        let heap_tests = values.iter().filter_map(|value| match *value {
+            Val::Word(word, hold) if hold != Hold::Inline => Some(self.is_at_least(word, Node::LEAST_HEAP_BITS)),
+            _ => None,
+        });
+        let Some(is_on_heap) = heap_tests.collect::<Vec<_>>().into_iter().reduce(|a, b| self.builder.ins().bor(a, b))
+        else {
+            return Val::Bool(usual);
+        };
+        Val::Bool(self.unless(is_on_heap, usual, |emitter| {
+            let truth = call!(emitter, values::equal, TheContext, values[0], values[1]);
+            emitter.release_all(&values);
+            truth
+        }))
+    }
+}

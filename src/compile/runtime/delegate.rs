@@ -1,0 +1,134 @@
+//! Calling an opcode's own code, and the guards that make it safe to.
+
+use std::mem;
+
+use smallvec::SmallVec;
+
+use super::{Context, Lent, LentList, OwnedList, Stop};
+use crate::compile::ir::{Callee, Guard};
+use crate::eval::{Eval, Focus, Machine, Shows, Target};
+use crate::node::{Effects, Name, Node};
+use crate::opcodes::op;
+
+#[inline]
+pub(crate) fn passes_guard(guard: Guard, value: &Node) -> bool {
+    let children_are_data = || value.children().iter().all(Node::is_constant);
+    match guard {
+        Guard::Data => value.is_constant(),
+        Guard::ChildrenAreData => children_are_data(),
+        Guard::PureHead => value.named_opcode().is_some_and(|opcode| {
+            let effects = opcode.spec().effects;
+            let is_pure = effects == Effects::COMPUTES || effects == Effects::NONE;
+            is_pure && !opcode.is_leaf() && opcode != op::ASSOC && !value.is_concurrent() && children_are_data()
+        }),
+    }
+}
+
+pub(crate) extern "C" fn guard(context: &mut Context, guard: Guard, value: Lent) {
+    if !passes_guard(guard, &value) {
+        context.stop(Stop::FailedGuard);
+    }
+}
+
+/// Runs the innermost part of a form that lies at a site of a function at `depth`.
+#[inline(always)]
+fn in_form(
+    context: &mut Context,
+    site: usize,
+    depth: usize,
+    form: &Node,
+    run: impl FnOnce(&mut Machine) -> Eval,
+) -> Option<Node> {
+    let parents = depth + context.unit.interface.sites[site].depth - 1;
+    context.attempt_at(parents, |machine| machine.in_form(form, run))
+}
+
+#[inline(always)]
+fn run_on_values(
+    context: &mut Context,
+    site: usize,
+    depth: usize,
+    form: &Node,
+    first: &mut Node,
+    rest: &[Node],
+) -> Option<Node> {
+    let run = context.unit.interface.sites[site].opcode.spec().on_values?;
+    in_form(context, site, depth, form, |machine| run(machine, first, rest))
+}
+
+pub(crate) extern "C" fn on_values(
+    context: &mut Context,
+    site: usize,
+    depth: usize,
+    form: Lent,
+    mut first: Node,
+    rest: LentList,
+) -> Node {
+    run_on_values(context, site, depth, &form, &mut first, &rest).unwrap_or_default()
+}
+
+/// The same for a form whose first operand is the very variable that its result will replace.
+pub(crate) extern "C" fn on_variable(
+    context: &mut Context,
+    site: usize,
+    depth: usize,
+    form: Lent,
+    variable: &mut Node,
+    rest: LentList,
+) -> Node {
+    run_on_values(context, site, depth, &form, variable, &rest).unwrap_or_default()
+}
+
+/// Moves a variable's value to where [`Machine::claim`] looks for one that is about to be replaced,
+/// and gives what was there. Doing it again puts both back.
+pub(crate) extern "C" fn exchange_overwritten(context: &mut Context, value: Node) -> Node {
+    mem::replace(&mut context.machine.overwritten, value)
+}
+
+/// A handler takes code, so it gets a symbol that no script can write in place of each value that
+/// would not evaluate to itself.
+pub(crate) extern "C" fn handler(
+    context: &mut Context,
+    site: usize,
+    depth: usize,
+    form: Lent,
+    mut values: OwnedList,
+) -> Node {
+    let (opcode, callee) = (context.unit.interface.sites[site].opcode, &context.unit.interface.sites[site].callee);
+    let Callee::Handler { is_evaluated, captures } = callee else { return Node::NULL };
+    let result = in_form(context, site, depth, &form, |machine| {
+        let (mut values, mut operands) = (values.iter_mut().map(mem::take), SmallVec::<[Lent; 8]>::new());
+        let (handed, frames) = (machine.handed.len(), machine.targets.len());
+        for (written, &is_evaluated) in form.children().iter().zip(is_evaluated) {
+            let stand_in = is_evaluated.then(|| values.next()).flatten().map(|value| {
+                match value.is_on_heap() || !value.is_constant() {
+                    true => Node::symbol(machine.hand_over(value, handed)),
+                    false => value,
+                }
+            });
+            // SAFETY: a stand-in is not on the heap, and the form outlives this call.
+            operands.push(unsafe { Lent::of(stand_in.as_ref().unwrap_or(written)) });
+        }
+        let outer = mem::replace(&mut machine.first_handed, handed);
+        machine.scopes.open();
+        surround(machine, captures, values);
+        let result = opcode.run(machine, Lent::as_nodes(&operands));
+        machine.scopes.close();
+        machine.targets.truncate(frames);
+        machine.handed.truncate(handed);
+        machine.first_handed = outer;
+        result
+    });
+    result.unwrap_or_default()
+}
+
+/// Gives the machine the variables and target scopes that the handler's own operands read.
+#[inline]
+fn surround(machine: &mut Machine, names: &[Name], mut values: impl Iterator<Item = Node>) {
+    for (&name, value) in names.iter().zip(&mut values) {
+        machine.scopes.bind(name, value);
+    }
+    while let (Some(index), Some(value)) = (values.next(), values.next()) {
+        machine.push_target(Target::new(Node::NULL, Focus::Given { index, value }, Shows::Nothing));
+    }
+}
