@@ -28,7 +28,7 @@ impl Scratch {
         Scratch { directory, name, engine }
     }
 
-    fn as_release(mut self) -> Scratch {
+    fn with_compat_83(mut self) -> Scratch {
         self.engine.set_compat(Compat::V83);
         self
     }

@@ -16,7 +16,7 @@ fn a_number_that_is_rounded_gives_a_warning_or_stays_text() {
         }
         let exact = "9007199254740992, 9223372036854775808, 0.30000000000000004, -0.0, 1e300, 5e-324";
         file.assert_loads(format!("[{exact}]"), "{}", &format!("[{}]", exact.replace(',', "")), "");
-        file.as_release().assert_loads("[1234567890123456789]", "{}", "[1234567890123456789]", "");
+        file.with_compat_83().assert_loads("[1234567890123456789]", "{}", "[1234567890123456789]", "");
     }
     Scratch::new("a.json").assert_loads("[1e999]", "{}", "[.infinity]", "is rounded");
     Scratch::new("a.json").assert_loads("[NaN, -Infinity]", "{}", "[.null -.infinity]", "");
@@ -29,7 +29,7 @@ fn whole_numbers_are_written_as_digits() {
     Scratch::new("a.json").assert_stores(numbers, "{}", json, "");
     let yaml = "- 10000000000000000\n- -1234567890123456768\n- 100000000000000000000000\n- 1.0e+300\n- 1.0e-07\n";
     Scratch::new("a.yaml").assert_stores(numbers, "{}", yaml, "");
-    Scratch::new("a.json").as_release().assert_stores("[1e16]", "{}", "[1e+16]", "");
+    Scratch::new("a.json").with_compat_83().assert_stores("[1e16]", "{}", "[1e+16]", "");
 }
 
 #[test]
@@ -54,7 +54,7 @@ fn what_json_cannot_hold_is_reported() {
     }
     file.assert_refuses(r#"{1 2 "1" 3}"#, "{}", r#"two keys would both be written as "1""#);
     file.assert_refuses(r#"(format "ff" "base16" "string")"#, "{}", "not UTF-8");
-    file.as_release().assert_refuses(r#"{1 2 "1" 3}"#, "{}", "two keys");
+    file.with_compat_83().assert_refuses(r#"{1 2 "1" 3}"#, "{}", "two keys");
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn common_extensions_are_parsed() {
     Scratch::new("a.ndjson").assert_loads("1\r\n \r\n2", "{}", "[1 2]", "");
     Scratch::new("a.jsonl").assert_loads("1\n2 3\n", "{}", ".null", "a.jsonl:2:3");
     Scratch::new("a.yml").assert_stores(r#""a: 1""#, "{}", "a: 1", "written as the file's text");
-    Scratch::new("a.yml").as_release().assert_stores(r#""a: 1""#, "{}", "a: 1", "");
+    Scratch::new("a.yml").with_compat_83().assert_stores(r#""a: 1""#, "{}", "a: 1", "");
 }
 
 #[test]
@@ -178,5 +178,5 @@ fn format_reads_and_warns_as_load_does() {
         assert!(warnings.contains(warning) && warnings.is_empty() == warning.is_empty(), "{code}\n{warnings}");
     }
     let code = r#"[(format "x" "time:%R" "number") (format {1 2} "code" "json")]"#;
-    assert_eq!(file.as_release().eval(code), (r#"[0 "{\"1\":2}"]"#.parse().unwrap(), String::new()));
+    assert_eq!(file.with_compat_83().eval(code), (r#"[0 "{\"1\":2}"]"#.parse().unwrap(), String::new()));
 }

@@ -40,7 +40,7 @@ fn a_cell_is_a_number_only_if_nothing_is_lost() {
     file.assert_loads("1.1\n1.10\n", "{}", "[[1.1] [1.1]]", "{all_text .true}");
     file.assert_loads("1.10,,.true\n", "{all_text .true}", r#"[["1.10" "" ".true"]]"#, "");
     file.assert_loads("02138,nan\n", "{exact_numbers .false}", "[[2138 .null]]", "");
-    file.as_release().assert_loads("02138,inf,\"\",\"02138\"\n", "{}", r#"[[2138 .infinity .null "02138"]]"#, "");
+    file.with_compat_83().assert_loads("02138,inf,\"\",\"02138\"\n", "{}", r#"[[2138 .infinity .null "02138"]]"#, "");
 }
 
 #[test]
