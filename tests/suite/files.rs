@@ -226,6 +226,13 @@ fn modules_are_found_from_the_including_file() {
 }
 
 #[test]
+fn a_misspelt_parameter_of_a_module_gives_a_warning() {
+    let directory = directory_with(&[("a.amlg", br#"@(load "b.csv" .null {heder .true})"#), ("b.csv", b"1")]);
+    let found = run_in(directory.path(), &["eval", "a.amlg"]);
+    assert!(found.contains("did you mean `header`?"), "{found}");
+}
+
+#[test]
 fn a_cycle_of_modules_is_an_error() {
     let directory = directory_with(&[("a.amlg", br#"[@(load "b.amlg")]"#), ("b.amlg", br#"[@(load "./a.amlg")]"#)]);
     let found = run_in(directory.path(), &["a.amlg"]);

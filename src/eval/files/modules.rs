@@ -45,7 +45,7 @@ struct Modules<'a> {
 impl Linker for Modules<'_> {
     fn load(&mut self, form: Node) -> Eval {
         let operands = form.children();
-        let request = FileRequest::new(operands.at(0), operands.at(1), operands.at(2).clone());
+        let request = self.machine.world.file_request(operands.at(0), operands.at(1), operands.at(2).clone());
         let Some((includers, mut request)) = self.includers.zip(request) else { return Ok(Node::NULL) };
         request.path = includers.path.parent().unwrap_or(Path::new("")).join(&request.path);
         Ok(deep(|| self.machine.load_for(&request, Some(includers)))?.unwrap_or_default())
