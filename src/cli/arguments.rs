@@ -68,7 +68,7 @@ pub struct Options {
     #[arg(short, long, global = true)]
     seed: Option<OsString>,
 
-    /// How many threads `||` uses [default: one for each core]
+    /// How many threads `||` uses, and how many files are worked on at once [default: one for each core]
     #[arg(long, visible_alias = "numthreads", global = true, value_name = "N")]
     threads: Option<usize>,
 
@@ -109,9 +109,14 @@ impl Options {
         if self.compat.is_some() { Compat::V83 } else { Compat::Manual }
     }
 
+    /// Zero is one for each core.
+    pub fn threads(&self) -> usize {
+        self.threads.unwrap_or(0)
+    }
+
     pub fn engine(&self) -> Engine {
         let mut engine = Engine::new();
-        engine.set_threads(self.threads.unwrap_or(0)).on_warning(|warning| crate::tell(&warning.report()));
+        engine.set_threads(self.threads()).on_warning(|warning| crate::tell(&warning.report()));
         engine.set_permissions(self.permissions.unwrap_or(Permissions::ALL));
         if let Some(seed) = &self.seed {
             engine.set_seed(seed.as_encoded_bytes());

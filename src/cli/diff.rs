@@ -1,6 +1,5 @@
 //! Unified diffs of the very bytes, so that `patch` applies them whatever the encoding and line ends.
 
-use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 use std::path::Path;
 
@@ -8,19 +7,20 @@ use imara_diff::{Algorithm, Diff, Hunk, InternedInput, Token};
 
 const CONTEXT_LINES: u32 = 3;
 
-pub fn print(path: &Path, before: &[u8], after: &[u8]) -> io::Result<()> {
+/// Empty if nothing changes. The path `-` is standard input.
+pub fn unified(path: &Path, before: &[u8], after: &[u8]) -> Vec<u8> {
     if before == after {
-        return Ok(());
+        return Vec::new();
     }
     let lines = InternedInput::new(before, after);
     let changes: Vec<Hunk> = Diff::compute(Algorithm::Myers, &lines).hunks().collect();
-    let (mut out, name) = (BufWriter::new(io::stdout().lock()), header_name(path));
-    out.write_all(&[b"--- ", &name[..], b"\n+++ ", &name[..], b"\n"].concat())?;
-    let write = |out: &mut BufWriter<_>, mark: &[u8], side: &[Token], range: Range<u32>| {
-        side[range.start as usize..range.end as usize].iter().map(|&line| lines.interner[line]).try_for_each(|line| {
+    let name = if path == "-" { b"<stdin>".into() } else { header_name(path) };
+    let mut out = [b"--- ", &name[..], b"\n+++ ", &name[..], b"\n"].concat();
+    let write = |out: &mut Vec<u8>, mark: &[u8], side: &[Token], range: Range<u32>| {
+        for line in side[range.start as usize..range.end as usize].iter().map(|&line| lines.interner[line]) {
             let end: &[u8] = if line.ends_with(b"\n") { b"" } else { b"\n\\ No newline at end of file\n" };
-            out.write_all(&[mark, line, end].concat())
-        })
+            out.extend([mark, line, end].concat());
+        }
     };
     for group in changes.chunk_by(|a, b| b.before.start - a.before.end <= 2 * CONTEXT_LINES) {
         let (first, last) = (&group[0], &group[group.len() - 1]);
@@ -28,17 +28,17 @@ pub fn print(path: &Path, before: &[u8], after: &[u8]) -> io::Result<()> {
         let below = (lines.before.len() as u32 - last.before.end).min(CONTEXT_LINES);
         let old = first.before.start - above..last.before.end + below;
         let new = first.after.start - above..last.after.end + below;
-        writeln!(out, "@@ -{} +{} @@", header_range(&old), header_range(&new))?;
+        out.extend(format!("@@ -{} +{} @@\n", header_range(&old), header_range(&new)).bytes());
         let mut written = old.start;
         for change in group {
-            write(&mut out, b" ", &lines.before, written..change.before.start)?;
-            write(&mut out, b"-", &lines.before, change.before.clone())?;
-            write(&mut out, b"+", &lines.after, change.after.clone())?;
+            write(&mut out, b" ", &lines.before, written..change.before.start);
+            write(&mut out, b"-", &lines.before, change.before.clone());
+            write(&mut out, b"+", &lines.after, change.after.clone());
             written = change.before.end;
         }
-        write(&mut out, b" ", &lines.before, written..old.end)?;
+        write(&mut out, b" ", &lines.before, written..old.end);
     }
-    out.flush()
+    out
 }
 
 fn header_range(lines: &Range<u32>) -> String {

@@ -1,13 +1,13 @@
 //! `amlg fmt`.
 
 use std::ffi::{OsStr, OsString};
-use std::io::{self, Write};
-use std::path::Path;
 
 use clap::Args;
 
+use crate::arguments::Options;
+use crate::project::{Project, has_extension, print};
 use crate::run::read;
-use crate::{Failure, for_each_file};
+use crate::{Failure, diff};
 
 const OTHER_FORMATS: [&str; 6] = ["caml", "csv", "fate", "json", "yaml", "yml"];
 
@@ -17,34 +17,46 @@ pub struct Format {
     #[arg(long)]
     check: bool,
 
-    /// The files to format in place, or - to format standard input onto standard output
-    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath, required = true)]
-    files: Vec<OsString>,
+    /// Like --check, but show the changes as a diff
+    #[arg(long)]
+    diff: bool,
+
+    /// The files and folders to format in place, or - to format standard input onto standard output
+    #[arg(value_name = "PATH", value_hint = clap::ValueHint::AnyPath, required = true)]
+    paths: Vec<OsString>,
 }
 
-pub fn run(Format { check, files }: Format) -> Result<(), Failure> {
-    for_each_file(&files, |path| format(path, check))
+pub fn run(options: &Options, command: Format) -> Result<(), Failure> {
+    let report = |output: Vec<u8>| {
+        if (command.check || command.diff) && !output.is_empty() {
+            // The exit status is the answer, whether or not anyone is reading.
+            let _ = print(output);
+            return Err(Failure::Exit(1));
+        }
+        print(output)
+    };
+    Project::find(&command.paths, &["amlg"]).for_each(options.threads(), |path| command.format(path), report)
 }
 
-fn format(path: &OsStr, only_checks: bool) -> Result<(), Failure> {
-    // Some of these would pass for Amalgam, and lose white space that matters.
-    if let Some(extension) = Path::new(path).extension()
-        && OTHER_FORMATS.iter().any(|other| extension.eq_ignore_ascii_case(other))
-    {
-        return Err(Failure::Report(format!("error: {} is not an Amalgam source file", path.display())));
+impl Format {
+    /// Returns what is to be printed.
+    fn format(&self, path: &OsStr) -> Result<Vec<u8>, Failure> {
+        // Some of these would pass for Amalgam, and lose white space that matters.
+        if has_extension(path, &OTHER_FORMATS) {
+            return Err(Failure::Report(format!("error: {} is not an Amalgam source file", path.display())));
+        }
+        let source = read(path)?;
+        let formatted = source.format()?;
+        let (before, after) = (source.to_bytes(), formatted.to_bytes());
+        if self.diff {
+            return Ok(diff::unified(path.as_ref(), &before, &after));
+        } else if self.check && before != after {
+            return Ok(format!("{}\n", source.name()).into());
+        } else if !self.check && path == "-" {
+            return Ok(after);
+        } else if before != after {
+            formatted.save(path)?;
+        }
+        Ok(Vec::new())
     }
-    let source = read(path)?;
-    let formatted = source.format()?;
-    let contents = formatted.to_bytes();
-    let is_changed = contents != source.to_bytes();
-    if only_checks && is_changed {
-        // The exit status is the answer, whether or not anyone is reading.
-        let _ = writeln!(io::stdout(), "{}", source.name());
-        return Err(Failure::Exit(1));
-    } else if !only_checks && path == "-" {
-        io::stdout().write_all(&contents).and_then(|()| io::stdout().flush())?;
-    } else if is_changed {
-        formatted.save(path)?;
-    }
-    Ok(())
 }

@@ -9,12 +9,12 @@ mod fate;
 mod format;
 mod help;
 mod profile;
+mod project;
 mod repl;
 mod rewrite;
 mod run;
 mod style;
 
-use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -53,20 +53,6 @@ fn tell(message: &str) {
     let _ = writeln!(io::stderr(), "{}", Palette::of(&io::stderr()).report(message));
 }
 
-/// Goes on to the other files after one fails, and then fails too.
-fn for_each_file(paths: &[OsString], mut run: impl FnMut(&OsStr) -> Result<(), Failure>) -> Result<(), Failure> {
-    let mut outcome = Ok(());
-    for path in paths {
-        match run(path) {
-            Ok(()) | Err(Failure::ClosedPipe) => continue,
-            Err(Failure::Report(report)) => tell(&report),
-            Err(Failure::Exit(_)) => {}
-        }
-        outcome = Err(Failure::Exit(1));
-    }
-    outcome
-}
-
 fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
     // The generator panics if it cannot write, so it is not given standard output.
     let mut script = Vec::new();
@@ -87,8 +73,8 @@ fn main() -> ExitCode {
         Some(Command::Eval(eval)) => run::eval(&options, eval),
         Some(Command::Lower(lower)) => fate::lower(&options, lower),
         Some(Command::Check(check)) => check::run(&options, check),
-        Some(Command::Fmt(format)) => format::run(format),
-        Some(Command::Rewrite(rewrite)) => rewrite::run(rewrite),
+        Some(Command::Fmt(format)) => format::run(&options, format),
+        Some(Command::Rewrite(rewrite)) => rewrite::run(&options, rewrite),
         Some(Command::Help(help)) => help::run(help),
         Some(Command::Completions { shell }) => completions(shell),
         None if repl || script.is_empty() => repl::run(&options, &script),

@@ -1,27 +1,29 @@
 //! `amlg rewrite`.
 
 use std::ffi::{OsStr, OsString};
-use std::io::{self, BufWriter, Write};
+use std::io::Write;
 use std::path::Path;
 
 use amlg::{Pattern, Rule, RuleSet, Source};
 use clap::Args;
 
+use crate::arguments::Options;
+use crate::project::{Project, has_extension, print};
 use crate::run::read;
-use crate::{Failure, diff, for_each_file, tell};
+use crate::{Failure, diff, tell};
 
 const EXTENSIONS: [&str; 9] = ["amlg", "caml", "csv", "fate", "json", "mdam", "txt", "yaml", "yml"];
 const LISTED_CHARACTERS: usize = 100;
 
 #[derive(Args)]
-#[command(override_usage = "amlg rewrite [OPTIONS] PATTERN REPLACEMENT FILE...
-       amlg rewrite [OPTIONS] --rules RULES FILE...
-       amlg rewrite PATTERN FILE...")]
+#[command(override_usage = "amlg rewrite [OPTIONS] PATTERN REPLACEMENT PATH...
+       amlg rewrite [OPTIONS] --rules RULES PATH...
+       amlg rewrite PATTERN PATH...")]
 #[command(
     after_help = "In a pattern, ?a matches any node, ?a... a run of operands, and ?_ anything without binding it.
 
 Examples:
-  amlg rewrite '(not (= ?a ?b))' '(!= ?a ?b)' *.amlg    show a diff
+  amlg rewrite '(not (= ?a ?b))' '(!= ?a ?b)' src       show a diff
   amlg rewrite '(call ?f ?_...)' main.amlg              list the matches"
 )]
 pub struct Rewrite {
@@ -45,19 +47,23 @@ pub struct Rewrite {
     #[arg(long, value_name = "N")]
     max_steps: Option<u64>,
 
-    /// The pattern, its replacement, and the files; - is standard input
+    /// The pattern, its replacement, and the files or folders; - is standard input
     #[arg(value_name = "ARG", required = true, allow_negative_numbers = true)]
     words: Vec<OsString>,
 }
 
-pub fn run(Rewrite { rules, write, once, repeat, max_steps, words }: Rewrite) -> Result<(), Failure> {
+pub fn run(options: &Options, command: Rewrite) -> Result<(), Failure> {
+    let Rewrite { rules, write, once, repeat, max_steps, words } = command;
+    let find = |paths| Project::find(paths, &["amlg"]);
     let misuse = |message: &str| Err(Failure::Report(format!("error: {message}")));
     let repeats = repeat || (rules.is_some() && !once);
     if let Some(pattern) = words.first().filter(|&word| rules.is_none() && Role::of(word) == Role::Either) {
         tell(&format!("warning: `{}` names a file, but is read as the pattern", pattern.display()));
     }
-    let (mut rules, files) = match (rules, &words[..]) {
-        (Some(path), files) => (RuleSet::from_source(&read(&path)?)?, files),
+    let (mut rules, project) = match (rules, &words[..]) {
+        (Some(path), files) if files.contains(&path) => (RuleSet::from_source(&read(&path)?)?, find(files)),
+        // The rules match their own patterns, so their file is not taken from a folder.
+        (Some(path), files) => (RuleSet::from_source(&read(&path)?)?, find(files).without(&path)),
         (None, [pattern, rest @ ..]) if Role::of(pattern) == Role::Path && !rest.is_empty() => {
             let pattern = pattern.display();
             return misuse(&format!(
@@ -66,7 +72,7 @@ pub fn run(Rewrite { rules, write, once, repeat, max_steps, words }: Rewrite) ->
             ));
         }
         (None, [pattern, replacement, files @ ..]) if !files.is_empty() && Role::of(replacement) == Role::Code => {
-            (RuleSet::new([Rule::new(code(pattern)?, code(replacement)?)?]), files)
+            (RuleSet::new([Rule::new(code(pattern)?, code(replacement)?)?]), find(files))
         }
         (None, [pattern, files @ ..]) if !files.is_empty() => {
             let file = files[0].display();
@@ -79,25 +85,26 @@ pub fn run(Rewrite { rules, write, once, repeat, max_steps, words }: Rewrite) ->
                 tell(&format!("warning: `{file}` is read as a file to search\n{note}"));
             }
             let pattern = Pattern::new(code(pattern)?)?;
-            return for_each_file(files, |path| list(&pattern, &read(path)?));
+            return find(files).for_each(options.threads(), |path| list(&pattern, &read(path)?), print);
         }
         (None, _) => return misuse("there is no file to search; use - for standard input"),
     };
     if let Some(steps) = max_steps {
         rules = rules.with_max_steps(steps);
     }
-    for_each_file(files, |path| {
+    let edit = |path: &OsStr| {
         let source = read(path)?;
         let edited = if repeats { rules.edit(&source) } else { rules.edit_once(&source) }?;
         let (before, after) = (source.to_bytes(), edited.to_bytes());
         match write {
-            false => diff::print(if path == "-" { source.name().as_ref() } else { path.as_ref() }, &before, &after)?,
-            true if path == "-" => io::stdout().write_all(&after).and_then(|()| io::stdout().flush())?,
+            false => return Ok(diff::unified(path.as_ref(), &before, &after)),
+            true if path == "-" => return Ok(after),
             true if after != before => edited.save(path)?,
             true => {}
         }
-        Ok(())
-    })
+        Ok(Vec::new())
+    };
+    project.for_each(options.threads(), edit, print)
 }
 
 /// What a word on the command line seems to be.
@@ -117,8 +124,7 @@ impl Role {
         if !exists && bytes.iter().any(|byte| b" \t\n\"([{".contains(byte)) {
             return Role::Code;
         }
-        let has_type =
-            path.extension().is_some_and(|found| EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)));
+        let has_type = has_extension(path, &EXTENSIONS);
         let is_in_folder = path.ancestors().skip(1).any(Path::is_dir) || bytes.starts_with(b"~/");
         if word == "-" || has_type || is_in_folder || bytes.ends_with(b"/") || bytes.ends_with(b"/*") {
             Role::Path
@@ -134,11 +140,11 @@ fn code(word: &OsStr) -> Result<&str, Failure> {
     word.to_str().ok_or_else(|| Failure::Report(format!("error: `{}` is not UTF-8", word.display())))
 }
 
-fn list(pattern: &Pattern, source: &Source) -> Result<(), Failure> {
-    let mut out = BufWriter::new(io::stdout().lock());
+fn list(pattern: &Pattern, source: &Source) -> Result<Vec<u8>, Failure> {
+    let mut out = Vec::new();
     for (position, found) in pattern.find_in_source(source)? {
         let (line, column, node) = (position.line(), position.column(), found.node());
         writeln!(out, "{}:{line}:{column}: {node:.LISTED_CHARACTERS$}", source.name())?;
     }
-    Ok(out.flush()?)
+    Ok(out)
 }

@@ -17,6 +17,7 @@ mod limits;
 mod manual;
 mod mutants;
 mod programs;
+mod projects;
 mod properties;
 mod queries;
 mod repl;

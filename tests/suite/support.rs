@@ -61,8 +61,17 @@ pub struct Shell {
 impl Shell {
     pub fn with_files(files: &[(&str, &str)]) -> Shell {
         let shell = Shell { directory: tempfile::tempdir().unwrap(), record: String::new() };
-        files.iter().for_each(|(name, contents)| std::fs::write(shell.path(name), contents).unwrap());
+        files.iter().for_each(|(name, contents)| shell.write(name, contents));
         shell
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
