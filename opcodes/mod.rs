@@ -67,6 +67,6 @@ mod prelude {
     pub(super) use super::signature::signature;
     pub(super) use super::spec::{math, strict};
     pub(super) use super::{Family, Opcode, Pairing, Signature, Spec, Targets, op};
-    pub(super) use crate::eval::{Eval, Focus, Machine, Operand, Shows, Target};
+    pub(super) use crate::eval::{Eval, Focus, Machine, Operand, Rest, Shows, Target};
     pub(super) use crate::node::{Branch, Effects, Items, Node, Value};
 }

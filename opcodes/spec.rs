@@ -2,16 +2,16 @@
 
 use super::native::{Intrinsic, Math};
 use super::signature::{Evaluation, Kind, Signature};
-use crate::eval::{Eval, Machine};
+use crate::eval::{Eval, Machine, Rest};
 use crate::node::{Effects, Node};
 use crate::permissions::Permissions;
 
 /// Gets its operands unevaluated, and as many as the code has, whatever the parameters say.
 pub(crate) type Handler = fn(&mut Machine, &[Node]) -> Eval;
 
-/// Gets the values of one or more operands. It may take the first, to change it in place, but only
-/// once it is past anything that can fail.
-pub(crate) type OnValues = fn(&mut Machine, &mut Node, &[Node]) -> Eval;
+/// Gets the values of one or more operands. It may take the first, or another that is owned, to change
+/// it in place, but only once it is past anything that can fail.
+pub(crate) type OnValues = fn(&mut Machine, &mut Node, Rest) -> Eval;
 
 pub(crate) struct Family {
     /// A title, then a ``## `name` `` section for each opcode.
@@ -305,10 +305,14 @@ impl Spec {
 
 /// Declares a foldable opcode that evaluates all its operands, and is null without any.
 macro_rules! strict {
-    ($name:literal, $signature:expr, $on_values:expr) => {
-        Spec::foldable($name, $signature, |machine, operands| machine.on_values(operands, $on_values))
-            .on_values($on_values)
-    };
+    ($name:literal, $signature:expr, $on_values:expr) => {{
+        #[inline(always)]
+        fn run(machine: &mut Machine, first: &mut Node, mut rest: Rest) -> Eval {
+            let rest = &mut rest;
+            $on_values(machine, first, rest)
+        }
+        Spec::foldable($name, $signature, |machine, operands| machine.on_values(operands, run)).on_values(run)
+    }};
 }
 pub(super) use strict;
 

@@ -15,7 +15,7 @@ pub(super) fn append(machine: &mut Machine, first: &mut Node, rest: &[Node]) -> 
     Ok(mem::take(first).appended(rest))
 }
 
-pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: &[Node]) -> Eval {
+pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: Rest) -> Eval {
     let changes = changes.as_chunks().0;
     if changes.is_empty() {
         machine.claim(node)?;

@@ -54,7 +54,7 @@ pub(crate) fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, c
         && opcode.spec().effects == Effects::COMPUTES
         && collection.children().iter().all(Node::is_constant)
     {
-        return on_values(machine, &mut first.clone(), rest);
+        return on_values(machine, &mut first.clone(), Rest::Lent(rest));
     }
     // Other handlers may look at the form that they are running for, so one has to be made.
     if !opcode.spec().needs_form && leading.is_empty() && !head.is_concurrent() {

@@ -45,14 +45,14 @@ fn concat(machine: &mut Machine, operands: &[Node]) -> Eval {
             break;
         }
     }
-    values.split_first_mut().map_or(Ok(Node::NULL), |(first, rest)| join(machine, first, rest))
+    values.split_first_mut().map_or(Ok(Node::NULL), |(first, rest)| join(machine, first, Rest::Owned(rest)))
 }
 
 /// Any null makes the result null.
-fn join(machine: &mut Machine, first: &mut Node, rest: &[Node]) -> Eval {
+fn join(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
     let extends = first.is_on_heap() && first.as_bytes().is_some_and(|text| text.len() > LONGEST_COPIED);
     machine.with_buffer(|machine, text| {
-        for value in (!extends).then_some(&*first).into_iter().chain(rest) {
+        for value in (!extends).then_some(&*first).into_iter().chain(&*rest) {
             if !machine.append_text(text, value)? {
                 return Ok(Node::NULL);
             }

@@ -28,7 +28,7 @@ pub(crate) use constraints::{Constraints, Outcome};
 #[cfg(feature = "native")]
 pub(crate) use native::Role;
 pub(crate) use observer::{Attribution, Observer, Proceed};
-pub(crate) use operands::Operand;
+pub(crate) use operands::{Operand, Rest};
 pub(crate) use targets::{Focus, Shows, Target};
 pub(crate) use world::{Output, World};
 

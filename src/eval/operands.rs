@@ -1,7 +1,7 @@
 //! The ways in which a handler asks for an operand.
 
 use std::borrow::Cow;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Deref};
 
 use super::{Eval, Focus, Machine, Shows, Target};
 use crate::node::{Effects, Items, Node, Symbol};
@@ -20,6 +20,25 @@ impl Operand for [Node] {
     #[inline(always)]
     fn at(&self, position: usize) -> &Node {
         self.get(position).unwrap_or(Node::null())
+    }
+}
+
+/// The values of a form's operands after the first.
+pub(crate) enum Rest<'a> {
+    Lent(&'a [Node]),
+    /// The caller only drops these afterwards, so one may be taken and changed in place.
+    Owned(&'a mut [Node]),
+}
+
+impl Deref for Rest<'_> {
+    type Target = [Node];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Node] {
+        match self {
+            Rest::Lent(values) => values,
+            Rest::Owned(values) => values,
+        }
     }
 }
 
@@ -56,23 +75,23 @@ impl Machine {
     pub(crate) fn on_values(
         &mut self,
         operands: &[Node],
-        run: impl FnOnce(&mut Machine, &mut Node, &[Node]) -> Eval,
+        run: impl FnOnce(&mut Machine, &mut Node, Rest) -> Eval,
     ) -> Eval {
         let Some((first, rest)) = operands.split_first() else { return Ok(Node::NULL) };
         let mut first = self.owned(first)?;
-        let (one, several);
+        let (mut one, mut several);
         let rest = match rest {
-            [] => &[],
+            [] => &mut [],
             [second] => {
-                one = self.operand(second)?;
-                std::slice::from_ref(&*one)
+                one = self.owned(second)?;
+                std::slice::from_mut(&mut one)
             }
             _ => {
                 several = self.owned_all(rest)?;
-                &*several
+                &mut *several
             }
         };
-        run(self, &mut first, rest)
+        run(self, &mut first, Rest::Owned(rest))
     }
 
     /// Borrows the value of code that only names something: a variable, or a current value.

@@ -136,7 +136,7 @@ impl Emitter<'_> {
         } else {
             self.operands(&operands[1..])
         };
-        let result = if let Some(variable) = in_place {
+        if let Some(variable) = in_place {
             let (slot, word) = (self.stack_slot(size_of::<Node>()), self.word(first));
             self.store(word, slot, 0);
             let result = call!(self, delegate::on_variable, TheContext, site, Depth, form, Slot(slot), &rest[..]);
@@ -147,9 +147,7 @@ impl Emitter<'_> {
             self.overwriting(overwrites, |emitter| {
                 call!(emitter, delegate::on_values, TheContext, site, Depth, form, first, &rest[..])
             })
-        };
-        self.release_all(&rest);
-        result
+        }
     }
 
     /// Makes a call during which the machine may let go of the variable's value.

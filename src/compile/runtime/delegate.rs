@@ -4,9 +4,9 @@ use std::mem;
 
 use smallvec::SmallVec;
 
-use super::{Context, Lent, LentList, OwnedList, Stop};
+use super::{Context, Lent, OwnedList, Stop};
 use crate::compile::ir::{Callee, Guard};
-use crate::eval::{Eval, Focus, Machine, Shows, Target};
+use crate::eval::{Eval, Focus, Machine, Rest, Shows, Target};
 use crate::node::{Effects, Name, Node};
 use crate::opcodes::op;
 
@@ -50,10 +50,10 @@ fn run_on_values(
     depth: usize,
     form: &Node,
     first: &mut Node,
-    rest: &[Node],
+    mut rest: OwnedList,
 ) -> Option<Node> {
     let run = context.unit.interface.sites[site].opcode.spec().on_values?;
-    in_form(context, site, depth, form, |machine| run(machine, first, rest))
+    in_form(context, site, depth, form, |machine| run(machine, first, Rest::Owned(&mut rest)))
 }
 
 pub(crate) extern "C" fn on_values(
@@ -62,9 +62,9 @@ pub(crate) extern "C" fn on_values(
     depth: usize,
     form: Lent,
     mut first: Node,
-    rest: LentList,
+    rest: OwnedList,
 ) -> Node {
-    run_on_values(context, site, depth, &form, &mut first, &rest).unwrap_or_default()
+    run_on_values(context, site, depth, &form, &mut first, rest).unwrap_or_default()
 }
 
 /// The same for a form whose first operand is the very variable that its result will replace.
@@ -74,9 +74,9 @@ pub(crate) extern "C" fn on_variable(
     depth: usize,
     form: Lent,
     variable: &mut Node,
-    rest: LentList,
+    rest: OwnedList,
 ) -> Node {
-    run_on_values(context, site, depth, &form, variable, &rest).unwrap_or_default()
+    run_on_values(context, site, depth, &form, variable, rest).unwrap_or_default()
 }
 
 /// Moves a variable's value to where [`Machine::claim`] looks for one that is about to be replaced,
