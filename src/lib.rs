@@ -51,9 +51,10 @@ mod rules;
 mod syntax;
 mod tools;
 
-pub use api::engine::{Canceller, Compat, Engine};
+pub use api::engine::{Compat, Engine};
 pub use api::entity::{Entity, Storage};
 pub use api::{Order, Place, View, from_node, to_node};
+pub use budget::Canceller;
 #[cfg(fuzzing)]
 pub use compile::differential::check_generated;
 use error::diagnostic;

@@ -33,7 +33,7 @@ quirks! {
 }
 
 /// The quirks that are followed. The default is none.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Quirks(u32);
 
 impl Quirks {

@@ -1,6 +1,7 @@
 use std::slice;
 
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 
 pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [function, collection, rest @ ..] = operands else {
@@ -33,7 +34,7 @@ pub(crate) fn filter_one(machine: &mut Machine, function: &Node, mut collection:
 /// Whether the function holds for each child.
 pub(crate) fn verdicts(machine: &mut Machine, function: &Node, collection: &Node) -> Eval<Vec<bool>> {
     let Some(branch) = collection.as_branch() else { return Ok(Vec::new()) };
-    let shows = match machine.world.compat_83 {
+    let shows = match machine.world.follows(Quirk::TargetShowsResults) {
         true if branch.is_assoc() => Shows::Entries,
         true => Shows::Results,
         false => Shows::Subject,
@@ -44,7 +45,7 @@ pub(crate) fn verdicts(machine: &mut Machine, function: &Node, collection: &Node
         let answers = machine.concurrently(branch.len(), Some(&target), &|machine, _| machine.run_body(function))?;
         return Ok(answers.iter().map(Node::is_truthy).collect());
     }
-    let shows_results = machine.world.compat_83 && function.effects().meets(Effects::OPAQUE);
+    let shows_results = machine.world.follows(Quirk::TargetShowsResults) && function.effects().meets(Effects::OPAQUE);
     machine.with_target(target, |machine| {
         let mut kept = Vec::with_capacity(branch.len());
         for (position, value) in branch.children().iter().enumerate() {

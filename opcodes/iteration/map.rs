@@ -1,6 +1,7 @@
 use std::slice;
 
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 
 pub(super) fn map(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [function, collections @ ..] = operands else { return Ok(Node::NULL) };
@@ -37,7 +38,8 @@ fn map_elements(machine: &mut Machine, function: &Node, mut collection: Node, co
     if machine.takes_short_cuts() && !concurrent && !collection.is_shared() && may_map_in_place(function) {
         return map_in_place(machine, function, collection);
     }
-    let shows = if machine.world.compat_83 { Shows::PaddedResults(count) } else { Shows::Subject };
+    let shows =
+        if machine.world.follows(Quirk::TargetShowsResults) { Shows::PaddedResults(count) } else { Shows::Subject };
     let target = Target::new(collection.clone(), Focus::Element, shows);
     let values = machine.gather(target, count, concurrent, |machine, _| machine.run_body(function))?;
     Ok(collection.like(values))
@@ -75,7 +77,7 @@ fn map_several(machine: &mut Machine, function: &Node, inputs: &Node) -> Eval {
     {
         return outcome;
     }
-    let target = match machine.world.compat_83 {
+    let target = match machine.world.follows(Quirk::TargetShowsResults) {
         true => Target::new(keyed.clone(), Focus::NOTHING, Shows::PaddedResults(count)),
         false => Target::new(inputs.clone(), Focus::NOTHING, Shows::Subject),
     };

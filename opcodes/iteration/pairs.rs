@@ -3,6 +3,7 @@
 use std::mem;
 
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 
 pub(super) fn associate(machine: &mut Machine, operands: &[Node]) -> Eval {
     let concurrent = machine.is_concurrent();
@@ -40,8 +41,8 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
     machine.reserve_keys(keys)?;
     let repeated = (values.kind() != op::LIST).then(|| values.clone().with_identity());
     let value_at = |position: usize| repeated.as_ref().unwrap_or_else(|| values.children().at(position)).clone();
-    let only_numbers = machine.world.compat_83 && release_sums_itself(&function);
-    let shows_assoc = machine.world.compat_83 && function.effects().meets(Effects::OPAQUE);
+    let only_numbers = machine.world.follows(Quirk::ZipSumsAsNumbers) && release_sums_itself(&function);
+    let shows_assoc = machine.world.follows(Quirk::TargetShowsResults) && function.effects().meets(Effects::OPAQUE);
 
     // The function runs with the earlier value at distance 1, and the later one at distance 0.
     let scope = || Target::new(input.clone(), Focus::NOTHING, Shows::Subject);

@@ -7,6 +7,7 @@ pub(crate) use crate::node::order::merge::stable_order;
 use crate::node::order::merge::{Part, merge_sort};
 use crate::node::order::{self, number_rank};
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 
 pub(super) fn sort(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (function, operands) = match operands {
@@ -19,7 +20,7 @@ pub(super) fn sort(machine: &mut Machine, operands: &[Node]) -> Eval {
     let values = branch.children();
     let count = if k.abs() >= 1.0 { values.len().min(k.abs() as usize) } else { values.len() };
     let part = Part { count, is_last: k <= -1.0 };
-    let keeps_keys = branch.is_assoc() && machine.world.compat_83;
+    let keeps_keys = branch.is_assoc() && machine.world.follows(Quirk::SortKeepsKeys);
     machine.reserve(values.len())?;
 
     let positions = if function.is_null() || function.as_bool().is_some() {
@@ -33,7 +34,7 @@ pub(super) fn sort(machine: &mut Machine, operands: &[Node]) -> Eval {
             Some(ranks) => by_key(ranks.into_iter(), part),
             None => by_comparator(machine, &function, &collection, part)?,
         };
-        if part.is_last && !machine.world.compat_83 {
+        if part.is_last && !machine.world.follows(Quirk::LastSortedAscend) {
             positions.reverse();
         }
         positions

@@ -1,4 +1,5 @@
 use crate::opcodes::prelude::*;
+use crate::quirks::Quirk;
 
 pub(super) fn weave(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (function, strands) = match operands {
@@ -13,7 +14,7 @@ pub(super) fn weave(machine: &mut Machine, operands: &[Node]) -> Eval {
     let rounds = strands.iter().filter_map(Node::as_sequence).map(<[Node]>::len).max().unwrap_or(0);
     machine.reserve(rounds.saturating_mul(strands.len()))?;
     if function.is_null() {
-        return Ok(interleave(&strands, rounds, !machine.world.compat_83));
+        return Ok(interleave(&strands, rounds, !machine.world.follows(Quirk::WeaveSkipsShorter)));
     }
     machine.with_target(Target::new(Node::NULL, Focus::INDEX, Shows::Results), |machine| {
         for round in 0..rounds {

@@ -1,10 +1,12 @@
 //! Limits on steps, memory and depth.
 
+mod cancel;
 pub(crate) mod ledger;
 mod limits;
 pub(crate) mod memory;
 mod meter;
 
+pub use cancel::Canceller;
 pub(crate) use limits::Limits;
 pub(crate) use meter::{Account, Meter};
 

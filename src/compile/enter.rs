@@ -85,7 +85,7 @@ unsafe fn gather(machine: &mut Machine, unit: &Interface, words: &mut [Lent], ke
     }
     let is_allowed = unit.needs == Permissions::NONE || machine.may(unit.needs);
     let is_as_declared = |&(name, is_declared)| machine.is_declared(name) == is_declared;
-    let is_as_folded = unit.compat_83.is_none_or(|compat_83| compat_83 == machine.world.compat_83);
+    let is_as_folded = unit.quirks.is_none_or(|quirks| quirks == machine.world.quirks);
     (is_allowed && is_as_folded && unit.declared.iter().all(is_as_declared)).then_some(are_shared)
 }
 

@@ -5,6 +5,7 @@ use crate::node::{Name, Node};
 use crate::opcodes::native::{Binary, Query, Unary};
 use crate::opcodes::{Opcode, op};
 use crate::permissions::Permissions;
+use crate::quirks::Quirks;
 
 pub(super) type Var = usize;
 pub(super) type Label = usize;
@@ -231,8 +232,8 @@ pub(super) struct Interface {
     /// Names that the top scope must have, or must not have.
     pub(super) declared: Vec<(Name, bool)>,
     pub(super) needs: Permissions,
-    /// The setting under which constants were folded, if any were.
-    pub(super) compat_83: Option<bool>,
+    /// The quirks under which constants were folded, if any were.
+    pub(super) quirks: Option<Quirks>,
     /// The most levels of nesting in any one function.
     pub(super) depth: usize,
     pub(super) sites: Vec<Site>,

@@ -62,12 +62,12 @@ impl Observers {
         self.0.is_empty()
     }
 
-    pub(crate) fn want_forms(&self) -> bool {
+    pub(super) fn want_forms(&self) -> bool {
         self.0.iter().any(|observer| observer.wants_forms())
     }
 
-    pub(super) fn report(&self, machine: &Machine, name: Symbol) {
-        self.0.iter().for_each(|observer| observer.on_undefined(machine, &name));
+    pub(super) fn on_undefined(&self, machine: &Machine, name: &Symbol) {
+        self.0.iter().for_each(|observer| observer.on_undefined(machine, name));
     }
 
     pub(super) fn first_origin(&self, source: &Source) -> Option<usize> {

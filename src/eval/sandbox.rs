@@ -6,11 +6,10 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
-use super::{Machine, Random};
+use super::{Attribution, Machine, Random};
 use crate::entity::{Entity, Watches};
 use crate::node::{Node, Symbol};
 use crate::permissions::Permissions;
-use crate::tools::Attribution;
 
 /// More spare stacks than this are left over from a deep recursion, and not worth keeping.
 const MOST_SPARE_SCOPES: usize = 16;
@@ -102,12 +101,8 @@ impl Machine {
             let has_warned = has_warned.clone();
             Arc::new(move |_: &_| has_warned.store(true, Relaxed))
         };
-        let world = Arc::new(super::World {
-            on_warning,
-            compat_83: self.world.compat_83,
-            fast_paths: false,
-            ..Default::default()
-        });
+        let world =
+            Arc::new(super::World { on_warning, quirks: self.world.quirks, fast_paths: false, ..Default::default() });
         let limits = super::Limits { steps: Some(1000), ..Default::default() };
         let value = Machine::new(world, Entity::new(Node::NULL), self.random.clone(), limits).eval(code);
         value.ok().filter(|_| !has_warned.load(Relaxed))
@@ -124,8 +119,8 @@ impl Machine {
     pub(super) fn undefined(&self, name: Symbol) -> Node {
         if let Some(symbols) = &self.confinement.undefined_symbols {
             *symbols.lock().entry(name).or_default() += 1;
-        } else if let Some(reads) = &self.world.undefined_reads {
-            reads.report(self, name);
+        } else {
+            self.world.observers.on_undefined(self, &name);
         }
         Node::NULL
     }

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::host::HostFunctions;
 use super::observer::Observers;
-use crate::api::engine::Canceller;
+use crate::budget::Canceller;
 use crate::diagnostic::Warning;
 use crate::entity::{Quota, Tree, WriteLog};
 use crate::quirks::{Quirk, Quirks};
@@ -15,8 +15,6 @@ use crate::quirks::{Quirk, Quirks};
 #[derive(Clone)]
 pub(crate) struct World {
     pub(crate) quirks: Quirks,
-    /// Whether `quirks` has them all.
-    pub(crate) compat_83: bool,
     /// Switched off, every opcode takes its plain course, which is what fast paths are tested against.
     pub(crate) fast_paths: bool,
     /// Zero is one for each core.
@@ -28,10 +26,6 @@ pub(crate) struct World {
     pub(crate) entity_quota: Quota,
     pub(crate) write_log: Option<Arc<WriteLog>>,
     pub(crate) observers: Observers,
-    /// Whether `observers` want forms.
-    pub(crate) profiler: Option<()>,
-    /// The same as `observers`.
-    pub(crate) undefined_reads: Option<Observers>,
     pub(crate) on_warning: Arc<dyn Fn(&Warning) + Send + Sync>,
 }
 
@@ -40,7 +34,6 @@ impl Default for World {
         let (output, on_warning) = (Output::new(io::stdout()), Arc::new(|_: &Warning| {}));
         World {
             quirks: Quirks::NONE,
-            compat_83: false,
             fast_paths: true,
             threads: 0,
             output,
@@ -50,8 +43,6 @@ impl Default for World {
             entity_quota: Quota::UNLIMITED,
             write_log: None,
             observers: Observers::default(),
-            profiler: None,
-            undefined_reads: None,
             on_warning,
         }
     }

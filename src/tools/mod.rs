@@ -6,7 +6,6 @@ mod profile;
 mod reader;
 mod undefined;
 
-pub(crate) use crate::eval::Attribution;
 pub use check::Finding;
 pub use profile::{Cost, Profile};
 pub use reader::FormReader;

@@ -1,6 +1,5 @@
 //! The host's handle on the evaluator.
 
-mod cancel;
 mod capture;
 mod functions;
 
@@ -9,6 +8,7 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use crate::budget::Canceller;
 use crate::data::{FileRequest, FileType};
 use crate::diagnostic::Warning;
 use crate::entity::Entity;
@@ -19,7 +19,6 @@ use crate::node::{Branch, Node};
 use crate::permissions::Permissions;
 use crate::quirks::{Quirk, Quirks};
 use crate::syntax::{self, Layout, Parsed, Sorting, Source};
-pub use cancel::Canceller;
 use capture::Captured;
 
 /// Which source to follow where Amalgam's manual and its releases disagree.
@@ -99,7 +98,6 @@ impl Engine {
 
     /// Chooses between the manual's behaviour and a release's.
     pub fn set_compat(&mut self, compat: Compat) -> &mut Engine {
-        Arc::make_mut(&mut self.world).compat_83 = compat == Compat::V83;
         Arc::make_mut(&mut self.world).quirks = match compat {
             Compat::Manual => Quirks::NONE,
             Compat::V83 => Quirks::ALL,
@@ -117,8 +115,6 @@ impl Engine {
     pub(crate) fn update_fast_paths(&mut self) -> &mut Engine {
         let world = Arc::make_mut(&mut self.world);
         world.fast_paths = self.wants_fast_paths && world.observers.is_empty();
-        world.profiler = world.observers.want_forms().then_some(());
-        world.undefined_reads = Some(world.observers.clone());
         self
     }
 
@@ -173,6 +169,11 @@ impl Engine {
     pub fn set_max_node_allocations(&mut self, nodes: u64) -> &mut Engine {
         self.limits.set_allocations(nodes);
         self
+    }
+
+    /// A handle that can stop this engine's evaluations, for as long as the engine lives.
+    pub fn canceller(&self) -> Canceller {
+        self.world.canceller.clone()
     }
 
     /// Evaluates code. After an error the engine is still usable, and variables keep the values

@@ -35,7 +35,7 @@ impl Lowering<'_> {
     fn folded(&mut self, code: &Node) -> Option<Node> {
         let is_constant = !self.program.is_metered && code.children().iter().all(Node::is_constant);
         let value = is_constant.then(|| self.machine.try_in_isolation(code))?.filter(|value| !value.is_on_heap())?;
-        self.program.interface.compat_83 = Some(self.machine.world.compat_83);
+        self.program.interface.quirks = Some(self.machine.world.quirks);
         Some(value)
     }
 

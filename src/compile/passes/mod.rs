@@ -46,7 +46,7 @@ fn complete_interface(program: &mut Program) {
     interface.is_plain = interface.written.is_empty()
         && interface.declared.is_empty()
         && interface.needs == Permissions::NONE
-        && interface.compat_83.is_none()
+        && interface.quirks.is_none()
         && program.callees.is_empty()
         && program.functions[0].parameters.is_empty()
         && interface.externals.iter().all(is_plain_source)

@@ -3,8 +3,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::Engine;
-
 /// Stops an engine's evaluation from another thread, or from a signal handler.
 ///
 /// ```
@@ -39,12 +37,5 @@ impl Canceller {
 
     pub(crate) fn is_cancelled(&self) -> bool {
         self.0.load(Relaxed)
-    }
-}
-
-impl Engine {
-    /// A handle that can stop this engine's evaluations, for as long as the engine lives.
-    pub fn canceller(&self) -> Canceller {
-        self.world.canceller.clone()
     }
 }
