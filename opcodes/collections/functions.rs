@@ -4,8 +4,8 @@ use std::iter::repeat_n;
 
 use super::add::add;
 use super::order::to_set;
-use super::place::Place;
 use super::subject::{Subject, list_operand};
+use super::variable_path::VariablePath;
 use crate::opcodes::iteration::{filter_one, map_one, map_rows_natively, ranks_by_key, retain, stable_order, verdicts};
 use crate::opcodes::prelude::*;
 
@@ -35,8 +35,9 @@ pub(super) fn partition_in_place<const SET: bool>(machine: &mut Machine, operand
     let function = machine.operand(operands.at(0))?;
     let source = Subject::evaluate(machine, operands.at(1), true)?;
     // With nowhere to put the others, they would be lost.
-    let has_list = |place: &Place, machine: &Machine| place.read(machine).is_some_and(|it| it.as_sequence().is_some());
-    let Some(target) = Place::evaluate(machine, operands.at(2))?.filter(|place| has_list(place, machine)) else {
+    let has_list =
+        |place: &VariablePath, machine: &Machine| place.read(machine).is_some_and(|it| it.as_sequence().is_some());
+    let Some(target) = VariablePath::evaluate(machine, operands.at(2))?.filter(|place| has_list(place, machine)) else {
         return Ok(Node::NULL);
     };
     let mut moved = Items::new();
@@ -45,7 +46,7 @@ pub(super) fn partition_in_place<const SET: bool>(machine: &mut Machine, operand
         (kept, moved) = split(machine, &function, collection)?;
         Ok(kept)
     })?;
-    add(machine, moved, Subject::Place(target), SET)
+    add(machine, moved, Subject::Variable(target), SET)
 }
 
 fn of_kind(machine: &mut Machine, list: Node, is_set: bool) -> Eval {

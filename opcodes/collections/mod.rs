@@ -4,11 +4,11 @@
 mod add;
 mod functions;
 pub(super) mod order;
-pub(super) mod place;
 mod query;
 mod remove;
 pub(crate) mod spellings;
 mod subject;
+pub(super) mod variable_path;
 
 use super::prelude::*;
 use add::{add_all, add_at, add_element, push, reverse, shuffle};

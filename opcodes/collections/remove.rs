@@ -4,8 +4,8 @@ use std::mem::take;
 
 use super::add::{for_each_subject, values_and_subject};
 use super::order::{search, to_set};
-use super::place::Place;
 use super::subject::{Subject, count_shift, items_of};
+use super::variable_path::VariablePath;
 use super::{boundary, position};
 use crate::opcodes::prelude::*;
 
@@ -22,7 +22,8 @@ pub(super) fn pop<const RIGHT: bool>(machine: &mut Machine, operands: &[Node]) -
 }
 
 pub(super) fn pop_in_place<const RIGHT: bool>(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let (source, target) = (Place::evaluate(machine, operands.at(0))?, Place::evaluate(machine, operands.at(1))?);
+    let (source, target) =
+        (VariablePath::evaluate(machine, operands.at(0))?, VariablePath::evaluate(machine, operands.at(1))?);
     if let Some(source) = source
         && let Some(element) = source.update(machine, |node| take_end(items_of(node)?, RIGHT))?
         && let Some(target) = target

@@ -1,11 +1,11 @@
 //! What an operation changes: a copy of a value or, in its `!` form, what a place holds.
 
-use super::place::Place;
+use super::variable_path::VariablePath;
 use crate::opcodes::prelude::*;
 
 pub(super) enum Subject {
     Value(Node),
-    Place(Place),
+    Variable(VariablePath),
 }
 
 #[inline]
@@ -25,7 +25,7 @@ impl Subject {
         if !in_place {
             return machine.owned(code).map(Subject::Value);
         }
-        Ok(Place::evaluate(machine, code)?.map_or(Subject::Value(Node::NULL), Subject::Place))
+        Ok(VariablePath::evaluate(machine, code)?.map_or(Subject::Value(Node::NULL), Subject::Variable))
     }
 
     /// Makes a change that does not depend on the elements, and whose work is already counted.
@@ -38,7 +38,7 @@ impl Subject {
                 Ok(value)
             }
             Subject::Value(_) => Ok(Node::NULL),
-            Subject::Place(place) => place.update(machine, |node| items_of(node).map(change)).map(|_| Node::NULL),
+            Subject::Variable(place) => place.update(machine, |node| items_of(node).map(change)).map(|_| Node::NULL),
         }
     }
 
@@ -57,7 +57,7 @@ impl Subject {
                 Some(planned) => self.edit(machine, |items| apply(items, planned)),
                 None => Ok(Node::NULL),
             },
-            Subject::Place(place) => {
+            Subject::Variable(place) => {
                 while let Some(seen) = place.read(machine)
                     && let Some(planned) = plan(machine, &seen)?
                 {
@@ -80,7 +80,7 @@ impl Subject {
         match self {
             Subject::Value(value) if value.as_sequence().is_some() => change(machine, value),
             Subject::Value(_) => Ok(Node::NULL),
-            Subject::Place(place) => {
+            Subject::Variable(place) => {
                 if let Some(value) = place.read(machine).filter(|value| value.as_sequence().is_some()) {
                     let changed = change(machine, value)?;
                     place.store(machine, changed)?;

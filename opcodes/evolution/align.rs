@@ -9,31 +9,31 @@ use crate::node::text::characters;
 use crate::opcodes::prelude::*;
 
 /// With more pairs than this to weigh, a common ending is matched outright. That gives the same
-/// total, but may settle a tie in another way.
+/// total, but may break a tie in another way.
 const MANY_PAIRS: usize = 1 << 20;
 
 /// How alike two things are. Of two with the same score, an exact one is the greater.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) struct Likeness {
+pub(super) struct Similarity {
     pub(super) score: f64,
     /// Whether everything that was paired is equal. What is left over does not count.
     pub(super) exact: bool,
 }
 
-impl Likeness {
+impl Similarity {
     /// The sum of no pairs.
-    pub(super) const EMPTY: Likeness = Likeness { score: 0.0, exact: true };
+    pub(super) const EMPTY: Similarity = Similarity { score: 0.0, exact: true };
 
-    pub(super) fn of(score: f64) -> Likeness {
-        Likeness { score, exact: score == 1.0 }
+    pub(super) fn of(score: f64) -> Similarity {
+        Similarity { score, exact: score == 1.0 }
     }
 }
 
-impl Add for Likeness {
-    type Output = Likeness;
+impl Add for Similarity {
+    type Output = Similarity;
 
-    fn add(self, other: Likeness) -> Likeness {
-        Likeness { score: self.score + other.score, exact: self.exact && other.exact }
+    fn add(self, other: Similarity) -> Similarity {
+        Similarity { score: self.score + other.score, exact: self.exact && other.exact }
     }
 }
 
@@ -52,8 +52,8 @@ enum Move {
 }
 
 /// Knows how alike elements are.
-pub(super) trait Judge<'a, T> {
-    fn likeness(&mut self, machine: &mut Machine, a: &'a T, b: &'a T) -> Eval<Likeness>;
+pub(super) trait Scorer<'a, T> {
+    fn similarity(&mut self, machine: &mut Machine, a: &'a T, b: &'a T) -> Eval<Similarity>;
 
     /// The most that an element can score.
     fn weight(_element: &T) -> f64 {
@@ -64,38 +64,38 @@ pub(super) trait Judge<'a, T> {
 /// Elements are alike if they are equal.
 pub(super) struct Equality;
 
-impl<'a> Judge<'a, &[u8]> for Equality {
-    fn likeness(&mut self, machine: &mut Machine, a: &&[u8], b: &&[u8]) -> Eval<Likeness> {
-        machine.work(a.len().min(b.len()) / 64).map(|()| Likeness::of(f64::from(a == b)))
+impl<'a> Scorer<'a, &[u8]> for Equality {
+    fn similarity(&mut self, machine: &mut Machine, a: &&[u8], b: &&[u8]) -> Eval<Similarity> {
+        machine.work(a.len().min(b.len()) / 64).map(|()| Similarity::of(f64::from(a == b)))
     }
 }
 
 /// The total of the best pairing.
-pub(super) fn total<'a, T, J: Judge<'a, T>>(
+pub(super) fn total<'a, T, S: Scorer<'a, T>>(
     machine: &mut Machine,
-    judge: &mut J,
+    scorer: &mut S,
     a: &'a [T],
     b: &'a [T],
-) -> Eval<Likeness> {
-    let (start, end, ends) = common_ends(machine, judge, a, b)?;
-    Ok(ends + weigh(machine, judge, &a[start..a.len() - end], &b[start..b.len() - end], |_, _| {})?)
+) -> Eval<Similarity> {
+    let (start, end, ends) = common_ends(machine, scorer, a, b)?;
+    Ok(ends + fill_table(machine, scorer, &a[start..a.len() - end], &b[start..b.len() - end], |_, _| {})?)
 }
 
 /// The best pairing. In each gap, the first sequence's elements come before the second's.
-pub(super) fn steps<'a, T, J: Judge<'a, T>>(
+pub(super) fn steps<'a, T, S: Scorer<'a, T>>(
     machine: &mut Machine,
-    judge: &mut J,
+    scorer: &mut S,
     a: &'a [T],
     b: &'a [T],
 ) -> Eval<Vec<Step<'a, T>>> {
-    let (start, end, _) = common_ends(machine, judge, a, b)?;
+    let (start, end, _) = common_ends(machine, scorer, a, b)?;
     let (rows, columns) = (a.len() - start - end, b.len() - start - end);
     let bytes = rows.saturating_mul(columns).saturating_add((a.len() + b.len()) * size_of::<Step<T>>());
     machine.reserve_bytes(bytes)?;
     let (_charge, mut moves) = (Charge::new(bytes), Vec::with_capacity(rows * columns));
-    // As in Amalgam, nothing pairs until the likeness so far amounts to a whole node.
+    // As in Amalgam, nothing pairs until the similarity so far amounts to a whole node.
     let note = |last, score| moves.push(if start == 0 && score < 1.0 { Move::SkipSecond } else { last });
-    weigh(machine, judge, &a[start..][..rows], &b[start..][..columns], note)?;
+    fill_table(machine, scorer, &a[start..][..rows], &b[start..][..columns], note)?;
 
     let (mut steps, mut i, mut j) = (Vec::new(), a.len(), b.len());
     while i + j > 0 {
@@ -120,16 +120,16 @@ pub(super) fn steps<'a, T, J: Judge<'a, T>>(
 
 /// How many elements at the start and at the end match perfectly, and their total. No pairing can
 /// do better with those.
-fn common_ends<'a, T, J: Judge<'a, T>>(
+fn common_ends<'a, T, S: Scorer<'a, T>>(
     machine: &mut Machine,
-    judge: &mut J,
+    scorer: &mut S,
     a: &'a [T],
     b: &'a [T],
-) -> Eval<(usize, usize, Likeness)> {
-    let (mut start, mut end, mut total) = (0, 0, Likeness::EMPTY);
+) -> Eval<(usize, usize, Similarity)> {
+    let (mut start, mut end, mut total) = (0, 0, Similarity::EMPTY);
     let mut is_perfect = |a: &'a T, b: &'a T| -> Eval<bool> {
-        let perfect = Likeness { score: J::weight(a), exact: true };
-        let is_perfect = J::weight(b) == perfect.score && judge.likeness(machine, a, b)? == perfect;
+        let perfect = Similarity { score: S::weight(a), exact: true };
+        let is_perfect = S::weight(b) == perfect.score && scorer.similarity(machine, a, b)? == perfect;
         if is_perfect {
             total = total + perfect;
         }
@@ -148,22 +148,22 @@ fn common_ends<'a, T, J: Judge<'a, T>>(
 
 /// Finds the best total for every pair of prefixes, a row at a time, and tells `note` the last move
 /// and the score of each.
-fn weigh<'a, T, J: Judge<'a, T>>(
+fn fill_table<'a, T, S: Scorer<'a, T>>(
     machine: &mut Machine,
-    judge: &mut J,
+    scorer: &mut S,
     a: &'a [T],
     b: &'a [T],
     mut note: impl FnMut(Move, f64),
-) -> Eval<Likeness> {
-    let _charge = Charge::new(b.len() * size_of::<Likeness>());
-    let mut row: SmallVec<[Likeness; 4]> = smallvec![Likeness::EMPTY; b.len()];
+) -> Eval<Similarity> {
+    let _charge = Charge::new(b.len() * size_of::<Similarity>());
+    let mut row: SmallVec<[Similarity; 4]> = smallvec![Similarity::EMPTY; b.len()];
     for first in a {
         machine.work(b.len())?;
-        let (mut left, mut diagonal) = (Likeness::EMPTY, Likeness::EMPTY);
+        let (mut left, mut diagonal) = (Similarity::EMPTY, Similarity::EMPTY);
         for (second, above) in b.iter().zip(&mut row) {
             let (mut best, mut last) = if *above > left { (*above, Move::SkipFirst) } else { (left, Move::SkipSecond) };
-            if diagonal.score + J::weight(first).min(J::weight(second)) >= best.score {
-                let paired = diagonal + judge.likeness(machine, first, second)?;
+            if diagonal.score + S::weight(first).min(S::weight(second)) >= best.score {
+                let paired = diagonal + scorer.similarity(machine, first, second)?;
                 if paired > best {
                     (best, last) = (paired, Move::Pair);
                 }
@@ -172,7 +172,7 @@ fn weigh<'a, T, J: Judge<'a, T>>(
             (diagonal, left, *above) = (*above, best, best);
         }
     }
-    Ok(row.last().copied().unwrap_or(Likeness::EMPTY))
+    Ok(row.last().copied().unwrap_or(Similarity::EMPTY))
 }
 
 /// Splits a string for aligning.

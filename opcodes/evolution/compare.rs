@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::align::{self, Judge, Likeness};
+use super::align::{self, Scorer, Similarity};
 pub(crate) use super::score::Matching;
 use super::shape::{Pairing, Shape};
 use super::tree::{Memo, Tree, Vertex, descend};
@@ -21,7 +21,7 @@ impl Overlap {
         }
         let trees = [Tree::of(machine, a)?, Tree::of(machine, b)?];
         let [a, b] = trees.each_ref().map(Tree::root);
-        let common = Comparison::new(&trees, matching).likeness(machine, a, b)?.score;
+        let common = Comparison::new(&trees, matching).similarity(machine, a, b)?.score;
         Ok(Overlap { common, sizes: [a.size, b.size] })
     }
 
@@ -39,7 +39,7 @@ pub(crate) fn string_edit_distance(machine: &mut Machine, a: &[u8], b: &[u8]) ->
 /// The best that two subtrees can do, and the parts of them that do it.
 #[derive(Clone, Copy)]
 pub(super) struct Match<'a> {
-    pub(super) likeness: Likeness,
+    pub(super) similarity: Similarity,
     pub(super) parts: [&'a Vertex<'a>; 2],
 }
 
@@ -53,9 +53,9 @@ pub(super) struct Comparison<'a> {
     known: Memo<Match<'a>>,
 }
 
-impl<'a> Judge<'a, Vertex<'a>> for Comparison<'a> {
-    fn likeness(&mut self, machine: &mut Machine, a: &'a Vertex<'a>, b: &'a Vertex<'a>) -> Eval<Likeness> {
-        Ok(self.best_match(machine, a, b)?.likeness)
+impl<'a> Scorer<'a, Vertex<'a>> for Comparison<'a> {
+    fn similarity(&mut self, machine: &mut Machine, a: &'a Vertex<'a>, b: &'a Vertex<'a>) -> Eval<Similarity> {
+        Ok(self.best_match(machine, a, b)?.similarity)
     }
 
     fn weight(vertex: &Vertex) -> f64 {
@@ -80,44 +80,44 @@ impl<'a> Comparison<'a> {
     ) -> Eval<Match<'a>> {
         machine.work(1)?;
         let (left, right) = self.children(a, b);
-        let likeness = if a.closes_cycle || b.closes_cycle {
-            Likeness { score: 0.0, exact: a.closes_cycle == b.closes_cycle }
+        let similarity = if a.closes_cycle || b.closes_cycle {
+            Similarity { score: 0.0, exact: a.closes_cycle == b.closes_cycle }
         } else if a.node.bits() == b.node.bits() {
-            Likeness { score: a.size.min(b.size), exact: true }
+            Similarity { score: a.size.min(b.size), exact: true }
         } else if left.len() + right.len() == 0 || (!self.matching.recursive && left.len().min(right.len()) == 0) {
-            Likeness::of(self.matching.score(machine, a.node, b.node)?)
+            Similarity::of(self.matching.score(machine, a.node, b.node)?)
         } else if let Some(&known) = self.known.get(a, b) {
             return Ok(known);
         } else {
             let best = descend(|| self.search(machine, a, b))?;
             return self.known.insert(machine, a, b, best).map(|()| best);
         };
-        Ok(Match { likeness, parts: [a, b] })
+        Ok(Match { similarity, parts: [a, b] })
     }
 
     fn search(&mut self, machine: &mut Machine, a: &'a Vertex<'a>, b: &'a Vertex<'a>) -> Eval<Match<'a>> {
-        let own = Likeness::of(self.matching.score(machine, a.node, b.node)?);
-        let mut best = Match { likeness: own + self.pair_children(machine, a, b)?, parts: [a, b] };
-        if best.likeness.exact || !self.matching.recursive {
+        let own = Similarity::of(self.matching.score(machine, a.node, b.node)?);
+        let mut best = Match { similarity: own + self.pair_children(machine, a, b)?, parts: [a, b] };
+        if best.similarity.exact || !self.matching.recursive {
             return Ok(best);
         }
         let (left, right) = self.children(a, b);
         machine.work(left.len() + right.len())?;
         for (a, b) in left.iter().map(|child| (child, b)).chain(right.iter().map(|child| (a, child))) {
             // No match outweighs the smaller tree, which spares most of the search when trees are alike.
-            if a.size.min(b.size) > best.likeness.score {
+            if a.size.min(b.size) > best.similarity.score {
                 let inner = self.best_match(machine, a, b)?;
-                if inner.likeness.score > best.likeness.score {
-                    best = Match { likeness: Likeness { exact: false, ..inner.likeness }, ..inner };
+                if inner.similarity.score > best.similarity.score {
+                    best = Match { similarity: Similarity { exact: false, ..inner.similarity }, ..inner };
                 }
             }
         }
         Ok(best)
     }
 
-    fn pair_children(&mut self, machine: &mut Machine, a: &Vertex, b: &Vertex) -> Eval<Likeness> {
+    fn pair_children(&mut self, machine: &mut Machine, a: &Vertex, b: &Vertex) -> Eval<Similarity> {
         let (left, right) = self.children(a, b);
-        let mut total = Likeness::EMPTY;
+        let mut total = Similarity::EMPTY;
         if left.is_empty() || right.is_empty() || a.node.as_assoc().is_some() != b.node.as_assoc().is_some() {
             return Ok(total);
         }
@@ -131,7 +131,7 @@ impl<'a> Comparison<'a> {
             Pairing::Key => {
                 for (child, partner) in left.iter().zip(partners_by_key(a.node, b.node)) {
                     if let Some(partner) = partner {
-                        total = total + self.likeness(machine, child, &right[partner])?;
+                        total = total + self.similarity(machine, child, &right[partner])?;
                     }
                 }
             }
@@ -139,17 +139,17 @@ impl<'a> Comparison<'a> {
                 let mut free: Free<_> = right.chunks(1).rev().collect();
                 let must_be_exact = self.matching.types_must_match;
                 for child in left {
-                    let accepts = |_: &Vertex, found: Likeness| found.exact || !must_be_exact;
-                    if let Some((_, likeness)) = self.take_best(machine, child, &mut free, accepts)? {
-                        total = total + likeness;
+                    let accepts = |_: &Vertex, found: Similarity| found.exact || !must_be_exact;
+                    if let Some((_, similarity)) = self.take_best(machine, child, &mut free, accepts)? {
+                        total = total + similarity;
                     }
                 }
             }
             Pairing::Pairs => {
                 let mut free: Free<_> = right.chunks(2).rev().collect();
                 for pair in left.chunks(2) {
-                    if let Some((partner, likeness)) = self.take_best(machine, &pair[0], &mut free, |_, _| true)? {
-                        total = total + likeness + self.by_position(machine, &pair[1..], &partner[1..])?;
+                    if let Some((partner, similarity)) = self.take_best(machine, &pair[0], &mut free, |_, _| true)? {
+                        total = total + similarity + self.by_position(machine, &pair[1..], &partner[1..])?;
                     }
                 }
             }
@@ -157,8 +157,8 @@ impl<'a> Comparison<'a> {
         Ok(total)
     }
 
-    fn by_position(&mut self, machine: &mut Machine, a: &'a [Vertex<'a>], b: &'a [Vertex<'a>]) -> Eval<Likeness> {
-        a.iter().zip(b).try_fold(Likeness::EMPTY, |total, (a, b)| Ok(total + self.likeness(machine, a, b)?))
+    fn by_position(&mut self, machine: &mut Machine, a: &'a [Vertex<'a>], b: &'a [Vertex<'a>]) -> Eval<Similarity> {
+        a.iter().zip(b).try_fold(Similarity::EMPTY, |total, (a, b)| Ok(total + self.similarity(machine, a, b)?))
     }
 
     /// Takes the first free group whose head matches `child` exactly, or else the best that `accepts`.
@@ -167,11 +167,11 @@ impl<'a> Comparison<'a> {
         machine: &mut Machine,
         child: &'a Vertex<'a>,
         free: &mut Free<&'a [Vertex<'a>]>,
-        accepts: impl Fn(&Vertex, Likeness) -> bool,
-    ) -> Eval<Option<(&'a [Vertex<'a>], Likeness)>> {
-        let mut best: Option<(usize, Likeness)> = None;
+        accepts: impl Fn(&Vertex, Similarity) -> bool,
+    ) -> Eval<Option<(&'a [Vertex<'a>], Similarity)>> {
+        let mut best: Option<(usize, Similarity)> = None;
         for (position, group) in free.iter().enumerate().rev() {
-            let found = self.likeness(machine, child, &group[0])?;
+            let found = self.similarity(machine, child, &group[0])?;
             if accepts(&group[0], found) && best.is_none_or(|(_, best)| found > best) {
                 best = Some((position, found));
                 if found.exact {
@@ -179,7 +179,7 @@ impl<'a> Comparison<'a> {
                 }
             }
         }
-        Ok(best.map(|(position, likeness)| (free.remove(position), likeness)))
+        Ok(best.map(|(position, similarity)| (free.remove(position), similarity)))
     }
 }
 

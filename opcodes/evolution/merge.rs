@@ -3,7 +3,7 @@
 
 use ahash::AHashMap;
 
-use super::align::{self, Equality, Likeness, Step};
+use super::align::{self, Equality, Similarity, Step};
 use super::compare::{Comparison, Free, Matching, partners_by_key};
 use super::score::{second_prevails, setting};
 use super::shape::{Pairing, Shape};
@@ -294,7 +294,7 @@ impl<'a> Merger<'_, 'a> {
     fn unordered(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
         let (mut free, mut waiting): (Free<_>, Free<_>) = (right.chunks(1).rev().collect(), Free::new());
         for child in left.chunks(1) {
-            let perfect = Likeness { score: child[0].size, exact: true };
+            let perfect = Similarity { score: child[0].size, exact: true };
             let is_equal = |other: &Vertex, found| found == perfect && other.size == perfect.score;
             match self.comparison.take_best(self.machine, &child[0], &mut free, is_equal)? {
                 Some((partner, _)) => self.by_position(child, partner, out)?,

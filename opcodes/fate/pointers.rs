@@ -4,7 +4,7 @@
 use super::{failure, out_of_range};
 use crate::node::Symbol;
 use crate::opcodes::collections::order::to_set;
-use crate::opcodes::collections::place::{Place, locate};
+use crate::opcodes::collections::variable_path::{VariablePath, locate};
 use crate::opcodes::prelude::*;
 
 /// The variable that holds the allocations.
@@ -14,10 +14,10 @@ pub(crate) const HEAP: &str = "$heap";
 const FREED: &str = "$freed";
 
 /// The place and its value, or an error that says why there is none.
-fn follow(machine: &mut Machine, pointer: Node, at: &Node) -> Eval<(Place, Node)> {
+fn follow(machine: &mut Machine, pointer: Node, at: &Node) -> Eval<(VariablePath, Node)> {
     machine.work(pointer.children().len())?;
     machine.pay_for_keys(pointer.children())?;
-    let start = Place::of(pointer).and_then(|place| Some((machine.variable(place.name())?, place)));
+    let start = VariablePath::of(pointer).and_then(|place| Some((machine.variable(place.name())?, place)));
     let (variable, place) = start.ok_or_else(|| failure("this pointer points nowhere", at))?;
     let mut node = &variable;
     for step in place.steps() {

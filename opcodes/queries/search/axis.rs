@@ -115,7 +115,7 @@ impl<'a> Probe<'a> {
     /// `None` if there is no better bound than zero.
     pub(super) fn bound(&self) -> Option<Bound<'a>> {
         let (feature, column) = (self.feature, self.column);
-        let (shape, promise) = match &self.method {
+        let (shape, selectivity) = match &self.method {
             Method::Numbers if self.value.is_null() => {
                 let (number, other) = (feature.known_null as f32, feature.known_null.min(feature.null_null) as f32);
                 (Shape::Presence { tiles: &column.coarse().tiles, number, other }, 0.0)
@@ -134,12 +134,12 @@ impl<'a> Probe<'a> {
             }
             Method::Table(classes, terms) => {
                 // A table is slower to scan than the others, which counts against it.
-                let promise = terms.iter().sum::<f64>() / terms.len() as f64 / 4.0;
-                (Shape::Table(classes.tiles(), terms.iter().map(|&term| term as f32).collect()), promise)
+                let selectivity = terms.iter().sum::<f64>() / terms.len() as f64 / 4.0;
+                (Shape::Table(classes.tiles(), terms.iter().map(|&term| term as f32).collect()), selectivity)
             }
             Method::Edits(..) => return None,
         };
-        Some(Bound { shape, promise })
+        Some(Bound { shape, selectivity })
     }
 }
 

@@ -18,7 +18,7 @@ const SMALLEST: f64 = 1e-30;
 pub(super) struct Bound<'a> {
     pub(super) shape: Shape<'a>,
     /// A guess at how much it adds to a typical row. The greatest go first, so that tiles drop out early.
-    pub(super) promise: f64,
+    pub(super) selectivity: f64,
 }
 
 pub(super) enum Shape<'a> {
@@ -118,7 +118,7 @@ impl<'a> Gap<'a> {
         }
     }
 
-    /// This and the next two methods each settle one choice, so that every combination is a loop of its own.
+    /// This and the next two methods each make one choice, so that every combination is a loop of its own.
     #[inline(always)]
     #[rustfmt::skip]
     fn add_to(&self, totals: &mut Tile, tile: usize) {

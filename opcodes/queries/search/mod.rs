@@ -163,7 +163,7 @@ impl<'a> Search<'a> {
         let is_bounded = machine.takes_short_cuts() && is_sum && probes.iter().all(Probe::is_never_negative);
         let mut bounds = Vec::with_capacity(probes.len());
         bounds.extend(probes.iter().filter(|_| is_bounded).filter_map(Probe::bound));
-        bounds.sort_unstable_by(|a, b| b.promise.total_cmp(&a.promise));
+        bounds.sort_unstable_by(|a, b| b.selectivity.total_cmp(&a.selectivity));
         let own_row = if let Point::Entity(row) = point { Some(row) } else { None };
         let floor = (is_bounded && space.radii.is_none())
             .then(|| number_rank(space.norm.root(probes.iter().map(Probe::least_term).sum())));

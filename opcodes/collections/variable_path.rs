@@ -3,7 +3,7 @@
 use crate::node::Symbol;
 use crate::opcodes::prelude::*;
 
-pub(in crate::opcodes) struct Place {
+pub(in crate::opcodes) struct VariablePath {
     name: Symbol,
     path: Node,
 }
@@ -17,20 +17,20 @@ pub(in crate::opcodes) fn locate(node: &Node, step: &Node) -> Option<usize> {
     }
 }
 
-impl Place {
+impl VariablePath {
     /// Null names no variable.
     #[inline]
-    pub(in crate::opcodes) fn of(path: Node) -> Option<Place> {
+    pub(in crate::opcodes) fn of(path: Node) -> Option<VariablePath> {
         let name = Symbol::of(path.as_steps().first().filter(|name| !name.is_null())?);
-        Some(Place { name, path })
+        Some(VariablePath { name, path })
     }
 
     #[inline]
-    pub(super) fn evaluate(machine: &mut Machine, code: &Node) -> Eval<Option<Place>> {
+    pub(super) fn evaluate(machine: &mut Machine, code: &Node) -> Eval<Option<VariablePath>> {
         let path = machine.owned(code)?;
         machine.work(path.children().len())?;
         machine.pay_for_keys(path.children())?;
-        Ok(Place::of(path))
+        Ok(VariablePath::of(path))
     }
 
     pub(in crate::opcodes) fn name(&self) -> &Symbol {
