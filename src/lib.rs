@@ -29,6 +29,8 @@
 //! | search and rewrite | [`Node::rewrite`], [`Pattern`], [`Rule`], [`RuleSet`] |
 //! | run code safely | [`Engine`], [`Permissions`], [`Canceller`] |
 //! | keep code and data in objects and files | [`Entity`], [`Storage`] |
+//! | filter streams of data | [`Pipeline`] |
+//! | pin what a program shows, in a test | [`snapshot`], [`Engine::snapshot`] |
 //! | run Fate | [`Engine::run_fate`], [`Engine::lower_fate`] |
 //! | check, format and profile | [`Source::check`], [`Source::format`], [`Engine::profile`] |
 
@@ -62,11 +64,12 @@ pub use error::{Error, ErrorKind, Position, Result, Source, Warning};
 pub use node::Node;
 pub use permissions::Permissions;
 pub use rules::{Match, Pattern, Rule, RuleSet};
-pub use tools::{Cost, Finding, FormReader, Profile};
+pub use tools::{Cost, Finding, FormReader, Pipeline, Profile, snapshot};
 
 /// Runs the Rust in the guides as tests.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/embedding.md")]
 #[doc = include_str!("../docs/entities.md")]
 #[doc = include_str!("../docs/rewriting.md")]
+#[doc = include_str!("../docs/testing.md")]
 struct Guides;

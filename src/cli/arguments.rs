@@ -8,7 +8,9 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueHint};
 /// Run Amalgam programs. With no file, read and evaluate at a prompt.
 #[derive(Parser)]
 #[command(name = "amlg", version, disable_version_flag = true, disable_help_subcommand = true)]
-#[command(override_usage = "amlg [OPTIONS] [FILE [ARG]...]\n       amlg [OPTIONS] COMMAND")]
+#[command(
+    override_usage = "amlg [OPTIONS] [FILE [ARG]...]\n       amlg [OPTIONS] -e CODE [ARG]...\n       amlg [OPTIONS] COMMAND"
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -26,13 +28,18 @@ pub struct Arguments {
     pub script: Vec<OsString>,
 
     #[command(flatten)]
+    pub eval: crate::eval::EvalFlags,
+
+    #[command(flatten)]
     pub options: Options,
 }
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Run a program, and print its value too
-    Eval(Eval),
+    /// Run a program and print its value, or filter data through it
+    Eval(crate::eval::Eval),
+    /// Compare what programs and cases show with what is expected of them
+    Test(crate::test::Test),
     /// Print the Amalgam code that a Fate program becomes
     Lower(crate::fate::Lower),
     /// Look for mistakes, without running anything
@@ -48,17 +55,6 @@ pub enum Command {
         /// The shell to write it for
         shell: clap_complete::Shell,
     },
-}
-
-#[derive(Args)]
-pub struct Eval {
-    /// Evaluate this code instead of a file
-    #[arg(short = 'e', value_name = "CODE", allow_hyphen_values = true)]
-    pub code: Option<OsString>,
-
-    /// The program, or - for standard input, then the arguments that it sees in `argv`
-    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, required_unless_present = "code", trailing_var_arg = true)]
-    pub script: Vec<OsString>,
 }
 
 #[derive(Args)]
@@ -114,10 +110,22 @@ impl Options {
         self.threads.unwrap_or(0)
     }
 
+    pub fn permissions(&self) -> Permissions {
+        self.permissions.unwrap_or(Permissions::ALL)
+    }
+
+    pub fn has_seed(&self) -> bool {
+        self.seed.is_some()
+    }
+
+    pub fn limits_steps(&self) -> bool {
+        self.max_node_operations.is_some()
+    }
+
     pub fn engine(&self) -> Engine {
         let mut engine = Engine::new();
         engine.set_threads(self.threads()).on_warning(|warning| crate::tell(&warning.report()));
-        engine.set_permissions(self.permissions.unwrap_or(Permissions::ALL));
+        engine.set_permissions(self.permissions());
         if let Some(seed) = &self.seed {
             engine.set_seed(seed.as_encoded_bytes());
         }

@@ -9,13 +9,17 @@ const CONTEXT_LINES: u32 = 3;
 
 /// Empty if nothing changes. The path `-` is standard input.
 pub fn unified(path: &Path, before: &[u8], after: &[u8]) -> Vec<u8> {
+    between(path, path, before, after)
+}
+
+pub fn between(old_path: &Path, new_path: &Path, before: &[u8], after: &[u8]) -> Vec<u8> {
     if before == after {
         return Vec::new();
     }
     let lines = InternedInput::new(before, after);
     let changes: Vec<Hunk> = Diff::compute(Algorithm::Myers, &lines).hunks().collect();
-    let name = if path == "-" { b"<stdin>".into() } else { header_name(path) };
-    let mut out = [b"--- ", &name[..], b"\n+++ ", &name[..], b"\n"].concat();
+    let [old, new] = [old_path, new_path].map(|path| if path == "-" { b"<stdin>".into() } else { header_name(path) });
+    let mut out = [b"--- ", &old[..], b"\n+++ ", &new[..], b"\n"].concat();
     let write = |out: &mut Vec<u8>, mark: &[u8], side: &[Token], range: Range<u32>| {
         for line in side[range.start as usize..range.end as usize].iter().map(|&line| lines.interner[line]) {
             let end: &[u8] = if line.ends_with(b"\n") { b"" } else { b"\n\\ No newline at end of file\n" };

@@ -37,11 +37,15 @@ pub struct EntityOptions {
 }
 
 impl EntityOptions {
-    /// `console` is where printing goes, unless that is silenced.
-    pub fn apply(&self, engine: &mut Engine, console: impl Write + Send + 'static) -> Result<(), Failure> {
+    pub fn apply_limits(&self, engine: &mut Engine) {
         engine.set_max_entities(self.max_entities.unwrap_or(usize::MAX));
         engine.set_max_entity_depth(self.max_entity_depth.unwrap_or(usize::MAX));
         engine.set_max_entity_id_len(self.max_entity_id_len.unwrap_or(usize::MAX));
+    }
+
+    /// `console` is where printing goes, unless that is silenced.
+    pub fn apply(&self, engine: &mut Engine, console: impl Write + Send + 'static) -> Result<(), Failure> {
+        self.apply_limits(engine);
         if let Some(path) = &self.transaction_log {
             engine.set_write_log(create(path)?);
         }

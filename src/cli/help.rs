@@ -1,4 +1,4 @@
-//! `amlg help`, which lays out what the `help` opcode answers.
+//! `amlg help`, which lays out what the `help` opcode answers, and turns to the guides for the rest.
 
 use std::io::{self, Write};
 
@@ -7,13 +7,19 @@ use clap::{Args, CommandFactory};
 
 use crate::Failure;
 use crate::arguments::Arguments;
+use crate::manual::Manual;
 use crate::style::Palette;
 
 const WIDTH: usize = 100;
 
 #[derive(Args)]
 pub struct Help {
-    /// An opcode, a family such as `iteration`, a command, `opcodes`, `syntax` or `tutorial`
+    /// List the sections that have the words, even if they name a topic
+    #[arg(long, requires = "topic")]
+    search: bool,
+
+    /// An opcode, a family such as `iteration`, a command, a page such as `cookbook`, a section such as `csv`, or words
+    /// to search for
     topic: Vec<String>,
 }
 
@@ -29,8 +35,11 @@ pub fn opcode_names() -> amlg::Result<Vec<String>> {
     Ok(ask("opcodes")?.children().iter().filter_map(Node::as_str).map(String::from).collect())
 }
 
-pub fn run(Help { topic }: Help) -> Result<(), Failure> {
+pub fn run(Help { search, topic }: Help) -> Result<(), Failure> {
     let topic = topic.join(" ");
+    if search {
+        return print(&search_for(&topic)?);
+    }
     let answer = ask(topic.as_str())?;
     let mut grammar = Arguments::command();
     grammar.build();
@@ -38,7 +47,7 @@ pub fn run(Help { topic }: Help) -> Result<(), Failure> {
         Some(command) if answer.as_str().is_some() => Ok(command.print_long_help()?),
         Some(_) => {
             show(&topic, &answer)?;
-            Ok(writeln!(io::stdout(), "\nFor the command of this name, see `amlg {topic} --help`.")?)
+            print(&format!("\nFor the command of this name, see `amlg {topic} --help`.\n"))
         }
         None if topic.is_empty() => {
             grammar.print_help().and_then(|()| writeln!(io::stdout()))?;
@@ -48,24 +57,46 @@ pub fn run(Help { topic }: Help) -> Result<(), Failure> {
     }
 }
 
-/// Prints the `help` opcode's answer for a person to read.
+/// Prints the `help` opcode's answer for a person to read, or what the guides have if it has none.
 pub fn show(topic: &str, answer: &Node) -> Result<(), Failure> {
     let palette = Palette::of(&io::stdout());
-    let page = match answer.as_str() {
+    let mut page = match answer.as_str() {
         None if topic == "opcodes" => families(palette)?,
         None => entry(topic, answer, palette),
-        Some(_) if !topic.is_empty() && *answer == ask("")? => return Err(unknown(topic)?),
+        Some(topics) if topic.is_empty() => format!("{topics}\n{}", Manual::contents()),
+        Some(_) if *answer == ask("")? => {
+            return print(&manual()?.look_up(topic).map_or_else(|| search_for(topic), Ok)?);
+        }
         Some(page) => page.into(),
     };
-    Ok(io::stdout().write_all(page.as_bytes())?)
+    if Manual::guide(topic).is_some_and(|guide| guide != page) {
+        page += &format!("\nFor the guide of this name, see `amlg help {topic}.md`.\n");
+    }
+    print(&page)
 }
 
-fn unknown(topic: &str) -> amlg::Result<Failure> {
+fn print(text: &str) -> Result<(), Failure> {
+    Ok(io::stdout().write_all(text.as_bytes())?)
+}
+
+fn manual() -> amlg::Result<Manual> {
+    let topics = ask("")?;
+    let names = topics.as_str().unwrap_or_default().lines().skip(1).map(str::trim);
+    let pages = names.map(|name| Ok(ask(name)?.as_str().map(|page| (name.into(), page.into()))));
+    Ok(Manual::with_families(pages.filter_map(Result::transpose).collect::<amlg::Result<_>>()?))
+}
+
+fn search_for(words: &str) -> Result<String, Failure> {
     let mut names = opcode_names()?;
-    names.retain(|name| name.contains(topic) || strsim::osa_distance(name, topic) * 3 <= topic.len());
-    let hint =
-        if names.is_empty() { "`amlg help` lists the topics".into() } else { format!("try {}", names.join(", ")) };
-    Ok(Failure::Report(format!("error: there is no help on `{topic}`; {hint}")))
+    names.retain(|name| name.contains(words) || strsim::osa_distance(name, words) * 3 <= words.len());
+    match (manual()?.search(words), names.join(", ")) {
+        (Some(found), names) if names.is_empty() => Ok(found),
+        (Some(found), names) => Ok(format!("Opcodes with names like `{words}`: {names}\n\n{found}")),
+        (None, names) => {
+            let hint = if names.is_empty() { "`amlg help` lists the topics".into() } else { format!("try {names}") };
+            Err(Failure::misuse(format!("there is no help on `{words}`; {hint}")))
+        }
+    }
 }
 
 fn families(palette: Palette) -> amlg::Result<String> {

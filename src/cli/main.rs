@@ -5,15 +5,18 @@ mod arguments;
 mod check;
 mod diff;
 mod entities;
+mod eval;
 mod fate;
 mod format;
 mod help;
+mod manual;
 mod profile;
 mod project;
 mod repl;
 mod rewrite;
 mod run;
 mod style;
+mod test;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -30,6 +33,12 @@ enum Failure {
     /// The script asked for this exit status.
     Exit(u8),
     Report(String),
+}
+
+impl Failure {
+    fn misuse(message: impl std::fmt::Display) -> Failure {
+        Failure::Report(format!("error: {message}"))
+    }
 }
 
 impl From<amlg::Error> for Failure {
@@ -62,7 +71,7 @@ fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
 
 fn main() -> ExitCode {
     allocator::start_with_small_pages();
-    let Arguments { command, options, script, repl, .. } = match Arguments::try_parse() {
+    let Arguments { command, options, script, repl, eval: flags, .. } = match Arguments::try_parse() {
         Ok(arguments) => arguments,
         Err(error) => {
             let _ = error.print();
@@ -70,7 +79,12 @@ fn main() -> ExitCode {
         }
     };
     let outcome = match command {
-        Some(Command::Eval(eval)) => run::eval(&options, eval),
+        None if flags.is_given() && !repl => eval::run(&options, eval::Eval { script, flags }),
+        _ if flags.is_given() => {
+            Err(Failure::misuse("-e and the options of pipelines stand after `eval`, or with no command"))
+        }
+        Some(Command::Eval(eval)) => eval::run(&options, eval),
+        Some(Command::Test(test)) => test::run(&options, test),
         Some(Command::Lower(lower)) => fate::lower(&options, lower),
         Some(Command::Check(check)) => check::run(&options, check),
         Some(Command::Fmt(format)) => format::run(&options, format),

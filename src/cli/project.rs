@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::thread;
 
-use ignore::WalkBuilder;
+use ignore::{DirEntry, WalkBuilder};
 
 use crate::{Failure, tell};
 
@@ -26,11 +26,16 @@ impl Project {
     /// A folder stands for the files below it that have one of the `extensions`, except links, and those that are
     /// hidden or ignored. Any other path stands for itself.
     pub fn find(paths: &[OsString], extensions: &[&str]) -> Project {
+        Project::find_skipping(paths, extensions, &[])
+    }
+
+    /// Does not search the folders of these names that it comes upon.
+    pub fn find_skipping(paths: &[OsString], extensions: &[&str], skipped: &'static [&str]) -> Project {
         let mut project = Project { files: Vec::new(), is_incomplete: false };
         for path in paths {
             if path == "-" || !Path::new(path).is_dir() {
                 project.files.push(path.clone());
-            } else if project.add_folder(path, extensions) == 0 {
+            } else if project.add_folder(path, extensions, skipped) == 0 {
                 tell(&format!("warning: {} has no .{} files", path.display(), extensions.join(" or .")));
             }
         }
@@ -40,9 +45,12 @@ impl Project {
         project
     }
 
-    fn add_folder(&mut self, folder: &OsStr, extensions: &[&str]) -> usize {
+    fn add_folder(&mut self, folder: &OsStr, extensions: &[&str], skipped: &'static [&str]) -> usize {
         let before = self.files.len();
-        for entry in WalkBuilder::new(folder).require_git(false).sort_by_file_name(OsStr::cmp).build() {
+        let is_searched = |entry: &DirEntry| !skipped.iter().any(|name| entry.file_name() == *name);
+        for entry in
+            WalkBuilder::new(folder).require_git(false).filter_entry(is_searched).sort_by_file_name(OsStr::cmp).build()
+        {
             match entry {
                 Ok(entry) if entry.file_type().is_some_and(|kind| kind.is_file()) => {
                     let path = entry.path();

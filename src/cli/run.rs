@@ -1,4 +1,4 @@
-//! Running a script, and `amlg eval`.
+//! Running a script.
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
@@ -8,7 +8,7 @@ use std::{env, fs};
 
 use amlg::{Engine, Node, Source};
 
-use crate::arguments::{Eval, Options};
+use crate::arguments::Options;
 use crate::fate::is_fate;
 use crate::{Failure, tell};
 
@@ -48,22 +48,6 @@ pub fn script(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
     Ok(())
 }
 
-pub fn eval(options: &Options, Eval { code, mut script }: Eval) -> Result<(), Failure> {
-    let source = match code {
-        Some(code) => {
-            script.insert(0, "-e".into());
-            Source::new("<code>", code.into_encoded_bytes())
-        }
-        None => read(&script[0])?,
-    };
-    let (engine, value) = &*run(options, &source, &script)?;
-    if source.is_blank() || is_fate(&source) {
-        return Ok(());
-    }
-    end_line()?;
-    Ok(engine.show(value, io::stdout().lock())?)
-}
-
 /// Ends the line that a script has left unfinished, if it has.
 pub fn end_line() -> io::Result<()> {
     let is_finished = [NOTHING, b'\n'.into()].contains(&LAST_PRINTED.swap(NOTHING, Relaxed));
@@ -81,7 +65,7 @@ pub fn read(path: &OsStr) -> Result<Source, Failure> {
 }
 
 /// The results are never dropped: the process is about to end, and that frees them faster.
-fn run(options: &Options, source: &Source, argv: &[OsString]) -> Result<ManuallyDrop<(Engine, Node)>, Failure> {
+pub fn run(options: &Options, source: &Source, argv: &[OsString]) -> Result<ManuallyDrop<(Engine, Node)>, Failure> {
     let mut engine = engine(options, argv)?;
     let outcome = if is_fate(source) { engine.run_fate(source).map(|()| Node::NULL) } else { engine.run(source) };
     let value = finish(options, &mut engine, outcome.map_err(Failure::from))?;
@@ -90,9 +74,17 @@ fn run(options: &Options, source: &Source, argv: &[OsString]) -> Result<Manually
 
 /// An engine that is ready for a script with these arguments.
 pub fn engine(options: &Options, argv: &[OsString]) -> Result<Engine, Failure> {
+    let console = ScriptOutput { writer: BufWriter::new(io::stdout()), is_terminal: io::stdout().is_terminal() };
+    engine_printing_to(console, options, argv)
+}
+
+pub fn engine_printing_to(
+    console: impl Write + Send + 'static,
+    options: &Options,
+    argv: &[OsString],
+) -> Result<Engine, Failure> {
     let text = |word: &OsStr| Node::from(&*word.to_string_lossy());
     let mut engine = options.engine();
-    let console = ScriptOutput { writer: BufWriter::new(io::stdout()), is_terminal: io::stdout().is_terminal() };
     options.watching.apply(&mut engine)?;
     options.entities.apply(&mut engine, console)?;
     engine.set("argv", argv.iter().map(|word| text(word)).collect::<Node>());

@@ -25,6 +25,16 @@ impl Palette {
         self.paint(Style::new().bold(), text)
     }
 
+    /// Colours the lines that are taken away and added.
+    pub fn diff(self, text: &str) -> String {
+        let paint = |line: &str| match line.as_bytes().first() {
+            Some(b'-') => self.paint(AnsiColor::Red.on_default(), line),
+            Some(b'+') => self.paint(AnsiColor::Green.on_default(), line),
+            _ => line.into(),
+        };
+        text.split('\n').map(paint).collect::<Vec<_>>().join("\n")
+    }
+
     /// Colours the first word of an error or a warning, and its carets.
     pub fn report(self, report: &str) -> String {
         let (level, rest, colour) = match report.split_once(':') {

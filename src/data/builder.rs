@@ -39,12 +39,13 @@ impl<'a, 'c> Builder<'a, 'c> {
     pub(super) fn new(codec: &'a mut Codec<'c>, text: &'a [u8], parser_bytes_per_level: usize) -> Result<Self> {
         // The parser copies a string without asking, and one may be as long as the text.
         codec.budget.reserve_bytes(text.len())?;
+        let strings = codec.history.strings.take().unwrap_or_else(|| RecentStrings::for_text(text.len()));
         Ok(Builder {
             codec,
             text,
             open: Vec::with_capacity(16),
             parts: Items::new(),
-            strings: RecentStrings::for_text(text.len()),
+            strings,
             unpaid_steps: 0,
             bytes_per_level: parser_bytes_per_level + size_of::<(Container, usize)>(),
             _levels: Charge::default(),
@@ -152,6 +153,7 @@ impl<'a, 'c> Builder<'a, 'c> {
 
     /// The parts that are in no container.
     pub(super) fn finish(self) -> Result<Items> {
+        self.codec.history.strings = Some(self.strings);
         self.codec.budget.work(self.unpaid_steps).map(|()| self.parts)
     }
 

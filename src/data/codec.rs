@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
-use std::io;
+use std::{io, mem};
 
 use super::output::Output;
 use super::{FileParameters, FileType, caml, csv, encoding, json, yaml};
@@ -11,6 +11,7 @@ use crate::budget::ledger::Charge;
 use crate::error::encoding::with_unix_line_ends;
 use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::node::Node;
+use crate::syntax::RecentStrings;
 
 /// How much text after its position a message can show.
 const EXCERPT_BYTES: usize = 256;
@@ -22,8 +23,15 @@ pub(crate) struct Codec<'a> {
     pub(super) parameters: FileParameters,
     name: &'a str,
     warn: &'a dyn Fn(Diagnostic),
+    pub(super) history: History,
+}
+
+/// What a codec keeps from one part of a document to the next.
+#[derive(Default)]
+pub(crate) struct History {
     /// Each kind of warning is given once.
     warned: Vec<&'static str>,
+    pub(super) strings: Option<RecentStrings>,
 }
 
 impl<'a> Codec<'a> {
@@ -34,7 +42,16 @@ impl<'a> Codec<'a> {
         name: &'a str,
         parameters: FileParameters,
     ) -> Codec<'a> {
-        Codec { budget, parameters, name, warn, warned: Vec::new() }
+        Codec { budget, parameters, name, warn, history: History::default() }
+    }
+
+    /// Works on a part of a document whose earlier parts had other codecs.
+    pub(crate) fn continuing<T>(&mut self, history: &mut History, run: impl FnOnce(&mut Codec) -> T) -> T {
+        history.strings.get_or_insert_with(|| RecentStrings::for_text(usize::MAX));
+        mem::swap(&mut self.history, history);
+        let outcome = run(self);
+        mem::swap(&mut self.history, history);
+        outcome
     }
 
     /// The value in a document that is not code.
@@ -45,7 +62,8 @@ impl<'a> Codec<'a> {
         })
     }
 
-    fn decode_text(&mut self, file_type: FileType, contents: Cow<[u8]>) -> Result<Node> {
+    /// Like [`Codec::decode`], but an error does not say which document it is in.
+    pub(crate) fn decode_text(&mut self, file_type: FileType, contents: Cow<[u8]>) -> Result<Node> {
         let is_text = !matches!(file_type, FileType::Raw | FileType::Amlg | FileType::Caml);
         let converts = is_text || self.parameters.encoding.is_some();
         let mut text = if converts { encoding::decode(self, contents)? } else { contents };
@@ -96,7 +114,7 @@ impl<'a> Codec<'a> {
     }
 
     /// The text that holds a value, before it is compressed or put in another encoding.
-    fn encode_text(&mut self, file_type: FileType, value: &Node) -> Result<Vec<u8>> {
+    pub(super) fn encode_text(&mut self, file_type: FileType, value: &Node) -> Result<Vec<u8>> {
         let parameters = self.parameters;
         let mut output = Output::new(self);
         match (file_type, value.as_bytes()) {
@@ -169,8 +187,8 @@ impl<'a> Codec<'a> {
     }
 
     fn is_due(&mut self, message: &'static str) -> bool {
-        let is_due = !self.is_lenient() && !self.warned.contains(&message);
-        self.warned.extend(is_due.then_some(message));
+        let is_due = !self.is_lenient() && !self.history.warned.contains(&message);
+        self.history.warned.extend(is_due.then_some(message));
         is_due
     }
 

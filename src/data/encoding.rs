@@ -8,7 +8,7 @@ use super::codec::{Codec, unwritable};
 use crate::error::{self, Result};
 use crate::quirks::Quirk;
 
-const BYTE_ORDER_MARK: &str = "\u{FEFF}";
+pub(super) const BYTE_ORDER_MARK: &str = "\u{FEFF}";
 /// The most bytes that converting makes of one, in either direction.
 const MOST_GROWTH: usize = 4;
 
@@ -45,7 +45,7 @@ fn has_mark(bytes: &[u8]) -> bool {
 }
 
 /// Whether the text may be UTF-16 or UTF-32.
-fn may_be_wide(bytes: &[u8]) -> bool {
+pub(super) fn may_be_wide(bytes: &[u8]) -> bool {
     bytes.iter().take(2).any(|byte| matches!(byte, 0 | 0xFF))
 }
 

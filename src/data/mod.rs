@@ -12,10 +12,12 @@ mod numbers;
 mod output;
 mod parameters;
 mod request;
+mod stream;
 mod version;
 mod yaml;
 
-pub(crate) use codec::Codec;
+pub(crate) use codec::{Codec, History};
 pub(crate) use parameters::{FileParameters, nearest};
 pub(crate) use request::{FileRequest, FileType, escape_name, path_of};
+pub(crate) use stream::{LineReader, PartWriter};
 pub(crate) use version::Version;

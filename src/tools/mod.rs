@@ -2,10 +2,14 @@
 
 mod check;
 mod format;
+mod pipeline;
 mod profile;
 mod reader;
+mod snapshot;
 mod undefined;
 
 pub use check::Finding;
+pub use pipeline::Pipeline;
 pub use profile::{Cost, Profile};
 pub use reader::FormReader;
+pub use snapshot::snapshot;

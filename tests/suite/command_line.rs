@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::process::Stdio;
 
-use crate::support::{Shell, amlg, as_editors_save, fed, transcript};
+use crate::support::{Shell, amlg, as_editors_save, fed, files_in, transcript};
 
 #[test]
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -119,7 +119,8 @@ fn completions_know_the_commands_and_flags() {
 
 #[test]
 fn the_docs_cover_every_command_and_flag() {
-    let (docs, mut shell) = (include_str!("../../docs/command-line.md"), Shell::with_files(&[]));
+    let docs: String = files_in("docs", &["md"]).iter().map(|page| std::fs::read_to_string(page).unwrap()).collect();
+    let mut shell = Shell::with_files(&[]);
     let mut help = shell.run(&["--help"]);
     let commands = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
     for command in commands.map(|line| line.split_whitespace().next().unwrap().to_owned()).collect::<Vec<_>>() {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
-use std::sync::{Arc, Mutex, Once};
+use std::sync::{Arc, Mutex};
 
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -23,17 +23,6 @@ pub fn files_in(folder: impl AsRef<Path>, extensions: &[&str]) -> Vec<PathBuf> {
     }
     files.sort();
     files
-}
-
-/// Makes an empty directory under `target/` the working directory of the whole test process.
-pub fn enter_scratch_directory() {
-    static ENTERED: Once = Once::new();
-    ENTERED.call_once(|| {
-        let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("scratch");
-        let _ = std::fs::remove_dir_all(&directory);
-        std::fs::create_dir_all(&directory).unwrap();
-        std::env::set_current_dir(directory).unwrap();
-    });
 }
 
 /// The real binary, run from the repository's root.
@@ -119,6 +108,17 @@ pub fn transcript(output: &Output) -> String {
         text += &format!("--- {}\n", output.status);
     }
     text
+}
+
+/// Runs an `amlg test` command. With `INSTA_UPDATE=always` it accepts snapshots, as insta does.
+pub fn assert_tests_pass(command: &mut Command) {
+    let has_snapshots = command.get_args().any(|argument| argument == "--snapshots");
+    if has_snapshots && std::env::var_os("INSTA_UPDATE").is_some_and(|mode| mode == "always") {
+        command.arg("--accept");
+    }
+    let output = command.output().unwrap();
+    let shown = transcript(&output);
+    assert!(output.status.success() || shown.contains("no test's name matches"), "\n{shown}");
 }
 
 /// Checks a text against `snapshots/NAME.snap`.

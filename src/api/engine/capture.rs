@@ -38,6 +38,10 @@ impl Engine {
 
     /// What has been captured since the last call. Bytes that are not UTF-8 are replaced.
     pub fn take_output(&mut self) -> String {
-        String::from_utf8_lossy(&mem::take(&mut *self.captured.0.lock())).into_owned()
+        String::from_utf8_lossy(&self.swap_captured(Vec::new())).into_owned()
+    }
+
+    pub(crate) fn swap_captured(&mut self, bytes: Vec<u8>) -> Vec<u8> {
+        mem::replace(&mut self.captured.0.lock(), bytes)
     }
 }

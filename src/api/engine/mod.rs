@@ -47,6 +47,8 @@ pub struct Engine {
     /// The outermost scope, as an assoc.
     variables: Node,
     random: Random,
+    /// Whether the host has chosen the seed.
+    pub(crate) is_seeded: bool,
     pub(crate) limits: Limits,
     wants_fast_paths: bool,
     captured: Captured,
@@ -62,7 +64,7 @@ impl Engine {
         let entity = Entity::new(Node::branch(Branch::empty_assoc())).seeded(Random::from_entropy());
         entity.permissions.set(Permissions::STD_OUT_AND_STD_ERR);
         let (variables, random) = (Node::branch(Branch::empty_assoc()), Random::from_entropy());
-        Engine { world, entity, variables, random, limits, wants_fast_paths: true, captured, script }
+        Engine { world, entity, variables, random, is_seeded: false, limits, wants_fast_paths: true, captured, script }
     }
 
     /// Sets a variable.
@@ -85,7 +87,7 @@ impl Engine {
 
     /// Makes random numbers repeatable.
     pub fn set_seed(&mut self, seed: impl AsRef<[u8]>) -> &mut Engine {
-        self.random = Random::from_seed(seed.as_ref());
+        (self.random, self.is_seeded) = (Random::from_seed(seed.as_ref()), true);
         self.entity.seed(Random::numbered(self.random.clone().bits(), 1));
         self
     }
@@ -211,14 +213,20 @@ impl Engine {
     ///
     /// If the name ends in `.caml`, the source is a stored entity, and runs with all that it contains.
     pub fn run(&mut self, source: &Source) -> Result<Node> {
-        let (entity, root) = self.read_entity(source).inspect_err(|_| self.world.canceller.reset())?;
-        entity.permissions.set(self.permissions());
-        self.entity = entity;
-        self.world.tree.forget_dropped();
+        let root = self.install(source)?;
         match root.as_assoc().map(|_| root.child(Node::null())) {
             Some(None) => Ok(root.clone()),
             main => self.eval(main.flatten().unwrap_or(&root)),
         }
+    }
+
+    /// Makes a script the engine's entity, without running it, and gives its root.
+    pub(crate) fn install(&mut self, source: &Source) -> Result<Node> {
+        let (entity, root) = self.read_entity(source).inspect_err(|_| self.world.canceller.reset())?;
+        entity.permissions.set(self.permissions());
+        self.entity = entity;
+        self.world.tree.forget_dropped();
+        Ok(root)
     }
 
     /// The entity that a script runs as, and the script's root.

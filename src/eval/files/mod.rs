@@ -20,6 +20,10 @@ impl FileRequest {
         let settings = machine.owned(options.at(1))?;
         Ok(machine.world.file_request(&path, &file_type, settings))
     }
+
+    fn is_standard_stream(&self) -> bool {
+        self.path.as_os_str() == "-"
+    }
 }
 
 impl World {
@@ -51,7 +55,9 @@ impl Machine {
     }
 
     fn load_for(&mut self, file: &FileRequest, includers: Option<&Includers>) -> Eval<Option<Node>> {
-        let Some(contents) = self.read_file(&file.path)? else { return Ok(None) };
+        let is_stream = file.is_standard_stream() && includers.is_none();
+        let contents = if is_stream { self.read_standard_input() } else { self.read_file(&file.path) };
+        let Some(contents) = contents? else { return Ok(None) };
         if file.file_type == FileType::Amlg {
             let name = file.path.to_string_lossy();
             let checked = self.with_codec(&name, file.parameters, |codec| codec.check_encoding_of_code(&contents));
@@ -84,7 +90,11 @@ impl Machine {
     /// Says whether the value was stored. If not, there was a warning, and the file is as it was.
     pub(crate) fn store(&mut self, file: &FileRequest, value: &Node) -> Eval<bool> {
         let contents = self.encode(file, value);
-        self.excusing(contents)?.map_or(Ok(false), |contents| self.write_file(&file.path, &contents))
+        match self.excusing(contents)? {
+            Some(contents) if file.is_standard_stream() => self.write_standard_output(&contents),
+            Some(contents) => self.write_file(&file.path, &contents),
+            None => Ok(false),
+        }
     }
 
     /// What a file of this value would hold.

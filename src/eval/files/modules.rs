@@ -112,7 +112,12 @@ impl Machine {
     }
 
     /// Warns of the problems that the code can live with, up to the first that it cannot.
-    fn accept(&self, Parsed { root, problems }: Parsed, source: &Source, lenient: bool) -> Result<Node, Diagnostic> {
+    pub(crate) fn accept(
+        &self,
+        Parsed { root, problems }: Parsed,
+        source: &Source,
+        lenient: bool,
+    ) -> Result<Node, Diagnostic> {
         for problem in problems {
             let diagnostic = problem.diagnose(source);
             if problem.is_error() && !lenient && !self.world.follows(Quirk::LenientSyntax) {
