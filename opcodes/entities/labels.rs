@@ -1,4 +1,4 @@
-//! Reading and writing labels and roots.
+//! Reading labels and roots, and the rarer ways of changing them.
 
 use std::slice;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ pub(super) fn retrieve_root(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn assign_roots(machine: &mut Machine, operands: &[Node]) -> Eval {
-    each_pair(machine, operands, Machine::owned, |machine, entity, code| {
+    each_pair(machine, operands, |machine, entity, code| {
         machine.edit(|editor| editor.set_root(entity, code)).map(|()| true)
     })
 }
@@ -43,41 +43,8 @@ pub(super) fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
     })
 }
 
-pub(super) fn assign(machine: &mut Machine, operands: &[Node]) -> Eval {
-    change(machine, operands, |machine, entity, labels| machine.edit(|editor| editor.assign(entity, labels)))
-}
-
-pub(super) fn accumulate(machine: &mut Machine, operands: &[Node]) -> Eval {
-    change(machine, operands, |machine, entity, labels| {
-        for (label, value) in labels.as_branch().into_iter().flat_map(Branch::entries) {
-            if let Some(pairs @ [_, _, ..]) = value.as_sequence()
-                && entity.label(label).is_some_and(|total| total.as_assoc().is_some())
-            {
-                machine.reserve_keys(pairs.iter().step_by(2))?;
-            }
-            machine.reserve_bytes(value.content_bytes())?;
-        }
-        machine.edit(|editor| editor.accumulate(entity, labels, crate::opcodes::variables::accumulate))
-    })
-}
-
-fn change(machine: &mut Machine, operands: &[Node], apply: fn(&mut Machine, &Arc<Entity>, &Node) -> Eval<()>) -> Eval {
-    // Evaluating a literal drops its comments, which describe the assignment and not the label.
-    each_pair(machine, operands, Machine::eval, |machine, entity, labels| {
-        let Some((assoc, keys)) = labels.as_branch().and_then(|assoc| Some((assoc, assoc.keys()?))) else {
-            return Ok(false);
-        };
-        if Arc::ptr_eq(entity, &machine.entity) || !keys.iter().any(is_private) {
-            return apply(machine, entity, &labels).map(|()| true);
-        }
-        machine.work(keys.len())?;
-        let public = assoc.select((0..keys.len()).filter(|&at| !is_private(&keys[at])));
-        apply(machine, entity, &Node::branch(public)).map(|()| false)
-    })
-}
-
 pub(super) fn remove(machine: &mut Machine, operands: &[Node]) -> Eval {
-    each_pair(machine, operands, Machine::owned, |machine, entity, labels| {
+    each_pair(machine, operands, |machine, entity, labels| {
         let labels = labels.as_sequence().unwrap_or(slice::from_ref(&labels));
         machine.work(labels.len())?;
         machine.reserve_keys(labels)?;
@@ -115,12 +82,11 @@ pub(super) fn assign_if_equal(machine: &mut Machine, operands: &[Node]) -> Eval 
 fn each_pair(
     machine: &mut Machine,
     operands: &[Node],
-    evaluate: impl Fn(&mut Machine, &Node) -> Eval,
     edit: impl Fn(&mut Machine, &Arc<Entity>, Node) -> Eval<bool>,
 ) -> Eval {
     let mut all = true;
     for (path, value) in pairs(operands) {
-        let value = evaluate(machine, value)?;
+        let value = machine.owned(value)?;
         all &= machine.find_entity(path)?.map_or(Ok(false), |entity| edit(machine, &entity, value))?;
     }
     Ok(Node::bool(all))

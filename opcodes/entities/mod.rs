@@ -2,11 +2,15 @@
 
 mod calls;
 mod files;
+mod in_place;
 mod labels;
 mod lifecycle;
 mod properties;
+mod writes;
 
+use crate::node::Keys;
 use crate::opcodes::prelude::*;
+use crate::opcodes::primitive::evaluate_children;
 use crate::permissions::Permissions;
 
 /// Declares an opcode that gives null where a constrained call forbids looking at entities.
@@ -57,9 +61,9 @@ pub(super) const FAMILY: Family = Family {
         reading!("contains_label", signature!(lazy [entity: Entity], label -> Bool), labels::contains).drawn(137, 0.25),
         reading!("retrieve_from_entity", signature!(lazy [entity: Entity], labels -> Any), labels::retrieve)
             .aligned(Pairing::Sequence).drawn(48, 7.5),
-        editing!("assign_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), labels::assign)
+        editing!("assign_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), writes::assign)
             .aligned(Pairing::Pairs).drawn(41, 10.0),
-        editing!("accum_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), labels::accumulate)
+        editing!("accum_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), writes::accumulate)
             .aligned(Pairing::Pairs).drawn(64, 3.0),
         editing!("assign_to_entity_if_equal", signature!(lazy [entity: Entity], label, expected, value -> Bool),
             labels::assign_if_equal).drawn(98, 1.0),
@@ -94,6 +98,20 @@ fn pairs(operands: &[Node]) -> impl Iterator<Item = (&Node, &Node)> {
         let (path, value) = optional_path(pair, 1);
         (path, value.at(0))
     })
+}
+
+/// The keys and the values of an assoc that is written out, and so need not be built. `None`, with nothing
+/// evaluated, for any other code.
+#[inline(always)]
+fn written_entries<'a>(
+    machine: &mut Machine,
+    code: &'a Node,
+    evaluate: impl Fn(&mut Machine, &Node) -> Eval + Sync,
+) -> Eval<Option<(&'a Keys, Items)>> {
+    let literal = code.as_branch().filter(|literal| machine.may_stand_in_for(literal));
+    let Some(keys) = literal.and_then(Branch::keys).filter(|_| !code.is_constant()) else { return Ok(None) };
+    machine.tick(1 + keys.len())?;
+    Ok(Some((keys, machine.in_form(code, |machine| evaluate_children(machine, code, evaluate))?)))
 }
 
 /// Splits off the id path, which is there only if more than `others` operands are.

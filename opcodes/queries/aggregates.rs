@@ -19,7 +19,7 @@ fn number(number: f64) -> Outcome {
 }
 
 pub(super) fn sum(run: &mut Run, condition: &Condition) -> Outcome {
-    if condition.column().present().count() == 0 {
+    if condition.column().counts().total() == 0 {
         return Ok(Some(Node::NULL));
     }
     let weighted = samples(run, condition)?.filter(|&(_, weight)| weight != 0.0);

@@ -4,6 +4,7 @@
 //! `compute_on_contained_entities` run conditions in order, each narrowing a set of rows.
 
 mod aggregates;
+mod candidates;
 mod clusters;
 mod contributions;
 mod divergence;
@@ -14,6 +15,7 @@ mod run;
 mod search;
 mod selection;
 
+use candidates::Access;
 use run::{Condition, Outcome, Run};
 
 use super::prelude::*;
@@ -39,35 +41,39 @@ macro_rules! measuring {
 
 #[rustfmt::skip]
 const QUERIES: &[Query] = {
-    use {aggregates as a, filters as f};
+    use {Access::*, aggregates as a, filters as f};
     &[
         Query::new("query_select", signature!([count: Number], [offset: Number], [seed] -> Query), selection::select)
-            .drawn(140, 0.25),
+            .by(Leading).drawn(140, 0.25),
         Query::new("query_sample", signature!([count: Number], [weight_label: String], [seed] -> Query),
-            selection::sample).weighted_at(1).drawn(120, 0.5),
+            selection::sample).by(Drawn).weighted_at(1).drawn(120, 0.5),
         Query::new("query_in_entity_list", signature!([ids: Entities] -> Query), f::in_entity_list)
-            .ids_at(0).drawn(82, 1.5),
+            .by(Named).ids_at(0).drawn(82, 1.5),
         Query::new("query_not_in_entity_list", signature!([ids: Entities] -> Query), f::not_in_entity_list)
-            .ids_at(0).drawn(74, 2.0),
-        Query::on_label("query_exists", signature!(label -> Query), f::exists).requires(0).drawn(62, 3.5),
-        Query::on_label("query_not_exists", signature!(label -> Query), f::not_exists).requires(0).drawn(163, 0.1),
-        Query::on_label("query_equals", signature!(label, value -> Query), f::equals).requires(2).drawn(83, 1.5),
+            .by(Test).ids_at(0).drawn(74, 2.0),
+        Query::on_label("query_exists", signature!(label -> Query), f::exists).by(Test).requires(0).drawn(62, 3.5),
+        Query::on_label("query_not_exists", signature!(label -> Query), f::not_exists)
+            .by(Test).requires(0).drawn(163, 0.1),
+        Query::on_label("query_equals", signature!(label, value -> Query), f::equals)
+            .by(Values(f::one_value)).requires(2).drawn(83, 1.5),
         Query::on_label("query_not_equals", signature!(label, value -> Query), f::not_equals)
-            .requires(2).drawn(84, 1.5),
-        Query::on_label("query_between", signature!(label, low, high -> Query), f::between).requires(3).drawn(164, 0.1),
+            .by(Test).requires(2).drawn(84, 1.5),
+        Query::on_label("query_between", signature!(label, low, high -> Query), f::between)
+            .by(Within(f::both_bounds)).requires(3).drawn(164, 0.1),
         Query::on_label("query_not_between", signature!(label, low, high -> Query), f::not_between)
-            .requires(3).drawn(182, 0.05),
-        Query::on_label("query_among", signature!(label, values: List -> Query), f::among).requires(2).drawn(141, 0.25),
+            .by(Test).requires(3).drawn(182, 0.05),
+        Query::on_label("query_among", signature!(label, values: List -> Query), f::among)
+            .by(Values(f::listed_values)).requires(2).drawn(141, 0.25),
         Query::on_label("query_not_among", signature!(label, values: List -> Query), f::not_among)
-            .requires(2).drawn(183, 0.05),
+            .by(Test).requires(2).drawn(183, 0.05),
         Query::on_label("query_greater_or_equal_to", signature!(label, value -> Query), f::at_least)
-            .requires(2).drawn(147, 0.25),
+            .by(Within(f::lower_bound)).requires(2).drawn(147, 0.25),
         Query::on_label("query_less_or_equal_to", signature!(label, value -> Query), f::at_most)
-            .requires(2).drawn(148, 0.25),
+            .by(Within(f::upper_bound)).requires(2).drawn(148, 0.25),
         Query::on_label("query_max", signature!(label, [count: Number], [numeric: Bool] -> Query), selection::greatest)
-            .drawn(121, 0.5),
+            .by(Ranked { is_descending: true }).drawn(121, 0.5),
         Query::on_label("query_min", signature!(label, [count: Number], [numeric: Bool] -> Query), selection::least)
-            .drawn(122, 0.5),
+            .by(Ranked { is_descending: false }).drawn(122, 0.5),
         Query::on_label("query_sum", signature!(label, [weight_label: String] -> Query), a::sum)
             .weighted_at(1).requires(0).drawn(142, 0.25),
         Query::on_label("query_mode", signature!(label, [weight_label: String] -> Query), a::mode)
@@ -122,6 +128,7 @@ type Apply = fn(&mut Run, &Condition) -> Outcome;
 struct Query {
     spec: Spec,
     apply: Apply,
+    access: Access,
     /// With fewer operands, the condition is ignored.
     required: usize,
     subject: Option<Names>,
@@ -141,7 +148,8 @@ enum Names {
 impl Query {
     const fn new(name: &'static str, signature: Signature, apply: Apply) -> Query {
         let spec = Spec::pure(name, signature, condition);
-        Query { spec, apply, required: 0, subject: None, weight: None, radius: None, sorted: None, entities: None }
+        let (access, required) = (Access::Scan, 0);
+        Query { spec, apply, access, required, subject: None, weight: None, radius: None, sorted: None, entities: None }
     }
 
     const fn on_label(name: &'static str, signature: Signature, apply: Apply) -> Query {
@@ -155,6 +163,10 @@ impl Query {
 
     const fn drawn(self, rank: u8, weight: f64) -> Query {
         Query { spec: self.spec.drawn(rank, weight), ..self }
+    }
+
+    const fn by(self, access: Access) -> Query {
+        Query { access, ..self }
     }
 
     const fn requires(self, required: usize) -> Query {

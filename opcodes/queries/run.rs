@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 
-use super::{Names, Query};
+use super::{Names, Query, candidates};
 use crate::entity::columns::{Column, Rows, Snapshot};
 use crate::entity::{Children, is_private};
 use crate::eval::Random;
@@ -18,6 +18,8 @@ const NOT_EXISTS: Opcode = Opcode::known("query_not_exists");
 /// The answer to the whole query, if this condition gives it.
 pub(super) type Outcome = Eval<Option<Node>>;
 
+type Labels = SmallVec<[Node; 16]>;
+
 pub(crate) struct Run<'a> {
     pub(super) machine: &'a mut Machine,
     /// The container's id path.
@@ -25,6 +27,7 @@ pub(crate) struct Run<'a> {
     pub(super) ids: &'a [Node],
     /// The entities that have met every condition so far.
     pub(super) rows: Rows,
+    pub(super) is_first: bool,
     pub(super) is_last: bool,
     /// Whether this is `compute_on_contained_entities`.
     computes: bool,
@@ -34,7 +37,7 @@ pub(crate) struct Condition<'a> {
     pub(super) operands: &'a [Node],
     pub(super) is_concurrent: bool,
     /// The columns that it tests or measures.
-    pub(super) columns: SmallVec<[&'a Column; 16]>,
+    pub(super) columns: SmallVec<[&'a Column; 8]>,
     pub(super) weights: Option<&'a Column>,
     pub(super) radii: Option<&'a Column>,
     /// If the answer is to be sorted lists, the further columns to show. A private label has none.
@@ -73,7 +76,7 @@ fn run(machine: &mut Machine, operands: &[Node], computes: bool) -> Eval {
     };
     let Some(container) = machine.entity_at(path)? else { return Ok(Node::NULL) };
 
-    let (mut plans, mut labels) = (SmallVec::<[Plan; 4]>::new(), Vec::new());
+    let (mut plans, mut labels) = (SmallVec::<[Plan; 4]>::new(), Labels::new());
     for form in conditions.iter().flat_map(listed) {
         machine.work(1)?;
         if let Some(query) = Query::of(form).filter(|query| form.children().len() >= query.required) {
@@ -98,12 +101,14 @@ fn run(machine: &mut Machine, operands: &[Node], computes: bool) -> Eval {
         Snapshot::take(machine, children, &labels)?
     };
 
-    let rows = Rows::all(snapshot.ids.len());
-    let mut run = Run { machine, path, ids: &snapshot.ids, rows, is_last: false, computes };
-    for (position, plan) in plans.iter().enumerate() {
-        run.is_last = position + 1 == plans.len();
+    let chain: SmallVec<[_; 4]> = plans.iter().map(|plan| (plan.query, plan.condition(&snapshot))).collect();
+    let (ids, rows) = (&snapshot.ids, Rows::default());
+    let mut run = Run { machine, path, ids, rows, is_first: false, is_last: false, computes };
+    run.rows = candidates::of(&mut run, &chain)?;
+    for (position, (query, condition)) in chain.iter().enumerate() {
+        (run.is_first, run.is_last) = (position == 0, position + 1 == chain.len());
         run.machine.work(run.rows.words().len())?;
-        if let Some(answer) = (plan.query.apply)(&mut run, &plan.condition(&snapshot))? {
+        if let Some(answer) = (query.apply)(&mut run, condition)? {
             return Ok(answer);
         }
     }
@@ -128,7 +133,7 @@ fn id_of<'a>(machine: &mut Machine, node: &'a Node) -> Eval<Cow<'a, Node>> {
 
 impl<'a> Plan<'a> {
     /// Adds the condition's labels to `labels`, with null for one that is missing or private.
-    fn new(machine: &mut Machine, form: &'a Node, query: &'static Query, labels: &mut Vec<Node>) -> Eval<Plan<'a>> {
+    fn new(machine: &mut Machine, form: &'a Node, query: &'static Query, labels: &mut Labels) -> Eval<Plan<'a>> {
         let operands = form.children();
         let operand = |at: Option<usize>| at.map_or(Node::null(), |at| operands.at(at));
         let names = |names: Option<Names>| match names {

@@ -1,18 +1,35 @@
 //! Conditions that pick some number of entities: by position, by chance or by rank.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use super::{Condition, Outcome, Run};
 use crate::entity::columns::Column;
 use crate::node::order::{natural_key, number_rank};
 use crate::opcodes::prelude::*;
 
+impl Condition<'_> {
+    /// Those that `query_select` keeps.
+    pub(super) fn selected_positions(&self) -> Range<usize> {
+        let (count, offset) = (self.count_at(0, usize::from(!self.operands.is_empty())), self.count_at(1, 0));
+        offset..offset.saturating_add(count)
+    }
+
+    /// How many rows `query_min` or `query_max` keeps.
+    pub(super) fn ranked_count(&self) -> usize {
+        self.count_at(1, 1).max(1)
+    }
+
+    pub(super) fn ranks_numbers(&self) -> bool {
+        self.operands.get(2).is_none_or(Node::is_truthy)
+    }
+}
+
 pub(super) fn select(run: &mut Run, condition: &Condition) -> Outcome {
-    let count = condition.count_at(0, usize::from(!condition.operands.is_empty()));
-    let offset = condition.count_at(1, 0);
+    let Range { start: offset, end } = condition.selected_positions();
     run.count_pass()?;
     let mut rows: Vec<usize> = run.rows.iter().collect();
-    let end = offset.saturating_add(count).min(rows.len());
+    let end = end.min(rows.len());
     let seed = condition.operands.at(2);
     if !seed.is_null() {
         // The start of one shuffle, so that the batches of a seed do not overlap.
@@ -29,18 +46,22 @@ pub(super) fn select(run: &mut Run, condition: &Condition) -> Outcome {
 pub(super) fn sample(run: &mut Run, condition: &Condition) -> Outcome {
     let mut random = run.random(condition.operands.at(2))?;
     run.count_pass()?;
+    // A first condition without weights draws from all the rows, which need not be listed.
     let (rows, totals) = match condition.weights {
         Some(weights) => weighted(run.rows.iter(), weights),
+        None if run.is_first => Default::default(),
         None => (run.rows.iter().collect(), Vec::new()),
     };
-    let count = if rows.is_empty() { 0 } else { condition.number_at(0).unwrap_or(1.0) as usize };
+    let choices = if run.is_first && condition.weights.is_none() { run.ids.len() } else { rows.len() };
+    let count = if choices == 0 { 0 } else { condition.number_at(0).unwrap_or(1.0) as usize };
     run.machine.reserve(count)?;
     let draws = (0..count).map(|_| match totals.split_last() {
         Some((total, earlier)) => {
             let mark = random.fraction() * total;
             rows[earlier.partition_point(|&total| total <= mark)]
         }
-        None => rows[random.below(rows.len())],
+        None if rows.is_empty() => random.below(choices),
+        None => rows[random.below(choices)],
     });
     if run.is_last {
         return Ok(Some(draws.map(|row| run.ids[row].clone()).collect()));
@@ -81,9 +102,9 @@ fn first_by<N: Ord, T: Ord>(
     number_key: impl Fn(f64) -> N,
     text_key: impl Fn(&[u8]) -> T,
 ) -> Outcome {
-    let (values, count) = (condition.column().values(), condition.count_at(1, 1).max(1));
+    let (values, count) = (condition.column().values(), condition.ranked_count());
     run.count_pass()?;
-    let rows = if condition.operands.get(2).is_none_or(Node::is_truthy) {
+    let rows = if condition.ranks_numbers() {
         first(run.rows.iter().filter_map(|row| Some((number_key(values[row].plain_number()?), row))), count)
     } else {
         let texts = run.rows.iter().filter_map(|row| Some((values[row].as_bytes()?, row)));

@@ -56,8 +56,8 @@ pub(crate) fn sample(machine: &Machine) {
     let mut credited = smallvec::SmallVec::<[usize; 8]>::new();
     let pairs = machine.forms().zip(machine.forms().skip(1).map(Some).chain([None])).take(FORMS_SAMPLED);
     for (form, parent) in pairs {
-        let is_candidate = form.kind() == op::WHILE
-            || parent.map_or(machine.confinement.is_constrained, |parent| is_function_of(form, parent));
+        // The code of a constrained call, or of a call into an entity, has no form around it.
+        let is_candidate = form.kind() == op::WHILE || parent.is_none_or(|parent| is_function_of(form, parent));
         if !is_candidate || form.is_tied() || form.is_hot() || credited.contains(&form.address()) {
             continue;
         }

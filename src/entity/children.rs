@@ -2,9 +2,11 @@
 
 use std::any::Any;
 use std::collections::BTreeSet;
+use std::hash::{BuildHasherDefault, Hash, Hasher};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use indexmap::IndexMap;
+use indexmap::{Equivalent, IndexMap};
 use parking_lot::Mutex;
 
 use super::Entity;
@@ -16,10 +18,41 @@ const CHANGES_ALWAYS_KEPT: usize = 1024;
 /// Each entity has a position. A new one goes last, and the last takes the place of one that goes.
 #[derive(Default)]
 pub(crate) struct Children {
-    by_id: IndexMap<Node, Arc<Entity>, ahash::RandomState>,
+    by_id: IndexMap<Node, Arc<Entity>, BuildHasherDefault<Prehashed>>,
     cache: OnceLock<Box<dyn Any + Send + Sync>>,
     /// `None` until they are first asked for, and again once they are too many to be worth keeping.
     changes: Mutex<Option<Vec<Stale>>>,
+}
+
+/// A node's hash is seeded and mixed already.
+#[derive(Default)]
+struct Prehashed(u64);
+
+impl Hasher for Prehashed {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.0 = self.0.rotate_left(8) ^ u64::from(byte));
+    }
+
+    #[inline]
+    fn write_u64(&mut self, hash: u64) {
+        self.0 = hash;
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// An id to look for. It is usually the very node that is stored, which is then not read.
+#[derive(Hash)]
+struct Id<'a>(&'a Node);
+
+impl Equivalent<Node> for Id<'_> {
+    #[inline]
+    fn equivalent(&self, stored: &Node) -> bool {
+        self.0.bits() == stored.bits() || (stored.is_on_heap() && self.0.as_bytes() == stored.as_bytes())
+    }
 }
 
 /// Something for a cache to read again. Order does not matter, and a position past the end is to
@@ -37,11 +70,11 @@ impl Children {
 
     #[inline]
     pub(crate) fn get(&self, id: &Node) -> Option<&Arc<Entity>> {
-        self.by_id.get(id)
+        self.by_id.get(&Id(id))
     }
 
     pub(crate) fn position(&self, id: &Node) -> Option<usize> {
-        self.by_id.get_index_of(id)
+        self.by_id.get_index_of(&Id(id))
     }
 
     /// The id and the entity at a position.
@@ -75,7 +108,7 @@ impl Children {
 
     /// Gives the position that the entity had.
     pub(super) fn remove(&mut self, id: &Node) -> Option<usize> {
-        let (position, ..) = self.by_id.swap_remove_full(id)?;
+        let (position, ..) = self.by_id.swap_remove_full(&Id(id))?;
         self.note([Stale { position, label: None }]);
         Some(position)
     }
@@ -95,29 +128,37 @@ impl Children {
         }
     }
 
-    /// Notes that these labels of an entity have changed, or with `None` its whole root.
-    pub(super) fn note_labels(&self, entity: &Entity, labels: Option<&[Node]>) {
-        if self.changes.lock().is_none() {
-            return;
+    /// Notes that these labels of an entity have changed, or with `None` its whole root. If no changes
+    /// are being kept, it clears the entity's flag instead, which the next cache will set again.
+    pub(super) fn note_labels(&self, id: &Node, labels: Option<&[Node]>, is_in_columns: &AtomicBool) {
+        let mut changes = self.changes.lock();
+        if changes.is_none() {
+            return is_in_columns.store(false, Relaxed);
         }
-        let Some(position) = self.position(&entity.id()) else { return };
+        let Some(position) = self.position(id) else { return };
         match labels {
-            Some(labels) => self.note(labels.iter().map(|label| Stale { position, label: Some(label.to_key()) })),
-            None => self.note([Stale { position, label: None }]),
+            Some(labels) => {
+                let stale = labels.iter().map(|label| Stale { position, label: Some(label.to_key()) });
+                add_changes(&mut changes, stale, self.len());
+            }
+            None => add_changes(&mut changes, [Stale { position, label: None }], self.len()),
         }
     }
 
-    fn note(&self, stale: impl IntoIterator<Item = Stale>) {
-        let mut changes = self.changes.lock();
-        if let Some(list) = &mut *changes {
-            list.extend(stale);
-            if list.len() > CHANGES_ALWAYS_KEPT + 4 * self.len() {
-                *changes = None;
-            }
-        }
+    fn note(&mut self, stale: impl IntoIterator<Item = Stale>) {
+        add_changes(self.changes.get_mut(), stale, self.by_id.len());
     }
 
     pub(super) fn into_entities(self) -> impl Iterator<Item = Arc<Entity>> {
         self.by_id.into_values()
+    }
+}
+
+fn add_changes(changes: &mut Option<Vec<Stale>>, stale: impl IntoIterator<Item = Stale>, entities: usize) {
+    if let Some(list) = changes {
+        list.extend(stale);
+        if list.len() > CHANGES_ALWAYS_KEPT + 4 * entities {
+            *changes = None;
+        }
     }
 }

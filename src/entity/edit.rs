@@ -3,7 +3,6 @@
 //! An edit first prepares what logs and files must say of it, which can fail and then changes nothing.
 //! Then it is made, and then written.
 
-use std::sync::atomic::Ordering::Release;
 use std::sync::{Arc, Weak};
 
 use ahash::AHashMap;
@@ -65,6 +64,22 @@ impl Tree {
         let mut editor = Editor { caller, tables: &mut self.0.lock(), work: 0 };
         let result = change(&mut editor)?;
         editor.caller.work(editor.work).map(|()| result)
+    }
+
+    /// Changes some labels of an entity directly. `None`, and no change, if a log or a file has to be told.
+    #[inline]
+    pub(crate) fn edit_unlogged<R>(
+        &self,
+        watches: &Watches,
+        entity: &Entity,
+        labels: &[Node],
+        change: impl FnOnce(&mut Branch) -> R,
+    ) -> Option<R> {
+        let tables = self.0.lock();
+        if watches.include_log() || !tables.persistent.is_empty() {
+            return None;
+        }
+        entity.change_root(Some(labels), |root| root.branch_mut().map(change))
     }
 
     /// Lets go of the files of entities that have been dropped.
@@ -166,11 +181,7 @@ impl Editor<'_> {
             Change::Create(id, child) => return self.attach(entity, id, child),
             Change::Destroy(id, child) => return self.detach(entity, id, child),
         };
-        change.apply_to(&mut entity.state.write().root);
-        entity.version.fetch_add(1, Release);
+        entity.change_root(labels, |root| change.apply_to(root));
         self.work += labels.map_or(0, <[Node]>::len);
-        if let Some(children) = entity.container().as_deref().and_then(Entity::children) {
-            children.note_labels(entity, labels);
-        }
     }
 }

@@ -1,9 +1,8 @@
 //! Entities: a root of labels, a random stream, and the entities contained in it.
 //!
-//! Readers take only the short read lock of the part that they look at. Every change goes through
-//! an [`Editor`], of which a tree of entities has one at a time, so changes are atomic and have one
-//! order. Nothing deadlocks, because an editor holds one entity's lock at a time, and because no
-//! code is evaluated while any lock is held.
+//! Readers take only the short read lock of the part that they look at. Every change is made under
+//! the one lock of its [`Tree`], so changes are atomic and have one order. Nothing deadlocks, because
+//! a writer holds one entity's lock at a time, and because no code is evaluated while any lock is held.
 
 mod change;
 mod children;
@@ -18,8 +17,8 @@ pub(crate) mod storage;
 mod watch;
 
 use std::borrow::Cow;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
@@ -46,6 +45,8 @@ pub(crate) struct Entity {
     version: AtomicU64,
     /// How many calls into this entity are under way.
     calls: AtomicU32,
+    /// Whether the container's columns may hold labels of this entity, and so must hear of changes.
+    is_in_columns: AtomicBool,
     random: Mutex<Random>,
     pub(crate) permissions: PermissionCell,
     /// Most entities contain none, and do not pay for the room.
@@ -70,6 +71,7 @@ impl Entity {
             state: state.into(),
             version: 0.into(),
             calls: 0.into(),
+            is_in_columns: false.into(),
             random: Random::numbered(0, 0).into(),
             permissions,
             children,
@@ -84,6 +86,28 @@ impl Entity {
     #[inline]
     pub(crate) fn with_root<R>(&self, read: impl FnOnce(&Node) -> R) -> R {
         read(&self.state.read().root)
+    }
+
+    /// Like [`Entity::with_root`], for the container's columns, which hear of every later change.
+    fn with_root_for_columns<R>(&self, read: impl FnOnce(&Node) -> R) -> R {
+        self.is_in_columns.store(true, Relaxed);
+        self.with_root(read)
+    }
+
+    /// Changes these labels, or with `None` the whole root. The tree must be locked.
+    #[inline]
+    fn change_root<R>(&self, labels: Option<&[Node]>, change: impl FnOnce(&mut Node) -> R) -> R {
+        let mut state = self.state.write();
+        let result = change(&mut state.root);
+        self.version.store(self.version.load(Relaxed) + 1, Release);
+        if self.is_in_columns.load(Relaxed) {
+            let (container, id) = (state.container.upgrade(), state.id.clone());
+            drop(state);
+            if let Some(children) = container.as_deref().and_then(Entity::children) {
+                children.note_labels(&id, labels, &self.is_in_columns);
+            }
+        }
+        result
     }
 
     /// A label's value, even a private one's.
@@ -116,6 +140,7 @@ impl Entity {
 
     /// Random bits, which move the entity's stream on. For a concurrent task they move the task's own instead,
     /// or the order in which tasks ran would decide which got what.
+    #[inline]
     pub(crate) fn draw(&self, task: Option<&mut Random>) -> u64 {
         match task {
             Some(task) => self.random().bits() ^ task.bits(),
@@ -129,21 +154,25 @@ impl Entity {
         self.version.load(Acquire)
     }
 
-    /// Runs a call into this entity, which cannot be destroyed or moved meanwhile.
+    /// Until the matching [`Entity::end_call`], the entity cannot be destroyed or moved.
     #[inline]
-    pub(crate) fn while_called<R>(&self, run: impl FnOnce() -> R) -> R {
+    pub(crate) fn begin_call(&self) {
         self.calls.fetch_add(1, Relaxed);
-        let result = run();
-        self.calls.fetch_sub(1, Relaxed);
-        result
     }
 
-    fn address(&self) -> usize {
+    #[inline]
+    pub(crate) fn end_call(&self) {
+        self.calls.fetch_sub(1, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn address(&self) -> usize {
         std::ptr::from_ref(self).addr()
     }
 
     /// The contained entities, unless there have never been any. While the guard lives, nothing can
     /// be added or removed: do not evaluate, edit, wait for other threads or call this again.
+    #[inline]
     pub(crate) fn children(&self) -> Option<RwLockReadGuard<'_, Children>> {
         self.children.get().map(|children| children.read())
     }
@@ -250,7 +279,7 @@ fn as_root(code: Node) -> Node {
 /// The text of a label that is given as a string or as a symbol.
 #[inline]
 pub(crate) fn label_name(label: &Node) -> &[u8] {
-    label.unboxed().bare_symbol().map_or(label, |name| name.key()).as_bytes().unwrap_or_default()
+    label.as_bytes().or_else(|| Some(label.unboxed().bare_symbol()?.bytes())).unwrap_or_default()
 }
 
 /// Whether only the entity itself may use this label.
@@ -271,5 +300,12 @@ pub(crate) fn label_key<'a>(root: &Node, label: &'a Node) -> Cow<'a, Node> {
 /// A label's value in a root, unless it is private and the reader is another entity.
 #[inline]
 pub(crate) fn visible_label<'a>(root: &'a Node, label: &Node, is_own: bool) -> Option<&'a Node> {
-    root.child(&label_key(root, label)).filter(|_| is_own || !is_private(label))
+    #[cold]
+    fn by_text<'a>(root: &'a Node, number: &Node) -> Option<&'a Node> {
+        root.child(&label_key(root, number))
+    }
+    match root.child(label) {
+        None => label.as_number().and_then(|_| by_text(root, label)),
+        found => found.filter(|_| is_own || !is_private(label)),
+    }
 }

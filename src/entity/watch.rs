@@ -66,6 +66,8 @@ pub(super) struct Watch {
     pub(super) entity: Arc<Entity>,
     pub(super) purpose: Purpose,
     outer: Watches,
+    /// Whether this or an outer watch is a log.
+    includes_log: bool,
 }
 
 /// The watches over the running code, innermost first.
@@ -96,7 +98,13 @@ impl Watches {
     }
 
     fn and(&self, entity: Arc<Entity>, purpose: Purpose) -> Watches {
-        Watches(Some(Arc::new(Watch { entity, purpose, outer: self.clone() })))
+        let includes_log = self.include_log() || !matches!(purpose, Purpose::Limit(_));
+        Watches(Some(Arc::new(Watch { entity, purpose, outer: self.clone(), includes_log })))
+    }
+
+    #[inline]
+    pub(super) fn include_log(&self) -> bool {
+        self.0.as_ref().is_some_and(|watch| watch.includes_log)
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -35,9 +35,7 @@ impl Machine {
     /// A variable or else a label, with no warning if there is neither.
     pub(crate) fn lookup(&self, name: impl Named) -> Option<Node> {
         self.variable(name).or_else(|| match name.name() {
-            Some(name) if self.outer.is_some() && self.confinement.reads_entities => {
-                self.label_cache.label(&self.entity, name)
-            }
+            Some(name) if self.confinement.reads_entities => self.label_cache.label(&self.entity, name),
             _ => self.label(name.to_symbol().key()),
         })
     }

@@ -244,6 +244,79 @@ fn filters_follow_changes() {
 }
 
 #[test]
+fn indexes_change_no_answer_as_entities_change() {
+    let dice = &mut Dice::new(5);
+    let value = |dice: &mut Dice| match dice.below(12) {
+        0 => dice.pick(&[".null", ".true", "[1]", "-0", ".infinity", "-.infinity"]).to_string(),
+        1..4 => format!("\"s{}\"", dice.below(300)),
+        _ => dice.below(700).to_string(),
+    };
+    let record = |dice: &mut Dice| format!("{{x {} kind {}}}", value(dice), dice.below(3));
+    let mut code: String = (0..1100).map(|id| format!("(create_entities \"e{id}\" {})", record(dice))).collect();
+    code.push('[');
+    for _ in 0..900 {
+        let (id, a, b, low, count) = (dice.below(1100), value(dice), value(dice), dice.below(700), dice.below(6));
+        code += &match dice.below(5) {
+            0 => format!("(destroy_entities \"e{id}\")"),
+            1 => format!("(size (create_entities \"n{}\" {}))", code.len(), record(dice)),
+            2 => format!("(remove_from_entities \"e{id}\" \"x\")"),
+            _ => format!("(assign_to_entities \"e{id}\" {})", record(dice)),
+        };
+        let selective = match dice.below(11) {
+            0 => format!("(query_equals \"x\" {a})"),
+            1 => format!("(query_among \"x\" [{a} {b} {a}])"),
+            2 => format!("(query_between \"x\" {low} {})", low + count),
+            3 => format!("(query_between \"x\" \"s{}\" \"s{}\")", low / 2, low / 2 + count),
+            4 => format!("(query_less_or_equal_to \"x\" {a})"),
+            5 => format!("(query_greater_or_equal_to \"x\" {})", 695 + count),
+            6 => format!("(query_min \"x\" {count} {})", dice.below(2)),
+            7 => format!("(query_max \"x\" {count} {})", dice.below(2)),
+            8 => format!("(query_max \"kind\" {count})"),
+            9 => format!("(query_select {count} 2)"),
+            _ => format!("(query_in_entity_list [\"e{id}\" \"e{low}\" \"e{id}\"])"),
+        };
+        let before = dice.pick(&["", "", r#"(query_equals "kind" 1)"#, r#"(query_not_between "x" 3 690)"#]);
+        let after = dice.pick(&[
+            r#"(query_exists "x")"#,
+            r#"(query_not_equals "kind" 0)"#,
+            r#"(query_sum "kind")"#,
+            r#"(query_sample 2 .null 7)"#,
+            r#"(query_not_in_entity_list ["e1" "e700"])"#,
+            r#"(query_nearest_generalized_distance 2 ["kind"] [1] 1 .null .null .null .null 1 .null 7)"#,
+        ]);
+        code += &format!("(compute_on_contained_entities [{before} {selective} {after}])");
+    }
+    let code = format!("(seq {code}])");
+    let [indexed, scanned] = [true, false].map(|fast| eval(Engine::new().set_fast_paths(fast), &code));
+    assert!(scanned.children().iter().filter(|answer| !answer.children().is_empty()).count() > 300);
+    indexed.children().iter().zip(scanned.children()).for_each(|(indexed, scanned)| {
+        assert_eq!(indexed.to_string(), scanned.to_string());
+    });
+}
+
+#[test]
+fn selective_queries_between_writes_take_steps_that_do_not_grow_with_the_container() {
+    for query in [
+        r#"(query_min "rank")"#,
+        r#"(query_max "name" 1 .false)"#,
+        r#"(query_exists "name") (query_equals "odd" (mod n 2)) (query_max "rank")"#,
+        r#"(query_between "rank" n (+ n 0.5))"#,
+        r#"(query_equals "name" (concat "no " n))"#,
+        "(query_select 1)",
+        "(query_sample 1)",
+    ] {
+        let entity = Engine::new().create_entity(Node::NULL);
+        let creation = r#"(map (lambda (let {n (current_value 1)}
+            (create_entities {rank n odd (mod n 2) name (concat "no " n)}))) (range 0 7999))"#;
+        let round = format!("(destroy_entities (first (contained_entities [{query}])))");
+        let rounds = |range| format!("(apply \"and\" (map (lambda (let {{n (current_value 1)}} {round})) {range}))");
+        entity.eval(&format!("(seq {creation} {})", rounds("(range 0 39)")).parse().unwrap()).unwrap();
+        let limited = entity.with_engine(Engine::new().set_max_steps(100 * 200));
+        assert_eq!(limited.eval(&rounds("(range 40 139)").parse().unwrap()).ok(), Some(true.into()), "{query}");
+    }
+}
+
+#[test]
 fn a_query_sees_one_moment_while_others_write() {
     let code = r#"(seq
         (range (lambda (create_entities {x 1 y 1})) 1 100 1)

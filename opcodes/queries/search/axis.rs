@@ -69,7 +69,16 @@ impl<'a> Probe<'a> {
         machine.work(1).map(|()| Probe { feature, column, value, method, _charge })
     }
 
-    #[inline]
+    /// Adds each row's term to its total.
+    pub(super) fn add_terms(&mut self, machine: &mut Machine, rows: &[usize], totals: &mut [f64]) -> Eval<()> {
+        let norm = self.feature.norm;
+        for (&row, total) in rows.iter().zip(totals) {
+            *total = norm.add(*total, self.term(machine, row)?);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
     pub(super) fn term(&mut self, machine: &mut Machine, row: usize) -> Eval<f64> {
         let (feature, value) = (self.feature, self.value);
         Ok(match &mut self.method {

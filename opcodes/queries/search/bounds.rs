@@ -225,7 +225,7 @@ impl Survivor {
 
 /// Adds the candidates whose bounds sum to at most `limit` to `survivors`, from tile `first` until there
 /// are `enough` of them or the words end. Gives the tile to go on from.
-#[multiversion(targets("x86_64+avx2+bmi1"))]
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl+avx2+bmi1", "x86_64+avx2+bmi1"))]
 pub(super) fn scan(
     bounds: &[Bound<'_>],
     words: &[u64],
@@ -245,14 +245,92 @@ pub(super) fn scan(
                 continue 'tiles;
             }
         }
-        for lane in Rows::lanes(word & Rows::word_where(&totals, |&total| total <= limit)) {
-            survivors.push(Survivor(u64::from(totals[lane].to_bits()) << 32 | (tile * TILE + lane) as u64));
-        }
+        add_survivors(&totals, tile, word & Rows::word_where(&totals, |&total| total <= limit), survivors);
         if survivors.len() >= enough {
             return tile + 1;
         }
     }
     words.len()
+}
+
+#[inline(always)]
+fn add_survivors(totals: &Tile, tile: usize, word: u64, survivors: &mut Vec<Survivor>) {
+    for lane in Rows::lanes(word) {
+        survivors.push(Survivor(u64::from(totals[lane].to_bits()) << 32 | (tile * TILE + lane) as u64));
+    }
+}
+
+/// The bounds of every candidate in some tiles.
+pub(super) struct Opening {
+    first: usize,
+    /// NaN for a row that is no candidate.
+    totals: Vec<Tile>,
+    /// The least in each lane.
+    least: Tile,
+}
+
+impl Opening {
+    /// For more neighbours than this, the lanes are too few to pick out the best.
+    pub(super) const MOST_WANTED: usize = TILE * 7 / 8;
+
+    pub(super) fn new(bounds: &[Bound], words: &[u64], first: usize) -> Opening {
+        let mut opening =
+            Opening { first, totals: Vec::with_capacity(words.len() - first), least: [f32::INFINITY; TILE] };
+        fill(&mut opening, bounds, words);
+        opening
+    }
+
+    /// A bound that the `count` least are within, and usually few others.
+    pub(super) fn bound_of_best(&self, count: usize) -> f32 {
+        least_with_rank(&self.least, count as u32)
+    }
+
+    /// Adds the candidates whose bounds are above one figure, and at most another.
+    pub(super) fn add_between(&self, low: f32, high: f32, survivors: &mut Vec<Survivor>) {
+        add_between(self, low, high, survivors);
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl+avx2+bmi1", "x86_64+avx2+bmi1"))]
+fn fill(opening: &mut Opening, bounds: &[Bound<'_>], words: &[u64]) {
+    for (tile, &word) in words.iter().enumerate().skip(opening.first) {
+        let mut totals = [0.0; TILE];
+        if word != u64::MAX {
+            for (lane, total) in totals.iter_mut().enumerate() {
+                *total = if word >> lane & 1 == 1 { 0.0 } else { f32::NAN };
+            }
+        }
+        for bound in bounds.iter().filter(|_| word != 0) {
+            add(&bound.shape, &mut totals, tile);
+        }
+        for lane in 0..TILE {
+            opening.least[lane] = least(totals[lane], opening.least[lane]);
+        }
+        opening.totals.push(totals);
+    }
+}
+
+/// The least value that `rank` values are within. Counting for each is faster than selecting, which branches.
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl+avx2+bmi1", "x86_64+avx2+bmi1"))]
+fn least_with_rank(values: &Tile, rank: u32) -> f32 {
+    let mut ranks = [0_u32; TILE];
+    for &other in values {
+        for lane in 0..TILE {
+            ranks[lane] += u32::from(other <= values[lane]);
+        }
+    }
+    let mut found = u32::MAX;
+    for lane in 0..TILE {
+        found = found.min(if ranks[lane] >= rank { values[lane].to_bits() } else { u32::MAX });
+    }
+    f32::from_bits(found)
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl+avx2+bmi1", "x86_64+avx2+bmi1"))]
+fn add_between(opening: &Opening, low: f32, high: f32, survivors: &mut Vec<Survivor>) {
+    for (tile, totals) in (opening.first..).zip(&opening.totals) {
+        add_survivors(totals, tile, Rows::word_where(totals, |&total| (total > low) & (total <= high)), survivors);
+    }
 }
 
 #[inline(always)]

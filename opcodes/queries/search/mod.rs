@@ -2,7 +2,8 @@
 //!
 //! A vectorised scan works out a lower bound on each candidate's distance, in single precision, and
 //! drops a tile of rows as soon as none of them can beat the neighbours found so far. The few rows that
-//! survive are measured exactly, the most promising first. With fast paths off there are no bounds, and
+//! survive are measured exactly, the most promising first. For the first tiles there are no neighbours to
+//! beat yet, so all their bounds are kept, and the least are picked out. With fast paths off there are no bounds, and
 //! every candidate is measured.
 
 mod axis;
@@ -15,7 +16,7 @@ use std::ops::Range;
 pub(super) use space::Space;
 
 use self::axis::Probe;
-use self::bounds::{Bound, Survivor};
+use self::bounds::{Bound, Opening, Survivor};
 use super::run::each;
 use crate::entity::columns::{Rows, TILE};
 use crate::eval::scramble;
@@ -27,6 +28,12 @@ const TILES_AT_ONCE: usize = 512;
 /// Survivors are gathered until there are this many for each neighbour wanted. The best of a larger
 /// batch are nearer, so fewer are measured only to be displaced.
 const BATCH_PER_NEIGHBOUR: usize = 8;
+/// The most tiles whose bounds are kept.
+const OPENING_TILES: usize = 64;
+/// Rows are measured together, a feature at a time. Once there are enough neighbours, a few more rows
+/// may be measured than one at a time would.
+const MOST_MEASURED_AT_ONCE: usize = 32;
+const FEWEST_MEASURED_AT_ONCE: usize = 4;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Neighbour {
@@ -61,10 +68,25 @@ impl Reach {
 /// Ordered by distance, and then by lot. The lot depends on the row alone, so the same rows win a tie
 /// in whatever order they are met.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Ranked {
-    distance: u64,
-    lot: u32,
-    row: u32,
+struct Ranked(u128);
+
+impl Ranked {
+    #[inline]
+    fn new(distance: u64, lot: u32, row: usize) -> Ranked {
+        Ranked(u128::from(distance) << 64 | u128::from(lot) << 32 | u128::from(row as u32))
+    }
+
+    fn distance(self) -> u64 {
+        (self.0 >> 64) as u64
+    }
+
+    fn lot(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    fn row(self) -> usize {
+        self.0 as u32 as usize
+    }
 }
 
 /// One search in progress.
@@ -132,6 +154,18 @@ impl Space<'_> {
         let batch = reach.count.saturating_mul(BATCH_PER_NEIGHBOUR).min(TILES_AT_ONCE * TILE);
         let mut survivors = Vec::with_capacity(batch.min(1024) + TILE);
         let mut next = tiles.start;
+        if reach.count <= Opening::MOST_WANTED && !search.bounds.is_empty() {
+            next = tiles.end.min(next + OPENING_TILES);
+            machine.work((next - tiles.start) * search.bounds.len())?;
+            let opening = Opening::new(&search.bounds, &candidates.words()[..next], tiles.start);
+            let likely = opening.bound_of_best(reach.count + usize::from(search.own_row.is_some())).min(search.limit);
+            opening.add_between(f32::NEG_INFINITY, likely, &mut survivors);
+            search.measure(machine, &mut survivors)?;
+            if search.limit > likely {
+                opening.add_between(likely, search.limit, &mut survivors);
+                search.measure(machine, &mut survivors)?;
+            }
+        }
         while next < tiles.end {
             let words = &candidates.words()[..tiles.end.min(next + TILES_AT_ONCE)];
             machine.work((words.len() - next) * search.bounds.len().max(1))?;
@@ -147,10 +181,9 @@ impl Space<'_> {
 }
 
 fn in_order(mut best: Vec<Ranked>) -> Vec<Neighbour> {
-    best.sort_unstable_by_key(|ranked| (ranked.distance, ranked.row));
-    best.iter()
-        .map(|ranked| Neighbour { row: ranked.row as usize, distance: number_of_rank(ranked.distance) })
-        .collect()
+    best.iter_mut().for_each(|ranked| *ranked = Ranked::new(ranked.distance(), 0, ranked.row()));
+    best.sort_unstable();
+    best.iter().map(|ranked| Neighbour { row: ranked.row(), distance: number_of_rank(ranked.distance()) }).collect()
 }
 
 impl<'a> Search<'a> {
@@ -186,17 +219,24 @@ impl<'a> Search<'a> {
     /// Measures the survivors that may still be within reach, and empties the list.
     fn measure(&mut self, machine: &mut Machine, survivors: &mut Vec<Survivor>) -> Eval<()> {
         machine.work(survivors.len())?;
-        if let Some(worst) = self.worst().filter(|worst| Some(worst.distance) <= self.floor) {
-            // Nothing is nearer than the neighbours so far, so only a better lot can win.
-            survivors.retain(|survivor| self.lot(survivor.row()) <= worst.lot);
-        }
         if self.reach.count < survivors.len() {
             survivors.select_nth_unstable(self.reach.count);
         }
-        for survivor in survivors.drain(..) {
-            if Some(survivor.row()) != self.own_row && self.may_be_within_reach(machine, survivor)? {
-                self.consider(machine, survivor.row())?;
+        let (mut rows, mut survivors) = ([0; MOST_MEASURED_AT_ONCE], survivors.drain(..));
+        while survivors.len() > 0 {
+            let fewest = if self.edit_probes.is_empty() { FEWEST_MEASURED_AT_ONCE } else { 1 };
+            let (room, mut count) = ((self.reach.count - self.best.len()).clamp(fewest, rows.len()), 0);
+            // If nothing is nearer than the neighbours so far, only a better lot can win.
+            let lot_to_beat = self.worst().filter(|worst| Some(worst.distance()) <= self.floor).map(Ranked::lot);
+            while count < room
+                && let Some(survivor) = survivors.next()
+            {
+                rows[count] = survivor.row();
+                let may_win = Some(survivor.row()) != self.own_row
+                    && lot_to_beat.is_none_or(|lot| self.lot(survivor.row()) <= lot);
+                count += usize::from(may_win && self.may_be_within_reach(machine, survivor)?);
             }
+            self.consider(machine, &rows[..count])?;
         }
         Ok(())
     }
@@ -224,29 +264,29 @@ impl<'a> Search<'a> {
         scramble(self.space.ties ^ (self.own_row.unwrap_or(0) as u64) << 32 ^ row as u64) as u32
     }
 
-    fn consider(&mut self, machine: &mut Machine, row: usize) -> Eval<()> {
+    fn consider(&mut self, machine: &mut Machine, rows: &[usize]) -> Eval<()> {
         let Space { norm, radii, .. } = *self.space;
-        machine.work(self.probes.len())?;
-        let mut total = norm.identity();
+        machine.work(rows.len() * self.probes.len())?;
+        let mut totals = [norm.identity(); MOST_MEASURED_AT_ONCE];
         for probe in &mut self.probes {
-            total = norm.add(total, probe.term(machine, row)?);
+            probe.add_terms(machine, rows, &mut totals)?;
         }
-        let distance = norm.root(total) - radii.map_or(0.0, |radii| radii.number_or(row, 0.0));
-        if distance.min(f64::INFINITY) > self.reach.distance {
-            return Ok(());
-        }
-        // A distance that is undefined ranks last, whatever the sign of its NaN.
-        let distance = if distance.is_nan() { f64::NAN } else { distance };
-        let ranked = Ranked { distance: number_rank(distance), lot: self.lot(row), row: row as u32 };
-        if self.best.len() < self.reach.count {
-            self.best.push(ranked);
-        } else if let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) {
-            *worst = ranked;
-        } else {
-            return Ok(());
+        for (&row, total) in rows.iter().zip(totals) {
+            let distance = norm.root(total) - radii.map_or(0.0, |radii| radii.number_or(row, 0.0));
+            if distance.min(f64::INFINITY) > self.reach.distance {
+                continue;
+            }
+            // A distance that is undefined ranks last, whatever the sign of its NaN.
+            let distance = if distance.is_nan() { f64::NAN } else { distance };
+            let ranked = Ranked::new(number_rank(distance), self.lot(row), row);
+            if self.best.len() < self.reach.count {
+                self.best.push(ranked);
+            } else if let Some(mut worst) = self.best.peek_mut().filter(|worst| ranked < **worst) {
+                *worst = ranked;
+            }
         }
         if let Some(worst) = self.worst() {
-            self.set_limit(number_of_rank(worst.distance));
+            self.set_limit(number_of_rank(worst.distance()));
         }
         Ok(())
     }

@@ -28,6 +28,7 @@ impl<'a> Space<'a> {
         ties: u64,
     ) -> Eval<Space<'a>> {
         let columns = &condition.columns;
+        run.rows.make_dense(run.ids.len());
         run.machine.work(columns.len().saturating_mul(run.rows.words().len() / 8))?;
         columns.iter().for_each(|column| run.rows.intersect(column.present()));
         let Metric { norm, features } = Metric::new(run.machine, parameters, columns.len())?;

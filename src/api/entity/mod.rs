@@ -161,7 +161,7 @@ impl Entity {
     }
 
     fn run<R>(&self, run: impl FnOnce(&mut Machine) -> Result<R>) -> Result<R> {
-        let result = self.machine().visit(&self.inner, run);
+        let result = self.machine().visit(self.inner.clone(), run);
         let flushed = self.world.output.flush();
         result.and_then(|value| Ok(flushed.map(|()| value)?))
     }

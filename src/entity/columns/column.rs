@@ -2,11 +2,16 @@
 
 use std::sync::OnceLock;
 
-use super::{Classes, Rows, TILE};
+use super::index::{Entries, Index, Key};
+use super::{Class, Classes, Rows, TILE};
 use crate::budget::Budget;
-use crate::budget::ledger::Charge;
+use crate::budget::ledger::{self, Charge};
 use crate::error::Result;
 use crate::node::Node;
+use crate::node::order::{natural_key, number_rank};
+
+/// What putting a row in an index counts as.
+const STEPS_PER_ENTRY: usize = 2;
 
 /// The views that only some queries need are made on first use, and kept up to date from then on.
 #[derive(Clone, Default)]
@@ -18,6 +23,9 @@ pub(crate) struct Column {
     range: OnceLock<Option<(f64, f64)>>,
     coarse: OnceLock<Coarse>,
     classes: OnceLock<Classes>,
+    by_number: Index<u64>,
+    by_text: Index<Box<[u8]>>,
+    by_class: Index<Class>,
     charge: Charge,
 }
 
@@ -30,6 +38,10 @@ pub(crate) struct Counts {
 }
 
 impl Counts {
+    pub(crate) fn total(self) -> usize {
+        self.numbers + self.nulls + self.others
+    }
+
     fn of(&mut self, value: &Node) -> &mut usize {
         match value.plain_number() {
             Some(_) => &mut self.numbers,
@@ -99,6 +111,9 @@ impl Column {
         }
         self.present.set(row, value.is_some());
 
+        let keyed = [&old, &self.values[row]];
+        self.by_number.change(row, || keyed.map(number_key));
+        self.by_text.change(row, || keyed.map(text_key));
         let (old, new) = (old.number_or_nan(), self.number(row));
         match self.range.get_mut() {
             None => {}
@@ -111,7 +126,9 @@ impl Column {
             coarse.set(row, new);
         }
         if let Some(classes) = self.classes.get_mut() {
+            let old = class_key(classes, row);
             classes.set(row, value);
+            self.by_class.change(row, || [old, class_key(classes, row)]);
         }
     }
 
@@ -168,4 +185,44 @@ impl Column {
             classes
         }))
     }
+
+    /// The rows with numbers, by [`number_rank`]. Like the next two, it is `None` while scans are cheaper.
+    pub(crate) fn by_number(&self, budget: &mut dyn Budget) -> Result<Option<&Entries<u64>>> {
+        self.by_number.get(|| self.keys(budget, |row| number_key(&self.values[row])))
+    }
+
+    /// The rows with strings, by [`natural_key`].
+    pub(crate) fn by_text(&self, budget: &mut dyn Budget) -> Result<Option<&Entries<Box<[u8]>>>> {
+        self.by_text.get(|| {
+            let bytes = self.values.iter().filter_map(Node::as_bytes).map(<[u8]>::len).sum();
+            budget.reserve_bytes(bytes)?;
+            self.keys(budget, |row| text_key(&self.values[row]))
+        })
+    }
+
+    /// The rows that have the label, by their [class](Column::classes).
+    pub(crate) fn by_class(&self, budget: &mut dyn Budget) -> Result<Option<&Entries<Class>>> {
+        self.by_class.get(|| {
+            let classes = self.classes(budget)?;
+            self.keys(budget, |row| class_key(classes, row))
+        })
+    }
+
+    fn keys<K: Key>(&self, budget: &mut dyn Budget, key: impl Fn(usize) -> Option<K>) -> Result<Vec<(K, u32)>> {
+        budget.check_memory(self.values.len() * size_of::<[(K, u32); 2]>())?;
+        budget.work(self.values.len() * STEPS_PER_ENTRY)?;
+        Ok(self.present.iter().filter_map(|row| Some((key(row)?, row as u32))).collect())
+    }
+}
+
+fn number_key(value: &Node) -> Option<u64> {
+    value.plain_number().map(number_rank)
+}
+
+fn text_key(value: &Node) -> Option<Box<[u8]>> {
+    value.as_bytes().inspect(|text| ledger::note_work(text.len())).map(|text| natural_key(text)[..].into())
+}
+
+fn class_key(classes: &Classes, row: usize) -> Option<Class> {
+    Some(classes.at(row)).filter(|&class| class != Classes::MISSING)
 }

@@ -6,6 +6,7 @@
 
 mod classes;
 mod column;
+mod index;
 mod rows;
 
 use std::sync::Arc;
@@ -44,8 +45,8 @@ impl Snapshot {
         budget.work(work + labels.len())?;
         let mut columns = store.find(labels);
         let missing = labels.iter().zip(&columns).filter(|(label, column)| column.is_none() && !label.is_null());
-        let missing: AHashMap<Node, Column> = missing.map(|(label, _)| (label.clone(), Column::default())).collect();
-        if !missing.is_empty() {
+        if missing.clone().next().is_some() {
+            let missing: AHashMap<_, _> = missing.map(|(label, _)| (label.clone(), Column::default())).collect();
             let cells = missing.len().saturating_mul(children.len());
             budget.check_memory(cells.saturating_mul(size_of::<Node>()))?;
             budget.work(cells)?;
@@ -58,14 +59,16 @@ impl Snapshot {
 
 impl Store {
     fn find(&self, labels: &[Node]) -> Vec<Option<Arc<Column>>> {
-        labels.iter().map(|label| self.columns.get(label).cloned()).collect()
+        labels.iter().map(|label| if label.is_null() { None } else { self.columns.get(label).cloned() }).collect()
     }
 
     /// Fills in all the columns in one pass, since reaching an entity costs more than reading a label.
     fn build(&mut self, children: &Children, mut columns: AHashMap<Node, Column>) {
         columns.values_mut().for_each(|column| column.resize(children.len()));
         for (row, (_, entity)) in children.iter().enumerate() {
-            entity.with_root(|root| columns.iter_mut().for_each(|(label, column)| column.set(row, root.child(label))));
+            entity.with_root_for_columns(|root| {
+                columns.iter_mut().for_each(|(label, column)| column.set(row, root.child(label)))
+            });
         }
         self.columns.extend(columns.into_iter().map(|(label, column)| (label, Arc::new(column))));
     }
@@ -99,7 +102,7 @@ impl Store {
                 }
                 None => {
                     Arc::make_mut(&mut self.ids)[row] = id.clone();
-                    entity.with_root(|root| {
+                    entity.with_root_for_columns(|root| {
                         self.columns.iter_mut().for_each(|(label, column)| update(root, label, column))
                     });
                     work += self.columns.len();

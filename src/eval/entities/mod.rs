@@ -1,6 +1,7 @@
 //! What a machine does with entities: finding, calling, changing and loading them.
 
 mod calls;
+mod labels;
 mod load;
 mod paths;
 mod replay;
@@ -8,12 +9,12 @@ mod replay;
 use std::io;
 use std::sync::Arc;
 
-pub(super) use calls::LabelCache;
+pub(super) use labels::LabelCache;
 
 use super::{Eval, Machine};
 use crate::entity::{Caller, Editor, Entity, Placements, Seeds, Watches};
 use crate::error::{Error, ErrorKind};
-use crate::node::Node;
+use crate::node::{Branch, Node};
 use crate::random::Random;
 
 impl Caller for Machine {
@@ -44,7 +45,7 @@ impl Machine {
 
     /// Runs `change` while nothing else can change any entity. It must not evaluate code.
     pub(crate) fn edit<R>(&mut self, change: impl FnOnce(&mut Editor) -> Eval<R>) -> Eval<R> {
-        self.forget_labels();
+        self.label_cache.forget();
         self.world.tree.clone().edit(self, change).map_err(|error| match error.kind() {
             // Confined code must not be able to stop its caller with a value that no file can hold.
             ErrorKind::Io(io::ErrorKind::InvalidData) if self.confinement.is_constrained => {
@@ -52,6 +53,38 @@ impl Machine {
             }
             _ => error,
         })
+    }
+
+    /// Changes some labels of an entity, or with `None` of the running one, directly. `None`, and no
+    /// change, if a log or a file has to be told.
+    #[inline]
+    pub(crate) fn edit_unlogged<R>(
+        &self,
+        entity: Option<&Arc<Entity>>,
+        labels: &[Node],
+        change: impl FnOnce(&mut Branch) -> R,
+    ) -> Option<R> {
+        let entity = entity.unwrap_or(&self.entity);
+        self.label_cache.forget_labels_of(entity);
+        self.world.tree.edit_unlogged(&self.confinement.watches, entity, labels, change)
+    }
+
+    /// The same for a change that needs the machine. It must not evaluate code or read the entity.
+    pub(crate) fn edit_unlogged_with<R>(
+        &mut self,
+        entity: &Entity,
+        labels: &[Node],
+        change: impl FnOnce(&mut Machine, &mut Branch) -> R,
+    ) -> Option<R> {
+        self.label_cache.forget_labels_of(entity);
+        let (tree, watches) = (self.world.tree.clone(), self.confinement.watches.clone());
+        tree.edit_unlogged(&watches, entity, labels, |root| change(self, root))
+    }
+
+    /// Whether a handler may take the place of an operand's own: no tool or limit on depth could tell.
+    #[inline]
+    pub(crate) fn may_stand_in_for(&self, form: &Branch) -> bool {
+        !form.concurrent && self.meter.depth + 2 < self.meter.depth_limit && !self.world.observers.want_forms()
     }
 
     /// Puts a new entity where `create_entities` would for this path. Gives its id path, or null.

@@ -31,8 +31,14 @@ impl Machine {
         if path.as_bytes().is_some() {
             return Ok(self.entity.child(path.unboxed()));
         }
-        let ids = self.ids_of(path)?;
-        Ok(self.entity.follow(&ids))
+        self.entity_along(path)
+    }
+
+    fn entity_along(&mut self, path: &Node) -> Eval<Option<Arc<Entity>>> {
+        match path.operands_of(op::LIST).filter(|steps| steps.iter().all(|step| step.as_bytes().is_some())) {
+            Some(ids) => self.work(ids.len()).map(|()| self.entity.follow(ids)),
+            None => self.ids_of(path).map(|ids| self.entity.follow(&ids)),
+        }
     }
 
     /// Evaluates an operand to an id path, and finds the entity there.

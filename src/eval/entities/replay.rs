@@ -91,7 +91,7 @@ impl Machine {
     fn build(&mut self, entity: &Arc<Entity>, run: impl FnOnce(&mut Machine) -> Eval<bool>) -> Eval<Outcome> {
         let arguments = [("new_entity", Node::NULL), ("create_new_entity", Node::FALSE)];
         let arguments = Node::from_entries(arguments.map(|(name, value)| (Node::text(name), value)));
-        self.visit(entity, |machine| {
+        self.visit(entity.clone(), |machine| {
             machine.in_scope_from(arguments, |machine| {
                 let had_seeds = run(machine)?;
                 let version = machine.variable(&Symbol::of(&Node::text("amlg_version"))).unwrap_or_default();

@@ -8,6 +8,7 @@ mod concurrency;
 mod disk;
 mod formats;
 mod kills;
+mod labels;
 mod persistence;
 
 use std::sync::{Arc, Mutex};
