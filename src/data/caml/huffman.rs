@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 
 /// Codes up to this long are decoded by one look in a table.
 const TABLE_BITS: u32 = 12;
+const CODES_PER_WORD: usize = 4;
 /// A code is written in pieces of at most this many bits.
 const PIECE_BITS: usize = 32;
 const LEAVES: u16 = 256;
@@ -103,7 +104,22 @@ impl Decoder {
     /// Appends the text in the first `end` bits of `data`, and says whether they end with a whole code.
     pub(super) fn decode(&self, data: &[u8], end: usize, out: &mut Vec<u8>) -> bool {
         let mut at = 0;
+        out.reserve(data.len());
         while at < end {
+            // One word holds several codes, unless one is too long for the table.
+            while let Some(&word) = data[at / 8..].first_chunk().filter(|_| at + u64::BITS as usize <= end) {
+                let (mut bits, mut bytes) = (u64::from_le_bytes(word) >> (at % 8), [0; CODES_PER_WORD]);
+                let (mut used, mut nodes) = (0, 0);
+                for byte in &mut bytes {
+                    let (node, length) = self.table[bits as usize % (1 << TABLE_BITS)];
+                    (*byte, bits, used, nodes) = (node as u8, bits >> length, used + usize::from(length), nodes | node);
+                }
+                if nodes >= LEAVES {
+                    break;
+                }
+                out.extend_from_slice(&bytes);
+                at += used;
+            }
             let mut node = ROOT;
             if let Some(&word) = data[at / 8..].first_chunk() {
                 let (reached, used) = self.table[(u32::from_le_bytes(word) >> (at % 8)) as usize % (1 << TABLE_BITS)];
