@@ -32,6 +32,7 @@
 //! | filter streams of data | [`Pipeline`] |
 //! | pin what a program shows, in a test | [`snapshot`], [`Engine::snapshot`] |
 //! | run Fate | [`Engine::run_fate`], [`Engine::lower_fate`] |
+//! | find faults, and upgrade old programs | [`Engine::set_explain_nulls`], [`Engine::set_strict`], [`Source::fix`] |
 //! | check, format and profile | [`Source::check`], [`Source::format`], [`Engine::profile`] |
 
 mod api;
@@ -64,7 +65,7 @@ pub use error::{Error, ErrorKind, Position, Result, Source, Warning};
 pub use node::Node;
 pub use permissions::Permissions;
 pub use rules::{Match, Pattern, Rule, RuleSet};
-pub use tools::{Cost, Finding, FormReader, Pipeline, Profile, snapshot};
+pub use tools::{Cost, Edit, Finding, FormReader, Pipeline, Profile, snapshot};
 
 /// Runs the Rust in the guides as tests.
 #[cfg(doctest)]

@@ -66,7 +66,7 @@ fn report(machine: &mut Machine, operands: &[Node]) -> Eval {
     let warning = Warning(located(&message(machine, operands.at(0))?, operands.at(1)));
     // What was displayed before the report should appear before it.
     machine.world.output.flush()?;
-    (machine.world.on_warning)(&warning);
+    machine.world.warn(&warning);
     Ok(Node::NULL)
 }
 

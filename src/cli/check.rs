@@ -6,18 +6,27 @@ use std::io::{self, Write};
 use amlg::{Engine, Finding, Node, Source};
 use clap::{Args, ValueEnum};
 
-use crate::Failure;
 use crate::arguments::Options;
 use crate::fate::is_fate;
-use crate::project::Project;
+use crate::format::OTHER_FORMATS;
+use crate::project::{Project, has_extension, print};
 use crate::run::read;
 use crate::style::Palette;
+use crate::{Failure, diff, tell};
 
 #[derive(Args)]
 pub struct Check {
     /// How to write the findings
     #[arg(long, value_enum, default_value_t)]
     format: Output,
+
+    /// Upgrade programs from older releases in place, and report what is left
+    #[arg(long)]
+    fix: bool,
+
+    /// With --fix, print the changes and write nothing
+    #[arg(long, requires = "fix", conflicts_with = "format")]
+    diff: bool,
 
     /// The files and folders to check, or - for standard input
     #[arg(value_name = "PATH", value_hint = clap::ValueHint::AnyPath, required = true)]
@@ -33,22 +42,29 @@ enum Output {
     Json,
 }
 
-pub fn run(options: &Options, Check { format, paths }: Check) -> Result<(), Failure> {
+pub fn run(options: &Options, command: Check) -> Result<(), Failure> {
+    let Check { format, paths, fix, diff } = &command;
     let (mut records, mut stdout) = (Vec::new(), io::stdout());
     let palette = Palette::of(&stdout);
-    let project = Project::find(&paths, &["amlg", "fate"]);
+    if *fix && matches!(format, Output::Json) && paths.iter().any(|path| path == "-") {
+        return Err(Failure::Report("error: standard output cannot hold both the fixed program and JSON".into()));
+    }
+    let project = Project::find(paths, &["amlg", "fate"]);
     let outcome = project.for_each(
         options.threads(),
-        |path| check(options, path),
-        |(source, findings)| {
+        |path| command.check(options, path),
+        |Checked { source, findings, output }| {
+            let (has_output, is_clean) = (!output.is_empty(), findings.is_empty() && (!diff || output.is_empty()));
+            print(output)?;
             for finding in &findings {
                 match format {
+                    Output::Text if has_output || *diff => tell(&finding.report()),
                     // The exit status is the answer, whether or not anyone is reading.
                     Output::Text => drop(writeln!(stdout, "{}\n", palette.report(&finding.report()))),
                     Output::Json => records.push(record(source.name(), finding)),
                 }
             }
-            if findings.is_empty() { Ok(()) } else { Err(Failure::Exit(1)) }
+            if is_clean { Ok(()) } else { Err(Failure::Exit(1)) }
         },
     );
     if let Output::Json = format {
@@ -58,18 +74,49 @@ pub fn run(options: &Options, Check { format, paths }: Check) -> Result<(), Fail
     outcome
 }
 
-fn check(options: &Options, path: &OsStr) -> Result<(Source, Vec<Finding>), Failure> {
-    let source = read(path)?;
-    if is_fate(&source) {
-        options.engine().lower_fate(&source)?;
-        return Ok((source, Vec::new()));
+struct Checked {
+    source: Source,
+    findings: Vec<Finding>,
+    /// A diff, or the fixed text of standard input.
+    output: Vec<u8>,
+}
+
+impl Check {
+    fn check(&self, options: &Options, path: &OsStr) -> Result<Checked, Failure> {
+        let (source, mut output) = (read(path)?, Vec::new());
+        if is_fate(&source) {
+            options.engine().lower_fate(&source)?;
+            return Ok(Checked { source, findings: Vec::new(), output });
+        } else if !self.fix {
+            return Ok(Checked { findings: source.check(options.compat()), source, output });
+        } else if has_extension(path, &OTHER_FORMATS) {
+            return Err(Failure::Report(format!("error: {} is not an Amalgam source file", path.display())));
+        }
+        let (fixed, findings) = source.fix(options.compat())?;
+        let (before, after) = (source.to_bytes(), fixed.to_bytes());
+        if self.diff {
+            output = diff::unified(path.as_ref(), &before, &after);
+        } else if path == "-" {
+            output = after;
+        } else if before != after {
+            fixed.save(path)?;
+            tell(&format!("fixed {}", source.name()));
+        }
+        Ok(Checked { source, findings, output })
     }
-    let findings = source.check(options.compat());
-    Ok((source, findings))
 }
 
 fn record(file: &str, finding: &Finding) -> Node {
     let (start, end) = (finding.position(), finding.end());
+    let edits = finding.edits().iter().map(|edit| {
+        Node::assoc([
+            ("line", Node::from(edit.position().line())),
+            ("column", edit.position().column().into()),
+            ("end_line", edit.end().line().into()),
+            ("end_column", edit.end().column().into()),
+            ("text", edit.text().into()),
+        ])
+    });
     Node::assoc([
         ("file", Node::from(file)),
         ("line", start.line().into()),
@@ -80,5 +127,7 @@ fn record(file: &str, finding: &Finding) -> Node {
         ("rule", finding.rule().into()),
         ("message", finding.message().into()),
         ("fix", finding.fix().into()),
+        ("edits", edits.collect()),
+        ("safe", finding.is_safe().into()),
     ])
 }

@@ -9,7 +9,7 @@ use crate::project::{Project, has_extension, print};
 use crate::run::read;
 use crate::{Failure, diff};
 
-const OTHER_FORMATS: [&str; 6] = ["caml", "csv", "fate", "json", "yaml", "yml"];
+pub const OTHER_FORMATS: [&str; 6] = ["caml", "csv", "fate", "json", "yaml", "yml"];
 
 #[derive(Args)]
 pub struct Format {

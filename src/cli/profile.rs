@@ -15,6 +15,14 @@ const DEFAULT_ROWS: usize = 20;
 #[derive(Args)]
 #[command(next_help_heading = "Finding faults and slow code")]
 pub struct Watching {
+    /// Make every warning an error that stops the run
+    #[arg(long, global = true)]
+    strict: bool,
+
+    /// Report each place that makes a null out of values that are not null, and why
+    #[arg(long, global = true)]
+    explain_nulls: bool,
+
     /// Warn of each place that reads a variable which does not exist
     #[arg(long, global = true)]
     warn_on_undefined: bool,
@@ -41,17 +49,23 @@ impl Watching {
         self.p_opcodes || self.p_labels
     }
 
+    pub fn reports_undefined(&self) -> bool {
+        self.warn_on_undefined || self.explain_nulls
+    }
+
     pub fn apply(&self, engine: &mut Engine) -> Result<(), Failure> {
         if !self.is_profiling() && (self.p_count.is_some() || self.p_file.is_some()) {
             return Err(Failure::Report("error: --p-count and --p-file need --p-opcodes or --p-labels".into()));
         }
         // A path that cannot be written should be found before a long run, not after it.
         self.write(File::options().append(true), "")?;
+        engine.set_strict(self.strict).set_explain_nulls(self.explain_nulls);
         engine.set_warn_on_undefined(self.warn_on_undefined).set_profiling(self.is_profiling());
         Ok(())
     }
 
-    pub fn report(&self, engine: &Engine) -> Result<(), Failure> {
+    pub fn report(&self, engine: &mut Engine) -> Result<(), Failure> {
+        explain_nulls(engine);
         let profile = engine.profile();
         let rows = self.p_count.unwrap_or(if self.p_file.is_some() { usize::MAX } else { DEFAULT_ROWS });
         let whole = profile.opcodes.iter().map(|cost| cost.own_time).sum();
@@ -65,6 +79,10 @@ impl Watching {
         let outcome = mode.create(true).open(path).and_then(|mut file| file.write_all(text.as_bytes()));
         outcome.map_err(|error| Failure::Report(format!("error: cannot write {}: {error}", path.display())))
     }
+}
+
+pub fn explain_nulls(engine: &mut Engine) {
+    engine.take_null_explanations().iter().for_each(|explanation| crate::tell(&explanation.report()));
 }
 
 fn table(title: &str, costs: &[Cost], rows: usize, whole: Duration) -> String {

@@ -47,6 +47,8 @@ pub enum ErrorKind {
     Conversion,
     /// A pattern or a rule is not well formed.
     Rule,
+    /// There was a warning, and the engine is [strict](crate::Engine::set_strict).
+    Strict,
 }
 
 /// An error, with its position if that is known.

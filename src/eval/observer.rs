@@ -7,7 +7,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::{Eval, Machine};
-use crate::error::Source;
+use crate::error::{Source, Warning};
 use crate::node::{Node, Symbol};
 
 /// Evaluates the form that an observer is shown.
@@ -27,6 +27,20 @@ pub(crate) trait Observer: Any + Send + Sync {
 
     /// A symbol was read that names neither a variable nor a label.
     fn on_undefined(&self, _machine: &Machine, _name: &Symbol) {}
+
+    /// Something doubtful has just happened: there is a warning, or a tool has found a fault. An
+    /// observer that says true has dealt with it, and the host does not hear of it.
+    fn on_warning(&self, _warning: &Warning) -> bool {
+        false
+    }
+
+    /// An engine is about to evaluate code, or to read a script.
+    fn on_start(&self) {}
+
+    /// The engine has done so. An error takes the place of the outcome.
+    fn on_finish(&self) -> Eval<()> {
+        Ok(())
+    }
 
     /// The origin to give to the first byte of a source, for an observer that tells sources apart.
     fn first_origin(&self, _source: &Source) -> Option<usize> {
@@ -68,6 +82,19 @@ impl Observers {
 
     pub(super) fn on_undefined(&self, machine: &Machine, name: &Symbol) {
         self.0.iter().for_each(|observer| observer.on_undefined(machine, name));
+    }
+
+    /// Every observer hears it, whatever the others say.
+    pub(crate) fn on_warning(&self, warning: &Warning) -> bool {
+        self.0.iter().filter(|observer| observer.on_warning(warning)).count() > 0
+    }
+
+    pub(crate) fn on_start(&self) {
+        self.0.iter().for_each(|observer| observer.on_start());
+    }
+
+    pub(crate) fn on_finish<T>(&self, outcome: Eval<T>) -> Eval<T> {
+        self.0.iter().fold(outcome, |outcome, observer| observer.on_finish().and(outcome))
     }
 
     pub(super) fn first_origin(&self, source: &Source) -> Option<usize> {

@@ -49,6 +49,13 @@ impl Default for World {
 }
 
 impl World {
+    /// The way of every warning: to the observers, and then to the host.
+    pub(crate) fn warn(&self, warning: &Warning) {
+        if !self.observers.on_warning(warning) {
+            (self.on_warning)(warning);
+        }
+    }
+
     #[inline]
     pub(crate) fn follows(&self, quirk: Quirk) -> bool {
         self.quirks.contains(quirk)

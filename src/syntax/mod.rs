@@ -24,7 +24,7 @@ pub(crate) use print::{Layout, Sorting};
 pub(crate) use problem::{Fault, Problem};
 pub(crate) use references::Linker;
 pub(crate) use strings::RecentStrings;
-pub(crate) use token::Token;
+pub(crate) use token::{Token, is_escape, is_name};
 
 impl Source {
     /// Whether there is nothing here but white space and comments.

@@ -199,7 +199,7 @@ pub(super) fn is_ordinary(byte: u8) -> bool {
 
 /// Whether the whole text reads as one word, and not as a number or a constant.
 #[inline]
-pub(super) fn is_name(text: &[u8]) -> bool {
+pub(crate) fn is_name(text: &[u8]) -> bool {
     let is_one_word = || Tokens::new(text).next() == Some((Token::Word(text), 0..text.len()));
     text.first().is_some_and(|&first| !starts_constant(first))
         && ((text[0] != b'|' && text.iter().all(|&byte| is_ordinary(byte))) || is_one_word())
@@ -226,6 +226,11 @@ pub(super) fn note_needs_quotes(line: &[u8]) -> bool {
 }
 
 const ESCAPES: [(u8, u8); 6] = [(0, b'0'), (b'\t', b't'), (b'\n', b'n'), (b'\r', b'r'), (b'"', b'"'), (b'\\', b'\\')];
+
+/// Whether a backslash gives this byte a meaning.
+pub(crate) fn is_escape(code: u8) -> bool {
+    ESCAPES.iter().any(|escape| escape.1 == code)
+}
 
 /// A backslash before any other byte stands for that byte.
 pub(super) fn unescape(raw: &[u8]) -> Cow<'_, [u8]> {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::parser::{Event, OpenForm, Parser};
 use super::token::Token;
-use crate::node::Opcode;
+use crate::node::{Opcode, op};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum Kind {
@@ -37,6 +37,8 @@ struct Entry {
     parent: usize,
     /// The index after its last descendant.
     after: usize,
+    /// How many operands of its parent come before it.
+    position: usize,
 }
 
 pub(crate) struct Tree<'a> {
@@ -47,15 +49,16 @@ pub(crate) struct Tree<'a> {
 impl<'a> Tree<'a> {
     pub(crate) fn new(text: &'a [u8]) -> Tree<'a> {
         let mut tree = Tree { text, entries: Vec::new() };
-        // Each open form has its index.
-        let mut parser = Parser::<usize>::default();
+        // Each open form has its index, and the number of its operands so far.
+        let mut parser = Parser::<(usize, usize)>::default();
         loop {
             let index = tree.entries.len();
-            let parent = parser.open.last().map_or(index, |form| form.data);
+            let depth = parser.open.len();
+            let (parent, position) = parser.open.last().map_or((index, 0), |form| form.data);
             let Some((event, span)) = parser.next(text) else { break };
             let kind = match event {
                 Event::Open => {
-                    parser.attach(index);
+                    parser.attach((index, 0));
                     Kind::Form(None)
                 }
                 Event::Close(form, _) => {
@@ -71,15 +74,18 @@ impl<'a> Tree<'a> {
                 Event::Token(Token::Concurrent) => Kind::Concurrent,
                 Event::Token(Token::Reference) => Kind::Reference,
             };
-            tree.entries.push(Entry { kind, span, parent, after: index + 1 });
+            if depth > 0 && matches!(kind, Kind::Form(_) | Kind::Word | Kind::Text) {
+                parser.open[depth - 1].data.1 += 1;
+            }
+            tree.entries.push(Entry { kind, span, parent, after: index + 1, position });
         }
         parser.open.into_iter().for_each(|unclosed| tree.close(unclosed, text.len()));
         tree
     }
 
-    fn close(&mut self, form: OpenForm<usize>, end: usize) {
+    fn close(&mut self, form: OpenForm<(usize, usize)>, end: usize) {
         let after = self.entries.len();
-        let entry = &mut self.entries[form.data];
+        let entry = &mut self.entries[form.data.0];
         (entry.kind, entry.span.end, entry.after) = (Kind::Form(form.opcode), end, after);
     }
 
@@ -162,6 +168,29 @@ impl<'t> Element<'t> {
     /// All that a form's brackets hold: its head, its operands, and their notes and marks.
     pub(crate) fn children(self) -> impl Iterator<Item = Element<'t>> + Clone {
         self.tree.siblings(self.index + 1..self.entry().after)
+    }
+
+    /// All that its brackets hold, at any depth.
+    pub(crate) fn descendants(self) -> impl Iterator<Item = Element<'t>> {
+        (self.index + 1..self.entry().after).map(move |index| Element { index, ..self })
+    }
+
+    /// The elements after it in the same brackets.
+    pub(crate) fn following(self) -> impl Iterator<Item = Element<'t>> {
+        let end = self.parent().map_or(self.tree.entries.len(), |parent| parent.entry().after);
+        self.tree.siblings(self.entry().after..end)
+    }
+
+    /// Its place among its parent's operands.
+    pub(crate) fn position(self) -> usize {
+        self.entry().position
+    }
+
+    /// The key of an assoc's value, if that is a leaf.
+    pub(crate) fn key(self) -> Option<Element<'t>> {
+        let assoc = self.parent().filter(|parent| parent.opcode() == Some(op::ASSOC))?;
+        let key = Element { index: self.index - 1 - self.prefix().count(), ..self };
+        (self.position() % 2 == 1 && key.entry().parent == assoc.index).then_some(key)
     }
 
     pub(crate) fn head(self) -> Option<Element<'t>> {

@@ -1,14 +1,14 @@
 //! What helps a person to write programs: the formatter, the checker, the profiler and their kin.
 
 mod check;
+mod faults;
 mod format;
 mod pipeline;
 mod profile;
 mod reader;
 mod snapshot;
-mod undefined;
 
-pub use check::Finding;
+pub use check::{Edit, Finding};
 pub use pipeline::Pipeline;
 pub use profile::{Cost, Profile};
 pub use reader::FormReader;

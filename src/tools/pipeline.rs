@@ -196,10 +196,10 @@ impl LineFilter<'_> {
 
     /// What is to be written for a line.
     fn filter(&mut self, machine: &mut Machine, number: usize, line: &[u8]) -> Result<Vec<u8>> {
-        let on_warning = machine.world.on_warning.clone();
+        let world = machine.world.clone();
         let warn = |mut diagnostic| {
             place_on_line(&mut diagnostic, number);
-            on_warning(&Warning(diagnostic));
+            world.warn(&Warning(diagnostic));
         };
         let mut codec = Codec::new(machine, &warn, LINE, self.from.parameters);
         let input = codec.continuing(&mut self.history, |codec| codec.decode_text(FileType::Json, line.into()))?;

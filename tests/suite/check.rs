@@ -31,7 +31,17 @@ const MISTAKES: &str = r#"(seq (+ 1 2]
 (map (lambda (size (target))) xs)
 (weave [1 2] [3])
 (zip (lambda (+ (current_value) (current_value 1))) keys ["1"])
-(unparse {b 1 a 2})"#;
+(unparse {b 1 a 2})
+[a, b , "c", 1,2]
+['a' 'two words' 'b]
+(split text "\d+\.")
+{a 1 "a" 2 1 3 1.0 4}
+{greet 1 .null (call gret)}
+{helper 1 user (call helpre) other (call "helper")}
+(seq (create_entities "e" {total 1}) (call_entity "e" "totl"))
+(let {x 1} (assign x 2))
+(map [1 2] (lambda (* 2 (current_value))))
+(let {xs [1] f (lambda (> (current_value) 1))} (filter xs f))"#;
 
 const CORRECT: &str = r#"(map (lambda [(current_value 1) {k (current_index 2)}]) xs)
 (map (lambda (map (lambda (current_value 1)) (current_value))) xs)
@@ -53,7 +63,15 @@ const CORRECT: &str = r#"(map (lambda [(current_value 1) {k (current_index 2)}])
 ||[(+ 1 2)]
 (values (sort {a 2 b 1}))
 (unparse {b 1 a 2} .false .true)
-[1 (target 0 0)]"#;
+[1 (target 0 0)]
+{a,b 1 , 2 'tis 3 1 4 "1" 5}
+["\\d \" \' \/" "a, 'b'" x']
+{twice (call f {x (call f)}) step1 (call step2)}
+(let (load "library.amlg") (call area))
+(seq (assign "f" (lambda 1)) (call f))
+(map (lambda (let {name (current_value 1)} (assign name 2))) ["a" "b"])
+(let {f (lambda (current_value))} (map f (lambda (+ 1 (current_value)))))
+(map [1 2] [3 4])"#;
 
 fn findings(code: &str, compat: Compat) -> Vec<String> {
     let describe = |finding: &amlg::Finding| {
@@ -71,10 +89,17 @@ fn findings(code: &str, compat: Compat) -> Vec<String> {
 
 #[test]
 fn mistakes_are_found() {
-    let report = |code| {
+    let report = |code: &str| {
         let found = findings(code, Compat::Manual);
         assert!(!found.is_empty(), "{code}");
-        format!("{code}\n    {}\n", found.join("\n    "))
+        let mut edited: Vec<char> = code.chars().collect();
+        let checked = Source::new("code", code).check(Compat::Manual);
+        for edit in checked.iter().flat_map(amlg::Finding::edits).rev() {
+            edited.splice(edit.position().column() - 1..edit.end().column() - 1, edit.text().chars());
+        }
+        let edited = Some(String::from_iter(edited)).filter(|edited| edited != code);
+        let edited = edited.map(|edited| format!("    => {edited}\n")).unwrap_or_default();
+        format!("{code}\n    {}\n{edited}", found.join("\n    "))
     };
     assert_snapshot("check__mistakes", &MISTAKES.lines().map(report).collect::<String>());
 }
@@ -87,6 +112,18 @@ fn correct_code_passes() {
         assert_eq!(findings(&code, Compat::Manual), [""; 0], "{code}");
     }
     assert_eq!(findings("(sort {a 2 b 1})", Compat::V83), [""; 0]);
+}
+
+#[test]
+fn unfinished_code_is_judged_where_it_is_whole() {
+    let rules = |code: &str| -> Vec<String> {
+        Source::new("code", code).check(Compat::Manual).iter().map(|finding| finding.rule().into()).collect()
+    };
+    assert_eq!(rules("(seq\n\t(not 1 2)\n\t(not (+ 1\n\t[a, b]\n)"), ["operand-count", "syntax", "comma"]);
+    assert_eq!(rules("(seq\n\t(print \"a)\n\t(print \"b, 'c' \")\n)"), ["syntax"]);
+    for end in 0..MISTAKES.len() {
+        assert!(end % 7 != 0 || Source::new("code", &MISTAKES[end / 2..end]).fix(Compat::Manual).is_ok());
+    }
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod entities;
 mod evolution;
 mod examples;
 mod fate;
+mod faults;
 mod files;
 #[cfg(unix)]
 mod forked_process;
@@ -26,4 +27,5 @@ mod support;
 mod syntax;
 mod testing;
 mod text;
+mod upgrading;
 mod watching;

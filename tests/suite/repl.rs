@@ -32,6 +32,18 @@ fn a_file_gives_its_entity() {
 }
 
 #[test]
+fn words_that_are_not_code_get_an_answer() {
+    let mut shell = Shell::with_files(&[]);
+    assert!(shell.pipe("help", &[]).contains("iteration"));
+    assert!(shell.pipe("help not", &[]).starts_with("(not condition)"));
+    let mut shell = Shell::with_files(&[("lib.amlg", "{nothing .null}")]);
+    shell.pipe("(assign {total 1})\ntotl\n(+ 1 y)\nmap\ntrue\nnothing\n(let {z .null} z)", &["--repl", "lib.amlg"]);
+    shell.pipe("1\nexit\n2", &[]);
+    shell.pipe("(assign {exit 5})\nexit", &[]);
+    shell.assert_snapshot("repl__words");
+}
+
+#[test]
 fn windows_input_is_read() {
     assert_eq!(Shell::with_files(&[]).pipe("\u{FEFF}(size \"a\r\nb\")\r\n", &[]), "3\n");
 }

@@ -193,11 +193,13 @@ impl Engine {
     pub(crate) fn evaluate(&mut self, run: impl FnOnce(&mut Machine) -> Result<Node>) -> Result<Node> {
         let mut machine = Machine::new(self.world.clone(), self.entity.clone(), self.random.fork(), self.limits);
         let variables = std::mem::replace(&mut self.variables, Node::branch(Branch::empty_assoc()));
+        self.world.observers.on_start();
         let result = machine.in_scope_from(variables, |machine| {
             let result = run(machine);
             self.variables = machine.scope_at(0).unwrap_or_default();
             result
         });
+        let result = self.world.observers.on_finish(result);
         self.world.canceller.reset();
         let flushed = self.world.output.flush();
         let result = result.map_err(|error| match &self.script {
@@ -222,7 +224,9 @@ impl Engine {
 
     /// Makes a script the engine's entity, without running it, and gives its root.
     pub(crate) fn install(&mut self, source: &Source) -> Result<Node> {
-        let (entity, root) = self.read_entity(source).inspect_err(|_| self.world.canceller.reset())?;
+        self.world.observers.on_start();
+        let read = self.read_entity(source);
+        let (entity, root) = self.world.observers.on_finish(read).inspect_err(|_| self.world.canceller.reset())?;
         entity.permissions.set(self.permissions());
         self.entity = entity;
         self.world.tree.forget_dropped();

@@ -1,6 +1,7 @@
 //! The read, evaluate and print loop.
 
 mod editor;
+mod words;
 
 use std::ffi::OsString;
 use std::io::{self, BufRead, IsTerminal, Write};
@@ -12,6 +13,7 @@ use crate::arguments::Options;
 use crate::run::{self, read};
 use crate::{Failure, tell};
 use editor::Editor;
+use words::Command;
 
 /// What messages call the input.
 const INPUT: &str = "<input>";
@@ -22,7 +24,11 @@ static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 /// With a script, runs that first, and so starts inside its entity.
 pub fn run(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
     let script = argv.first().map(|path| read(path)).transpose()?;
-    let mut session = Session { engine: run::engine(options, argv)?, has_failed: false };
+    let mut session = Session {
+        engine: run::engine(options, argv)?,
+        has_failed: false,
+        warns_of_names: options.watching.reports_undefined(),
+    };
     let is_interactive = io::stdin().is_terminal();
     if is_interactive {
         let canceller = session.engine.canceller();
@@ -41,6 +47,8 @@ pub fn run(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
 struct Session {
     engine: Engine,
     has_failed: bool,
+    /// Whether the engine itself reports names that are not defined.
+    warns_of_names: bool,
 }
 
 impl Session {
@@ -54,11 +62,18 @@ impl Session {
     }
 
     fn run_interactive(&mut self) -> Result<(), Failure> {
-        tell(concat!("amlg ", env!("CARGO_PKG_VERSION"), ". Tab completes, (help) lists topics, and Ctrl-D leaves."));
+        tell(concat!(
+            "amlg ",
+            env!("CARGO_PKG_VERSION"),
+            ". Tab completes, `help` lists topics, and `exit` or Ctrl-D leaves."
+        ));
         let mut editor = Editor::new(&mut self.engine)?;
         while let Some(input) = editor.read(&self.engine)? {
             IS_INTERRUPTED.store(false, Relaxed);
             self.engine.canceller().reset();
+            if self.obey(&input)? {
+                continue;
+            }
             for form in FormReader::new(INPUT).push_line(input) {
                 if !IS_INTERRUPTED.load(Relaxed) {
                     self.evaluate(&form)?;
@@ -73,21 +88,45 @@ impl Session {
         let mut reader = FormReader::new(INPUT);
         while let Some(line) = next_line()? {
             let line = line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&line);
+            if !reader.is_inside_form() && self.obey(&String::from_utf8_lossy(line))? {
+                continue;
+            }
             reader.push_line(line).iter().try_for_each(|form| self.evaluate(form))?;
         }
         reader.finish().iter().try_for_each(|unfinished| self.evaluate(unfinished))?;
         if self.has_failed { Err(Failure::Exit(1)) } else { Ok(()) }
     }
 
+    /// Says whether the line was a command to the prompt, and not code.
+    fn obey(&mut self, line: &str) -> Result<bool, Failure> {
+        match words::command(&mut self.engine, line) {
+            Some(Command::Exit) => Err(Failure::Exit(u8::from(self.has_failed && !io::stdin().is_terminal()))),
+            Some(Command::Help(topic)) => {
+                let answer = Engine::new().eval(&Node::from_opcode("help", [topic])?)?;
+                crate::help::show(topic, &answer).or_else(|failure| self.recover(failure)).map(|()| true)
+            }
+            None => Ok(false),
+        }
+    }
+
     fn evaluate(&mut self, form: &Source) -> Result<(), Failure> {
         let value = self.engine.eval_source(form);
         run::end_line()?;
+        crate::profile::explain_nulls(&mut self.engine);
         let outcome = value.map_err(Failure::from).and_then(|value| self.show(form, &value));
         outcome.or_else(|failure| self.recover(failure))
     }
 
-    fn show(&self, form: &Source, value: &Node) -> Result<(), Failure> {
+    fn show(&mut self, form: &Source, value: &Node) -> Result<(), Failure> {
         let code = || str::from_utf8(&form.to_bytes()).ok()?.parse::<Node>().ok();
+        if let Some(code) = (value.is_null() && !self.warns_of_names).then(code).flatten() {
+            for problem in words::undefined_names(&mut self.engine, &code) {
+                if code.as_symbol().is_some() {
+                    return Err(Failure::misuse(problem));
+                }
+                tell(&format!("warning: {problem}"));
+            }
+        }
         match code().filter(|code| code.opcode() == Some("help")) {
             // Typed by itself, `help` is for a person to read.
             Some(code) if code.children().iter().all(|topic| topic.as_str().is_some()) => {

@@ -31,7 +31,7 @@ impl World {
     pub(crate) fn file_request(&self, path: &Node, file_type: &Node, settings: Node) -> Option<FileRequest> {
         let (request, problems) = FileRequest::checked(path, file_type, settings, self.quirks)?;
         for problem in problems {
-            (self.on_warning)(&Warning(Diagnostic::new(format!("{}: {problem}", request.path.display()))));
+            self.warn(&Warning(Diagnostic::new(format!("{}: {problem}", request.path.display()))));
         }
         Some(request)
     }
@@ -45,8 +45,8 @@ impl Machine {
         parameters: FileParameters,
         run: impl FnOnce(&mut Codec) -> T,
     ) -> T {
-        let on_warning = self.world.on_warning.clone();
-        run(&mut Codec::new(self, &|diagnostic| on_warning(&Warning(diagnostic)), name, parameters))
+        let world = self.world.clone();
+        run(&mut Codec::new(self, &|diagnostic| world.warn(&Warning(diagnostic)), name, parameters))
     }
 
     /// The value in a file, or `None` after a warning.
@@ -108,7 +108,7 @@ impl Machine {
     }
 
     pub(crate) fn warn(&self, diagnostic: Diagnostic) {
-        (self.world.on_warning)(&Warning(diagnostic));
+        self.world.warn(&Warning(diagnostic));
     }
 
     pub(crate) fn warn_cannot(&self, verb: &str, path: &Path, reason: impl std::fmt::Display) {

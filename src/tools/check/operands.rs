@@ -11,7 +11,10 @@ pub(super) fn check(element: Element, findings: &mut Findings) {
         && let Some(mark) = element.mark(Kind::Concurrent)
         && let Some(subject) = without_concurrency(element)
     {
-        findings.add("useless-concurrency", mark.span(), format!("`||` does nothing on {subject}"), "remove it");
+        let message = format!("`||` does nothing on {subject}");
+        findings
+            .add("useless-concurrency", mark.span(), message, "remove it")
+            .suggest(vec![(mark.span(), String::new())]);
     }
     if let Some(opcode) = element.opcode() {
         check_count(element, opcode, findings);

@@ -1,6 +1,7 @@
 //! Which target scope a `current_value` or its kin will read, as far as the text shows.
 
 use super::Findings;
+use super::edit::insert;
 use crate::opcodes::{Opcode, Targets, op};
 use crate::syntax::tree::{Element, Kind, Tree};
 
@@ -132,7 +133,14 @@ impl Scopes {
             None => "move it into the function of a loop".into(),
         };
         let message = format!("`{name}` reads the scope of the {literal} around it, not a loop's");
-        findings.add("literal-scope", reader.span(), message, fix);
+        let is_reachable = context != Context::Nothing;
+        let edit = match reader.operands().next() {
+            Some(distance) => Some((distance.span(), meant.to_string())),
+            None => reader.head().map(|head| insert(head.span().end, format!(" {meant}"))),
+        };
+        findings
+            .add("literal-scope", reader.span(), message, fix)
+            .suggest(edit.filter(|_| is_reachable).into_iter().collect());
     }
 }
 
