@@ -271,7 +271,7 @@ impl Spec {
 
     /// Whether the handler is sure to evaluate the operand: once, after any earlier one of which
     /// that is true, and before it has any effect. See [`Spec::targets`] for the scope in which it does.
-    #[cfg_attr(not(any(test, feature = "native")), expect(dead_code))]
+    #[cfg_attr(not(any(test, feature = "native", feature = "saturation")), expect(dead_code))]
     pub(crate) fn always_evaluates(&self, position: usize, count: usize) -> bool {
         let may_refuse = self.needs != Permissions::NONE || self.requires_entity || count < self.signature.fewest();
         match self.signature.parameter(position, count).map(|parameter| parameter.evaluation) {

@@ -12,7 +12,7 @@ use crate::node::{Node, packed};
 use crate::permissions::Permissions;
 
 /// An opcode's place in the table. It is never stored, so families may come in any order.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub(crate) struct Opcode(u16);
 
 const COUNT: usize = {

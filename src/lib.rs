@@ -24,7 +24,7 @@
 //!
 //! | To | See |
 //! |---|---|
-//! | build and inspect trees | [`Node`], [`View`] |
+//! | build and inspect trees | [`Node`], [`View`], [`Template`] |
 //! | convert Rust values | [`to_node`], [`from_node`] |
 //! | search and rewrite | [`Node::rewrite`], [`Pattern`], [`Rule`], [`RuleSet`] |
 //! | run code safely | [`Engine`], [`Permissions`], [`Canceller`] |
@@ -64,7 +64,9 @@ use error::diagnostic;
 pub use error::{Error, ErrorKind, Position, Result, Source, Warning};
 pub use node::Node;
 pub use permissions::Permissions;
-pub use rules::{Match, Pattern, Rule, RuleSet};
+pub use rules::{Match, Pattern, Rule, RuleSet, Step, Template};
+#[cfg(feature = "saturation")]
+pub use rules::{Proof, Smallest, Stop};
 pub use tools::{Cost, Edit, Finding, FormReader, Pipeline, Profile, snapshot};
 
 /// Runs the Rust in the guides as tests.

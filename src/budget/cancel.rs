@@ -15,11 +15,12 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// assert_eq!(engine.eval(&"(+ 1 2)".parse()?)?.as_number(), Some(3.0));
 /// # Ok::<(), amlg::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Canceller(Arc<AtomicBool>);
 
 impl Canceller {
-    pub(crate) fn new() -> Canceller {
+    /// One that is tied to no engine, for stopping a search for the smallest form of a tree.
+    pub fn new() -> Canceller {
         Canceller(Arc::default())
     }
 

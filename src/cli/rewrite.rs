@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::io::Write;
 use std::path::Path;
 
-use amlg::{Pattern, Rule, RuleSet, Source};
+use amlg::{Node, Pattern, Rule, RuleSet, Source, Stop};
 use clap::Args;
 
 use crate::arguments::Options;
@@ -24,7 +24,8 @@ const LISTED_CHARACTERS: usize = 100;
 
 Examples:
   amlg rewrite '(not (= ?a ?b))' '(!= ?a ?b)' src       show a diff
-  amlg rewrite '(call ?f ?_...)' main.amlg              list the matches"
+  amlg rewrite '(call ?f ?_...)' main.amlg              list the matches
+  amlg rewrite --rules ring.amlg --smallest src         find the smallest equal code"
 )]
 pub struct Rewrite {
     /// Take the rules from this file, a list such as [{pattern (* ?a 1) replacement ?a}]
@@ -43,7 +44,27 @@ pub struct Rewrite {
     #[arg(long, conflicts_with = "once")]
     repeat: bool,
 
-    /// The budget for each file [default: 50 million, and more for a large file]
+    /// Read the rules as equations, and give each expression its smallest form
+    #[arg(long, conflicts_with_all = ["once", "repeat"])]
+    smallest: bool,
+
+    /// Match operands in any order where they commute
+    #[arg(long)]
+    any_order: bool,
+
+    /// List each step on standard error: its place, its rule, and the code before and after
+    #[arg(long)]
+    explain: bool,
+
+    /// With --smallest, how many nodes the search may hold for one expression [default: 10000]
+    #[arg(long, value_name = "N", requires = "smallest")]
+    max_nodes: Option<usize>,
+
+    /// With --smallest, how often it may try all the rules on one expression [default: 30]
+    #[arg(long, value_name = "N", requires = "smallest")]
+    max_rounds: Option<usize>,
+
+    /// The budget for each file, or with --smallest for each expression [default: 50 million, and more for a large file]
     #[arg(long, value_name = "N")]
     max_steps: Option<u64>,
 
@@ -53,7 +74,8 @@ pub struct Rewrite {
 }
 
 pub fn run(options: &Options, command: Rewrite) -> Result<(), Failure> {
-    let Rewrite { rules, write, once, repeat, max_steps, words } = command;
+    let Rewrite { rules, write, once, repeat, smallest, any_order, explain, max_nodes, max_rounds, max_steps, words } =
+        command;
     let find = |paths| Project::find(paths, &["amlg"]);
     let misuse = |message: &str| Err(Failure::Report(format!("error: {message}")));
     let repeats = repeat || (rules.is_some() && !once);
@@ -81,30 +103,74 @@ pub fn run(options: &Options, command: Rewrite) -> Result<(), Failure> {
                 return misuse("there is no file to change; use - for standard input");
             } else if write {
                 return misuse(&format!("--write needs a replacement, and `{file}` was read as a path\n{note}"));
+            } else if smallest || explain {
+                return misuse(&format!("--smallest and --explain need --rules or a replacement\n{note}"));
             } else if files.len() > 1 && Role::of(&files[0]) == Role::Either {
                 tell(&format!("warning: `{file}` is read as a file to search\n{note}"));
             }
             let pattern = Pattern::new(code(pattern)?)?;
+            let pattern = if any_order { pattern.in_any_order() } else { pattern };
             return find(files).for_each(options.threads(), |path| list(&pattern, &read(path)?), print);
         }
         (None, _) => return misuse("there is no file to search; use - for standard input"),
     };
+    if any_order {
+        rules = rules.rules().iter().cloned().map(Rule::in_any_order).collect();
+    }
+    if let Some(nodes) = max_nodes {
+        rules = rules.with_max_nodes(nodes);
+    }
+    if let Some(rounds) = max_rounds {
+        rules = rules.with_max_rounds(rounds);
+    }
     if let Some(steps) = max_steps {
         rules = rules.with_max_steps(steps);
     }
+    if smallest {
+        // A rule that cannot take part is reported once, not for each file.
+        rules.smallest(&Node::default())?;
+    }
     let edit = |path: &OsStr| {
         let source = read(path)?;
-        let edited = if repeats { rules.edit(&source) } else { rules.edit_once(&source) }?;
+        let rules = if explain { explaining(&rules, &source) } else { rules.clone() };
+        let (edited, note) = match (smallest, repeats) {
+            (true, _) => rules.edit_smallest(&source).map(|found| (found.best, early_stop(found.stop, &source)))?,
+            (false, true) => (rules.edit(&source)?, None),
+            (false, false) => (rules.edit_once(&source)?, None),
+        };
         let (before, after) = (source.to_bytes(), edited.to_bytes());
         match write {
-            false => return Ok(diff::unified(path.as_ref(), &before, &after)),
-            true if path == "-" => return Ok(after),
+            false => return Ok((diff::unified(path.as_ref(), &before, &after), note)),
+            true if path == "-" => return Ok((after, note)),
             true if after != before => edited.save(path)?,
             true => {}
         }
-        Ok(Vec::new())
+        Ok((Vec::new(), note))
     };
-    project.for_each(options.threads(), edit, print)
+    // Steps are shown as they are taken, so files take turns.
+    project.for_each(if explain { 1 } else { options.threads() }, edit, |(output, note)| {
+        note.iter().for_each(|note| tell(note));
+        print(output)
+    })
+}
+
+fn explaining(rules: &RuleSet, source: &Source) -> RuleSet {
+    let name = source.name().to_owned();
+    rules.clone().on_step(move |step| {
+        let place = step.position().map(|at| format!(":{}:{}", at.line(), at.column())).unwrap_or_default();
+        tell(&format!("{name}{place}: {step:.LISTED_CHARACTERS$}"));
+    })
+}
+
+fn early_stop(stop: Stop, source: &Source) -> Option<String> {
+    let (level, hint) = match stop {
+        Stop::Finished => return None,
+        Stop::Contradiction => ("warning", "one of them may be false for null, infinity or a division by 0"),
+        Stop::Nodes => ("note", "a higher --max-nodes may find smaller code"),
+        Stop::Rounds => ("note", "a higher --max-rounds may find smaller code"),
+        _ => ("note", "a higher --max-steps may find smaller code"),
+    };
+    Some(format!("{level}: {}: {stop}; {hint}", source.name()))
 }
 
 /// What a word on the command line seems to be.

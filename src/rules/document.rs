@@ -5,7 +5,7 @@ use std::ptr;
 
 use ahash::AHashMap;
 
-use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
+use crate::error::{Diagnostic, Error, ErrorKind, Position, Result, Source};
 use crate::node::Node;
 use crate::syntax::parse_literally;
 use crate::syntax::tree::{Element, Kind, Tree};
@@ -19,6 +19,8 @@ pub(super) struct Site {
     pub(super) lead: usize,
     /// Where its `||` is, or else the start of its span.
     pub(super) mark: usize,
+    /// Where the form that holds it opens.
+    pub(super) parent: usize,
     /// Not written as an operand: the name of an unknown opcode, or the null after a last key.
     pub(super) is_implied: bool,
     /// For an assoc's value, where its key was written.
@@ -31,11 +33,12 @@ impl Site {
         let start = start_of(element.mark(Kind::Reference).unwrap_or(element));
         let lead = element.prefix().last().map_or(start, start_of);
         let mark = element.mark(Kind::Concurrent).map_or(start, start_of).min(start);
-        Site { span: start..element.span().end, lead, mark, ..Site::default() }
+        let parent = element.parent().map_or(start, start_of);
+        Site { span: start..element.span().end, lead, mark, parent, ..Site::default() }
     }
 
     fn implied(span: Range<usize>) -> Site {
-        Site { lead: span.start, mark: span.start, span, is_implied: true, key: None }
+        Site { lead: span.start, mark: span.start, parent: span.start, span, is_implied: true, key: None }
     }
 }
 
@@ -48,6 +51,8 @@ pub(super) struct Document<'t> {
     sites: AHashMap<usize, Site>,
     /// Comments and annotations, in order.
     pub(super) notes: Vec<Range<usize>>,
+    /// Where each line but the first begins, unless that is inside a string.
+    pub(super) line_starts: Vec<usize>,
 }
 
 impl<'t> Document<'t> {
@@ -86,7 +91,14 @@ impl<'t> Document<'t> {
             pending.extend(children.zip(operands).map(|(child, operand)| (child, operand, None)));
         }
         let notes = tree.elements().filter(|element| element.kind() == Kind::Note).map(Element::span).collect();
-        Document { text, top, sites, notes }
+        let mut strings = tree.elements().filter(|element| element.kind() == Kind::Text).map(Element::span).peekable();
+        let line_ends = memchr::memchr2_iter(b'\n', b'\r', text).filter(|&end| !text[end..].starts_with(b"\r\n"));
+        let outside_strings = line_ends.filter(|&end| {
+            while strings.next_if(|string| string.end <= end).is_some() {}
+            strings.peek().is_none_or(|string| end < string.start)
+        });
+        let line_starts = outside_strings.map(|end| end + 1).collect();
+        Document { text, top, sites, notes, line_starts }
     }
 
     pub(super) fn root(&self) -> Option<&Node> {
@@ -102,9 +114,20 @@ impl<'t> Document<'t> {
     pub(super) fn nodes(&self) -> impl Iterator<Item = &Node> {
         self.root().into_iter().flat_map(Node::distinct_nodes).filter(|node| !self.site(node).is_implied)
     }
+
+    /// Sorts things by their offsets, and turns those into lines and columns.
+    pub(super) fn with_positions<T>(&self, mut things: Vec<(usize, T)>) -> impl Iterator<Item = (Position, T)> {
+        things.sort_by_key(|&(start, _)| start);
+        let (mut position, mut offset) = (Position::of(&[], 0), 0);
+        things.into_iter().map(move |(start, thing)| {
+            (position, offset) = (position.after(&self.text[offset..start]), start);
+            (position, thing)
+        })
+    }
 }
 
-fn slot(node: &Node) -> usize {
+/// Tells the nodes of one tree apart, leaves included.
+pub(super) fn slot(node: &Node) -> usize {
     ptr::from_ref(node).addr()
 }
 

@@ -1,9 +1,13 @@
 //! Applying rules to source text.
 
-use super::document::Document;
-use super::session::Session;
+use ahash::AHashMap;
+
+use super::document::{Document, slot};
+use super::rule::Replacement;
+use super::session::{Firing, Session};
 use super::set::RuleSet;
-use super::splice::{Edit, splice};
+use super::splice::{Edit, Insert, splice};
+use super::step::Step;
 use crate::error::{Error, ErrorKind, Result, Source, encoding};
 
 /// Reading a text again costs this much for each of its nodes, and one step for each byte.
@@ -34,13 +38,7 @@ impl RuleSet {
     }
 
     fn edit_in_passes(&self, source: &Source, repeats: bool) -> Result<Source> {
-        source.check_syntax()?;
-        let (name, contents) = (source.name(), source.to_bytes());
-        // Unlike the source's own text, this has its line ends as they were.
-        let mut text = encoding::decode(contents.clone());
-        if source.encode_verbatim(&text) != contents {
-            return Err(Error::new(ErrorKind::Syntax, format!("{name} is not valid in its own encoding")));
-        }
+        let (name, mut text) = (source.name(), verbatim_text(source)?);
         let mut session = None;
         loop {
             let document = Document::new(&text);
@@ -58,19 +56,40 @@ impl RuleSet {
     }
 }
 
+/// Unlike the source's own text, this has its line ends as they were. Fails on a syntax error.
+pub(super) fn verbatim_text(source: &Source) -> Result<Vec<u8>> {
+    source.check_syntax()?;
+    let contents = source.to_bytes();
+    let text = encoding::decode(contents.clone());
+    if source.encode_verbatim(&text) != contents {
+        return Err(Error::new(ErrorKind::Syntax, format!("{} is not valid in its own encoding", source.name())));
+    }
+    Ok(text)
+}
+
 /// In the order of the text.
 fn find_edits<'a, 'r: 'a>(document: &'a Document, session: &mut Session<'r>, innermost: bool) -> Result<Vec<Edit<'a>>> {
     let mut nodes: Vec<_> = document.nodes().map(|node| (node, document.site(node))).collect();
     nodes.sort_by_key(|(_, site)| site.span.start);
-    let mut edits: Vec<Edit> = Vec::new();
+    let (mut edits, mut steps) = (Vec::<Edit>::new(), AHashMap::new());
     for (node, site) in nodes.into_iter().rev() {
         if innermost && edits.last().is_some_and(|next| next.span.start < site.span.end) {
             continue;
         }
-        if let Some(firing) = session.fire(node)? {
-            let start = if firing.inherits_mark { site.span.start } else { site.mark };
-            edits.push(Edit { span: start..site.span.end, node, firing });
+        let Some(Firing { rule, bindings, replacement, inherits_mark }) = session.fire(node)? else { continue };
+        if session.set.observer.is_some() {
+            steps.insert(slot(node), vec![Step::new(&rule.name, Vec::new(), node, &replacement)]);
         }
+        let insert = match &rule.replacement {
+            Replacement::Template(template) => Insert::Wording(template.wording(), bindings),
+            Replacement::Closure(_) if inherits_mark => Insert::Node(replacement.with_concurrent(false)),
+            Replacement::Closure(_) => Insert::Node(replacement),
+        };
+        let start = if inherits_mark { site.span.start } else { site.mark };
+        edits.push(Edit { span: start..site.span.end, node, insert });
+    }
+    if let Some(root) = document.root() {
+        session.set.report(root, Some(document), steps);
     }
     edits.reverse();
     Ok(edits)

@@ -8,12 +8,12 @@ use crate::error::Result;
 use crate::opcodes::op;
 use crate::syntax::Source;
 
-const KEYS: [&str; 4] = ["name", "pattern", "guard", "replacement"];
+const KEYS: [&str; 5] = ["name", "pattern", "any_order", "guard", "replacement"];
 const EXAMPLE: &str = "{pattern (* ?a 1) replacement ?a}";
 
 impl RuleSet {
     /// Reads a list of rules. Each is an assoc with a `pattern` and a `replacement`, and perhaps a
-    /// `name` and a `guard`, which is as for [`Rule::when_code`].
+    /// `name`, a `guard` as for [`Rule::when_code`], and `any_order .true` for [`Rule::in_any_order`].
     ///
     /// ```
     /// use amlg::{RuleSet, Source};
@@ -47,7 +47,7 @@ fn read_rule(rule: Fragment) -> Result<Rule> {
             return Err(rule.error(span, "this key has no value", ""));
         }
     }
-    let [name, pattern, guard, replacement] = KEYS.map(|key| rule.node.get(key).map(|node| rule.with(node)));
+    let [name, pattern, any_order, guard, replacement] = KEYS.map(|key| rule.node.get(key).map(|node| rule.with(node)));
     let Some((pattern, replacement)) = pattern.zip(replacement) else {
         return Err(rule.error(
             &rule.site().span,
@@ -59,6 +59,11 @@ fn read_rule(rule: Fragment) -> Result<Rule> {
     if let Some(name) = name {
         let text = name.node.as_str().or(name.node.as_symbol());
         rule = rule.named(text.ok_or_else(|| name.error(&name.site().span, "a rule's name is a string", ""))?);
+    }
+    if let Some(flag) = any_order
+        && flag.node.as_bool().ok_or_else(|| flag.error(&flag.site().span, "expected .true or .false", ""))?
+    {
+        rule = rule.in_any_order();
     }
     match guard {
         Some(guard) => rule.guarded_by(guard),

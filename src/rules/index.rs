@@ -51,9 +51,11 @@ impl Sign {
         match shape {
             Shape::Leaf(leaf) => Some(Sign::of(leaf)),
             Shape::Concurrent(shape) => Sign::required_by(shape),
-            Shape::Form(Head::Opcode(opcode), _) => Some(Sign::Opcode(*opcode)),
+            Shape::Form(Head::Opcode(opcode), _) | Shape::Commuting(Head::Opcode(opcode), _) => {
+                Some(Sign::Opcode(*opcode))
+            }
             Shape::Assoc(..) => Some(Sign::Opcode(op::ASSOC)),
-            Shape::One(_) | Shape::Run(_) | Shape::Form(Head::Variable(_), _) => None,
+            Shape::One(_) | Shape::Run(_) | Shape::Form(..) | Shape::Commuting(..) => None,
         }
     }
 }
@@ -144,8 +146,8 @@ fn gather_facts(shape: &Shape, path: &[Node], facts: &mut Vec<(Probe, Sign)>) {
     match shape.unmarked() {
         Shape::Form(_, children) => {
             // Only the children before the first run and after the last have fixed places.
-            let is_run = |shape: &Shape| matches!(shape, Shape::Run(_));
-            let (first_run, last_run) = (children.iter().position(is_run), children.iter().rposition(is_run));
+            let (first_run, last_run) =
+                (children.iter().position(Shape::is_run), children.iter().rposition(Shape::is_run));
             for (at, child) in children.iter().enumerate().take(MOST_FACTS) {
                 match first_run.zip(last_run) {
                     Some((_, last)) if at > last => {
@@ -155,6 +157,10 @@ fn gather_facts(shape: &Shape, path: &[Node], facts: &mut Vec<(Probe, Sign)>) {
                     _ => gather_facts(child, &below(at.into()), facts),
                 }
             }
+        }
+        Shape::Commuting(_, children) => {
+            let numbered = children.iter().enumerate().take(MOST_FACTS);
+            facts.extend(numbered.filter_map(|(at, child)| fact(Look::AnyChild(at), child)));
         }
         Shape::Assoc(entries, _) => {
             for (number, (shape, value)) in entries.iter().enumerate().take(MOST_FACTS) {

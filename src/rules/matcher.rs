@@ -3,9 +3,9 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::shape::{Head, Shape, Slot};
-use crate::node::{Branch, Node, deep};
-use crate::opcodes::Opcode;
+use super::shape::{Head, Shape, Shuffle, Slot};
+use crate::node::{Branch, Items, Node, deep};
+use crate::opcodes::{Opcode, op};
 
 type Positions = SmallVec<[usize; 4]>;
 
@@ -15,6 +15,8 @@ pub(super) enum Bound<'n> {
     Nothing,
     Node(&'n Node),
     Run(&'n [Node]),
+    /// A run in any order: the operands other than those at these positions.
+    Others(&'n [Node], Positions),
     Opcode(Opcode),
     /// An assoc's key at this position.
     Key(&'n Branch, usize),
@@ -29,6 +31,7 @@ impl Bound<'_> {
             Bound::Nothing => Node::NULL,
             Bound::Node(node) => (*node).clone(),
             Bound::Run(nodes) => Node::list(*nodes),
+            Bound::Others(nodes, taken) => Node::list(others(nodes, taken)),
             Bound::Opcode(opcode) => Node::text(opcode.name()),
             Bound::Key(assoc, position) => assoc.index_at(*position),
             Bound::Rest(assoc, taken) => {
@@ -42,11 +45,15 @@ impl Bound<'_> {
     /// What [`Bound::to_node`] costs, in steps.
     pub(super) fn size(&self) -> usize {
         match self {
-            Bound::Run(nodes) => nodes.len(),
+            Bound::Run(nodes) | Bound::Others(nodes, _) => nodes.len(),
             Bound::Rest(assoc, _) => assoc.len(),
             _ => 1,
         }
     }
+}
+
+pub(super) fn others<'n>(nodes: &'n [Node], taken: &[usize]) -> impl Iterator<Item = &'n Node> {
+    nodes.iter().enumerate().filter(|(at, _)| !taken.contains(at)).map(|(_, node)| node)
 }
 
 pub(super) struct Matcher<'n> {
@@ -74,6 +81,12 @@ impl<'n> Matcher<'n> {
             (Shape::Form(Head::Variable(slot), shapes), Some(form)) if !form.is_assoc() => {
                 self.bind(*slot, Bound::Opcode(form.opcode()), &mut |next| next.children(shapes, form.children(), then))
             }
+            (Shape::Commuting(Head::Opcode(opcode), shapes), Some(form)) => {
+                form.opcode() == *opcode && self.commuting(shapes, form, then)
+            }
+            (Shape::Commuting(Head::Variable(slot), shapes), Some(form)) if !form.is_assoc() => {
+                self.bind(*slot, Bound::Opcode(form.opcode()), &mut |next| next.commuting(shapes, form, then))
+            }
             (Shape::Assoc(shapes, rest), Some(assoc)) if assoc.is_assoc() => {
                 (rest.is_some() || shapes.len() == assoc.len()) && self.entries(shapes, *rest, assoc, &[], then)
             }
@@ -85,7 +98,7 @@ impl<'n> Matcher<'n> {
         deep(|| match (shapes, nodes) {
             ([], _) => nodes.is_empty() && then(self),
             ([Shape::Run(slot), later @ ..], _) => {
-                let singles = later.iter().filter(|shape| !matches!(shape, Shape::Run(_))).count();
+                let singles = later.iter().filter(|shape| !shape.is_run()).count();
                 let Some(longest) = nodes.len().checked_sub(singles) else { return false };
                 let shortest = if singles == later.len() { longest } else { 0 };
                 self.first_of(shortest..=longest, |matcher, length| {
@@ -98,6 +111,28 @@ impl<'n> Matcher<'n> {
             }
             (_, []) => false,
         })
+    }
+
+    /// The written order is tried first.
+    fn commuting(&mut self, shapes: &[Shape], form: &'n Branch, then: Then<'_, 'n>) -> bool {
+        self.children(shapes, form.children(), then)
+            || Shuffle::of(shapes, form.opcode(), form.len())
+                .is_some_and(|shuffle| self.shuffled(&shuffle, form.children(), &[], then))
+    }
+
+    fn shuffled(&mut self, shuffle: &Shuffle, nodes: &'n [Node], taken: &[usize], then: Then<'_, 'n>) -> bool {
+        let Some(shape) = shuffle.singles.get(taken.len()) else {
+            return self.leftovers(&shuffle.runs, Bound::Others(nodes, taken.into()), then);
+        };
+        self.first_of(shuffle.choices(taken, nodes.len()), |matcher, at| {
+            let taken: Positions = taken.iter().copied().chain([at]).collect();
+            deep(|| matcher.node(shape, &nodes[at], &mut |next| next.shuffled(shuffle, nodes, &taken, then)))
+        })
+    }
+
+    fn leftovers(&mut self, runs: &[Slot], first: Bound<'n>, then: Then<'_, 'n>) -> bool {
+        let [slot, later @ ..] = runs else { return then(self) };
+        deep(|| self.bind(*slot, first, &mut |next| next.leftovers(later, Bound::Run(&[]), then)))
     }
 
     fn entries(
@@ -159,6 +194,13 @@ impl<'n> Matcher<'n> {
             (Bound::Run(earlier), Bound::Run(run)) => {
                 work += run.len().min(earlier.len());
                 earlier.len() == run.len() && earlier.iter().zip(*run).all(|(a, b)| a.equals(b, &mut work))
+            }
+            (earlier @ Bound::Others(..), _) | (earlier, Bound::Others(..)) => {
+                let unordered = |run: &Bound| {
+                    Node::form(op::UNORDERED_LIST, run.to_node().children().iter().cloned().collect::<Items>())
+                };
+                work += earlier.size() + bound.size();
+                unordered(earlier).equals(&unordered(&bound), &mut work)
             }
             (earlier, _) => earlier.to_node().equals(&bound.to_node(), &mut work),
         };

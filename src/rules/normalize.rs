@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::matcher::Bound;
 use super::session::Session;
+use super::step::Step;
 use crate::error::{Error, Result};
 use crate::node::Node;
 use crate::node::rewrite::Rewriter;
@@ -39,7 +40,7 @@ impl NormalForms {
                     add(std::slice::from_ref(node));
                     add(&node.children()[..node.children().len().min(GRANDCHILDREN_KNOWN)]);
                 }
-                Bound::Run(nodes) => add(nodes),
+                Bound::Run(nodes) | Bound::Others(nodes, _) => add(nodes),
                 Bound::Rest(assoc, _) => add(assoc.children()),
                 Bound::Nothing | Bound::Opcode(_) | Bound::Key(..) => {}
             }
@@ -68,10 +69,28 @@ impl Level {
     }
 }
 
-impl Session<'_> {
+pub(super) struct Normalizer<'r, 'o> {
+    session: Session<'r>,
+    observer: Option<&'o mut dyn FnMut(Step)>,
+    /// Kept only for an observer: the branches above the walk, each with the position that leads on from it.
+    ancestors: Vec<(Node, usize)>,
+}
+
+impl<'r, 'o> Normalizer<'r, 'o> {
+    pub(super) fn new(session: Session<'r>, observer: Option<&'o mut dyn FnMut(Step)>) -> Normalizer<'r, 'o> {
+        Normalizer { session, observer, ancestors: Vec::new() }
+    }
+
     /// Applies one rule to a node whose children are in normal form.
-    fn step(&mut self, node: &Node) -> Result<Option<(Node, NormalForms)>> {
-        let Some(firing) = self.fire(node)? else { return Ok(None) };
+    fn step(&mut self, node: &Node, above: &[Level]) -> Result<Option<(Node, NormalForms)>> {
+        let Some(firing) = self.session.fire(node)? else { return Ok(None) };
+        if let Some(observer) = &mut self.observer {
+            let walked = self.ancestors.iter().map(|(parent, position)| (parent, *position));
+            let levels = walked.chain(above.iter().map(|level| (&level.node, level.position)));
+            let path: Vec<_> = levels.filter_map(|(parent, at)| Some(parent.as_branch()?.index_at(at))).collect();
+            self.session.spend(path.len())?;
+            observer(Step::new(&firing.rule.name, path, node, &firing.replacement));
+        }
         Ok(Some((firing.replacement.with_notes_of(node), NormalForms::below(node, &firing.bindings))))
     }
 
@@ -82,7 +101,7 @@ impl Session<'_> {
         // The children of `node` before this position are in normal form.
         let mut position = 0;
         loop {
-            self.spend(1)?;
+            self.session.spend(1)?;
             if position > 0 || !normal.contains(&node) {
                 if let Some(skipped) = node.children()[position..].iter().position(|child| !normal.contains(child)) {
                     let mut level = Level { node, position: position + skipped, normal: normal.clone() };
@@ -90,7 +109,7 @@ impl Session<'_> {
                     above.push(level);
                     continue;
                 }
-                if let Some((replacement, below)) = self.step(&node)? {
+                if let Some((replacement, below)) = self.step(&node, &above)? {
                     (node, position, normal) = (replacement, 0, Rc::new(below));
                     continue;
                 }
@@ -102,10 +121,26 @@ impl Session<'_> {
     }
 }
 
-impl Rewriter for Session<'_> {
+impl Rewriter for Normalizer<'_, '_> {
     type Error = Error;
 
+    fn descend(&mut self, parent: &Node) {
+        if self.observer.is_some() {
+            self.ancestors.push((parent.clone(), 0));
+        }
+    }
+
+    fn focus(&mut self, position: usize) {
+        if let Some(parent) = self.ancestors.last_mut() {
+            parent.1 = position;
+        }
+    }
+
+    fn ascend(&mut self) {
+        self.ancestors.pop();
+    }
+
     fn replace(&mut self, node: &Node) -> Result<Option<Node>> {
-        self.step(node)?.map(|(replacement, normal)| self.normalize(replacement, normal)).transpose()
+        self.step(node, &[])?.map(|(replacement, normal)| self.normalize(replacement, normal)).transpose()
     }
 }

@@ -28,7 +28,7 @@ use crate::syntax::{Position, Source};
 /// | `??a` | The symbol `?a`. |
 ///
 /// Anything else matches itself, whatever its comments. Operands match in the order written, also
-/// those of `+`.
+/// those of `+`, unless the pattern is [in any order](Pattern::in_any_order).
 ///
 /// ```
 /// let code: amlg::Node = "(seq (call greet {who 1}) (print (call total {})))".parse()?;
@@ -58,6 +58,20 @@ impl Pattern {
         Ok(Pattern(Arc::new(Compiled { shape, variables: compiler.variables, text: fragment.summary() })))
     }
 
+    /// Lets operands match in any order where the opcode ignores their order, as `+` and `max` do, and `-` does
+    /// after the first. The written order is tried first. After that, a form's first run takes all that is left over.
+    ///
+    /// ```
+    /// let by_one = amlg::Pattern::new("(* ?a 1)")?.in_any_order();
+    /// assert_eq!(by_one.matches(&"(* 1 x)".parse()?).unwrap()["a"].as_symbol(), Some("x"));
+    /// # Ok::<(), amlg::Error>(())
+    /// ```
+    #[must_use]
+    pub fn in_any_order(self) -> Pattern {
+        let Compiled { shape, variables, text } = &*self.0;
+        Pattern(Arc::new(Compiled { shape: shape.in_any_order(), variables: variables.clone(), text: text.clone() }))
+    }
+
     pub(super) fn shape(&self) -> &Shape {
         &self.0.shape
     }
@@ -79,26 +93,7 @@ impl Pattern {
 
     /// Like [`Pattern::find`], with the path from the root to each match.
     pub fn find_with_paths(&self, root: &Node) -> impl Iterator<Item = (Vec<Node>, Match)> {
-        let mut seen = AHashSet::new();
-        let mut pending = vec![(root, 0_usize, Node::NULL)];
-        let mut path = Vec::new();
-        iter::from_fn(move || {
-            loop {
-                let (node, depth, step) = pending.pop()?;
-                if node.shared_address().is_some_and(|address| !seen.insert(address)) {
-                    continue;
-                }
-                path.truncate(depth.saturating_sub(1));
-                path.extend((depth > 0).then_some(step));
-                if let Some(branch) = node.as_branch() {
-                    let children = branch.children().iter().enumerate().rev();
-                    pending.extend(children.map(|(at, child)| (child, depth + 1, branch.index_at(at))));
-                }
-                if let Some(found) = self.matches(node) {
-                    return Some((path.clone(), found));
-                }
-            }
-        })
+        with_paths(root, |node| self.matches(node))
     }
 
     /// The matches in a source file, in the order of the text. The nodes have no comments, and `@`
@@ -106,15 +101,35 @@ impl Pattern {
     pub fn find_in_source(&self, source: &Source) -> Result<Vec<(Position, Match)>> {
         let document = Document::read(source)?;
         let found = document.nodes().filter_map(|node| Some((document.site(node).span.start, self.matches(node)?)));
-        let mut found: Vec<_> = found.collect();
-        found.sort_by_key(|&(start, _)| start);
-        let (mut position, mut offset) = (Position::of(&[], 0), 0);
-        let placed = found.into_iter().map(|(start, found)| {
-            (position, offset) = (position.after(&document.text[offset..start]), start);
-            (position, found)
-        });
-        Ok(placed.collect())
+        Ok(document.with_positions(found.collect()).collect())
     }
+}
+
+/// What `find` makes of the nodes at and below `root`, parents first, with the path to each.
+pub(super) fn with_paths<T>(
+    root: &Node,
+    mut find: impl FnMut(&Node) -> Option<T>,
+) -> impl Iterator<Item = (Vec<Node>, T)> {
+    let mut seen = AHashSet::new();
+    let mut pending = vec![(root, 0_usize, Node::NULL)];
+    let mut path = Vec::new();
+    iter::from_fn(move || {
+        loop {
+            let (node, depth, step) = pending.pop()?;
+            if node.shared_address().is_some_and(|address| !seen.insert(address)) {
+                continue;
+            }
+            path.truncate(depth.saturating_sub(1));
+            path.extend((depth > 0).then_some(step));
+            if let Some(branch) = node.as_branch() {
+                let children = branch.children().iter().enumerate().rev();
+                pending.extend(children.map(|(at, child)| (child, depth + 1, branch.index_at(at))));
+            }
+            if let Some(found) = find(node) {
+                return Some((path.clone(), found));
+            }
+        }
+    })
 }
 
 impl FromStr for Pattern {
@@ -149,7 +164,11 @@ pub struct Match {
 
 impl Match {
     pub(super) fn new(pattern: &Pattern, node: &Node, bindings: &[Bound]) -> Match {
-        Match { pattern: pattern.clone(), node: node.clone(), values: bindings.iter().map(Bound::to_node).collect() }
+        Match::of_values(pattern, node.clone(), bindings.iter().map(Bound::to_node).collect())
+    }
+
+    pub(super) fn of_values(pattern: &Pattern, node: Node, values: Vec<Node>) -> Match {
+        Match { pattern: pattern.clone(), node, values }
     }
 
     /// The whole node that matched.

@@ -27,7 +27,7 @@ use crate::syntax::Source;
 /// ```
 #[derive(Clone)]
 pub struct Rule {
-    name: Arc<str>,
+    pub(super) name: Arc<str>,
     pub(super) pattern: Pattern,
     pub(super) guards: Vec<Guard>,
     pub(super) replacement: Replacement,
@@ -43,7 +43,7 @@ pub(super) enum Guard {
 
 #[derive(Clone)]
 pub(super) enum Replacement {
-    Template(Arc<Template>),
+    Template(Template),
     Closure(Closure<Option<Node>>),
 }
 
@@ -57,7 +57,7 @@ impl Rule {
 
     pub(super) fn compile(pattern: Pattern, replacement: Fragment) -> Result<Rule> {
         let name = format!("{pattern} => {}", replacement.summary()).into();
-        let replacement = Replacement::Template(Arc::new(Template::compile(replacement, &pattern)?));
+        let replacement = Replacement::Template(Template::compile(replacement, &pattern)?);
         Ok(Rule { name, pattern, guards: Vec::new(), replacement })
     }
 
@@ -67,10 +67,16 @@ impl Rule {
         Ok(Rule { name: format!("{pattern} => …").into(), pattern, guards: Vec::new(), replacement })
     }
 
-    /// Gives the rule a name for errors to use.
+    /// Gives the rule a name for errors and explanations to use.
     #[must_use]
     pub fn named(self, name: &str) -> Rule {
         Rule { name: name.into(), ..self }
+    }
+
+    /// Matches operands in any order where they commute, as [`Pattern::in_any_order`] does.
+    #[must_use]
+    pub fn in_any_order(self) -> Rule {
+        Rule { pattern: self.pattern.in_any_order(), ..self }
     }
 
     /// Adds a guard. Where one fails, other ways of matching the same node are tried.

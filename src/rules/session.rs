@@ -31,7 +31,7 @@ pub(super) struct Firing<'r, 'n> {
 }
 
 pub(super) struct Session<'r> {
-    set: &'r RuleSet,
+    pub(super) set: &'r RuleSet,
     limit: u64,
     steps_left: i64,
     next_inspection: i64,
@@ -95,7 +95,7 @@ impl<'r> Session<'r> {
         let replacement = match &rule.replacement {
             Replacement::Closure(replace) => replace(found.get_or_insert_with(make_match)),
             Replacement::Template(template) => {
-                let (replacement, steps) = template.fill(bindings);
+                let (replacement, steps) = template.build(bindings);
                 *steps_left -= steps as i64;
                 Some(replacement)
             }
@@ -106,7 +106,7 @@ impl<'r> Session<'r> {
         }))
     }
 
-    fn holds(&mut self, rule: &Rule, guard: &Guard, found: &Match) -> Result<bool> {
+    pub(super) fn holds(&mut self, rule: &Rule, guard: &Guard, found: &Match) -> Result<bool> {
         let code = match guard {
             Guard::Closure(holds) => return Ok(holds(found)),
             Guard::Code(code) => code,

@@ -4,8 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::index::Index;
+use super::normalize::Normalizer;
 use super::rule::Rule;
 use super::session::Session;
+use super::step::Step;
 use crate::error::Result;
 use crate::node::Node;
 use crate::node::rewrite::bottom_up;
@@ -28,21 +30,37 @@ pub struct RuleSet {
     pub(super) rules: Arc<[Rule]>,
     pub(super) index: Arc<Index>,
     pub(super) max_steps: Option<u64>,
+    pub(super) observer: Option<Arc<dyn Fn(Step) + Send + Sync>>,
+    #[cfg(feature = "saturation")]
+    pub(super) settings: super::saturation::Settings,
 }
 
 impl RuleSet {
     /// Where several rules match one node, the first wins.
     pub fn new(rules: impl IntoIterator<Item = Rule>) -> RuleSet {
         let rules: Arc<[Rule]> = rules.into_iter().collect();
-        RuleSet { index: Arc::new(Index::new(&rules)), rules, max_steps: None }
+        RuleSet {
+            index: Arc::new(Index::new(&rules)),
+            rules,
+            max_steps: None,
+            observer: None,
+            #[cfg(feature = "saturation")]
+            settings: Default::default(),
+        }
     }
 
     /// Sets the budget for each application. Firing a rule takes 100 steps, and about one more for
     /// each node that it copies or compares. The default is 50 million, and 500 more for each node
-    /// of the input.
+    /// of the input. A search for the smallest form has the budget, or 50 million, for each expression.
     #[must_use]
     pub fn with_max_steps(self, steps: u64) -> RuleSet {
         RuleSet { max_steps: Some(steps), ..self }
+    }
+
+    /// Shows each step to `observer` as it is taken, in trees and in source files, so also when the rules never settle.
+    #[must_use]
+    pub fn on_step(self, observer: impl Fn(Step) + Send + Sync + 'static) -> RuleSet {
+        RuleSet { observer: Some(Arc::new(observer)), ..self }
     }
 
     /// The rules, in order.
@@ -54,13 +72,40 @@ impl RuleSet {
     /// comments fare as in [`Node::rewrite`]. If the budget runs out, the error names the rules that
     /// were still firing.
     pub fn apply(&self, root: &Node) -> Result<Node> {
-        bottom_up(root, &mut Session::new(self, || root.pre_order().count()))
+        match &self.observer {
+            Some(observer) => self.apply_observed(root, Some(&mut |step| observer(step))),
+            None => self.apply_observed(root, None),
+        }
+    }
+
+    /// Like [`RuleSet::apply`], with the steps that lead to the result.
+    ///
+    /// ```
+    /// use amlg::{Rule, RuleSet};
+    ///
+    /// let rules = RuleSet::new([Rule::new("(* ?a 1)", "?a")?.named("times one")]);
+    /// let (tidy, steps) = rules.explain(&"(+ y (* x 1))".parse()?)?;
+    /// assert_eq!(tidy.to_string(), "(+ y x)");
+    /// assert_eq!(steps[0].to_string(), "`times one` at [1]: (* x 1) => x");
+    /// # Ok::<(), amlg::Error>(())
+    /// ```
+    pub fn explain(&self, root: &Node) -> Result<(Node, Vec<Step>)> {
+        let mut steps = Vec::new();
+        let result = self.apply_observed(root, Some(&mut |step| steps.push(step)))?;
+        Ok((result, steps))
+    }
+
+    fn apply_observed(&self, root: &Node, observer: Option<&mut dyn FnMut(Step)>) -> Result<Node> {
+        bottom_up(root, &mut Normalizer::new(Session::new(self, || root.pre_order().count()), observer))
     }
 
     /// What the first rule that changes this very node makes of it. With a closure rewrite, this
     /// gives other strategies: `tree.try_rewrite(|node| rules.step(node))` is a single pass.
     pub fn step(&self, node: &Node) -> Result<Option<Node>> {
         let firing = Session::new(self, || 0).fire(node)?;
+        if let Some((observer, firing)) = self.observer.as_ref().zip(firing.as_ref()) {
+            observer(Step::new(&firing.rule.name, Vec::new(), node, &firing.replacement));
+        }
         Ok(firing.map(|firing| firing.replacement.with_notes_of(node)))
     }
 }

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use indexmap::IndexMap;
+use smallvec::SmallVec;
 
 use super::document::Fragment;
 use crate::error::Result;
 use crate::node::Node;
-use crate::opcodes::Opcode;
+use crate::opcodes::{Opcode, Operands};
 
 /// Shapes are built and dropped by recursion.
 const DEEPEST: usize = 128;
@@ -15,6 +16,7 @@ const DEEPEST: usize = 128;
 /// A variable's place among the bindings.
 pub(super) type Slot = usize;
 
+#[derive(Clone)]
 pub(super) enum Shape {
     Leaf(Node),
     /// `?a`
@@ -24,6 +26,8 @@ pub(super) enum Shape {
     /// `||`
     Concurrent(Box<Shape>),
     Form(Head, Vec<Shape>),
+    /// A form whose operands may come in another order, as far as its opcode allows.
+    Commuting(Head, Vec<Shape>),
     /// Keys with their values, and `?rest...`. A key is a leaf or a variable.
     Assoc(Vec<(Shape, Shape)>, Option<Slot>),
 }
@@ -31,6 +35,59 @@ pub(super) enum Shape {
 impl Shape {
     pub(super) fn unmarked(&self) -> &Shape {
         if let Shape::Concurrent(shape) = self { shape } else { self }
+    }
+
+    pub(super) fn is_run(&self) -> bool {
+        matches!(self, Shape::Run(_))
+    }
+
+    pub(super) fn in_any_order(&self) -> Shape {
+        match self {
+            Shape::Concurrent(shape) => Shape::Concurrent(Box::new(shape.in_any_order())),
+            Shape::Form(head, shapes) => {
+                let shapes = shapes.iter().map(Shape::in_any_order).collect();
+                match head {
+                    Head::Opcode(opcode) if opcode.spec().operands == Operands::Ordered => Shape::Form(*head, shapes),
+                    _ => Shape::Commuting(*head, shapes),
+                }
+            }
+            Shape::Assoc(entries, rest) => {
+                Shape::Assoc(entries.iter().map(|(key, value)| (key.clone(), value.in_any_order())).collect(), *rest)
+            }
+            Shape::Leaf(_) | Shape::One(_) | Shape::Run(_) | Shape::Commuting(..) => self.clone(),
+        }
+    }
+}
+
+/// How the children of a [`Shape::Commuting`] meet operands in another order than the written one.
+pub(super) struct Shuffle<'s> {
+    /// The shapes for one operand each, the choosiest first so that a search fails early.
+    pub(super) singles: SmallVec<[&'s Shape; 4]>,
+    /// How many of those, and of the operands, keep their place at the front.
+    pub(super) fixed: usize,
+    /// The first takes the operands that are left over, and any others are empty.
+    pub(super) runs: SmallVec<[Slot; 2]>,
+}
+
+impl Shuffle<'_> {
+    /// `None` if a form of this opcode, with `count` operands, can match only as it is written.
+    pub(super) fn of(shapes: &[Shape], opcode: Opcode, count: usize) -> Option<Shuffle<'_>> {
+        let fixed = match opcode.spec().operands {
+            Operands::Unordered => 0,
+            Operands::FirstThenUnordered if !shapes.first()?.is_run() => 1,
+            _ => return None,
+        };
+        let mut singles: SmallVec<[&Shape; 4]> = shapes.iter().filter(|shape| !shape.is_run()).collect();
+        singles[fixed..].sort_by_key(|shape| matches!(shape, Shape::One(_)));
+        let runs = shapes.iter().filter_map(|shape| if let Shape::Run(slot) = shape { Some(*slot) } else { None });
+        let runs: SmallVec<[Slot; 2]> = runs.collect();
+        let fits = singles.len() == count || (singles.len() < count && !runs.is_empty());
+        (fits && count > fixed + 1).then_some(Shuffle { singles, fixed, runs })
+    }
+
+    /// The operands that the next single can have, once the earlier ones have those that are `taken`.
+    pub(super) fn choices<'t>(&self, taken: &'t [usize], count: usize) -> impl Iterator<Item = usize> + use<'t> {
+        (0..if taken.len() < self.fixed { taken.len() + 1 } else { count }).filter(|at| !taken.contains(at))
     }
 }
 

@@ -1,10 +1,14 @@
-//! A replacement that is written as code.
+//! Code with variables to fill in, such as the replacement of a rule.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
 
 use super::document::Fragment;
 use super::matcher::Bound;
 use super::pattern::Pattern;
-use super::shape::{Compiler, Head, Hole, Shape, Slot};
-use crate::error::Result;
+use super::shape::{Compiler, Head, Hole, Role, Shape, Slot, Variables};
+use crate::error::{Error, ErrorKind, Result, Source};
 use crate::node::{Items, Node};
 use crate::opcodes::{Opcode, op};
 
@@ -12,9 +16,29 @@ use crate::opcodes::{Opcode, op};
 /// take exponential time.
 const MOST_COPIED: usize = 1000;
 
-pub(super) struct Template {
+/// Code with variables in it, to build trees from. It is written like the replacement of a [`Rule`](crate::Rule),
+/// and read once. Values go in as nodes, so no string can turn into code. Cloning is cheap.
+///
+/// ```
+/// use amlg::{Node, Template};
+///
+/// let report = Template::new("(print ?title (+ ?terms...))")?;
+/// let code = report.fill([("title", Node::from("a) (b")), ("terms", Node::list([1, 2, 3]))])?;
+/// assert_eq!(code.to_string(), r#"(print "a) (b" (+ 1 2 3))"#);
+/// # Ok::<(), amlg::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Template(Arc<Compiled>);
+
+struct Compiled {
     shape: Shape,
-    /// As written, for editing source files.
+    variables: Variables,
+    wording: Wording,
+}
+
+/// A replacement as it is written, for editing source files.
+#[derive(Default)]
+pub(super) struct Wording {
     pub(super) text: Vec<u8>,
     /// In order, with spans counted from the start of `text`.
     pub(super) holes: Vec<Hole>,
@@ -24,6 +48,35 @@ pub(super) struct Template {
 }
 
 impl Template {
+    /// Reads a template, without its comments. An error has the position of the fault.
+    pub fn new(text: &str) -> Result<Template> {
+        Fragment::read(&Source::new("<template>", text), |code| Template::compile(code, &Pattern::compile(code)?))
+    }
+
+    /// Builds the tree. Variables are named without `?` and `...`, and values for other names are ignored, so
+    /// [`Match::bindings`](crate::Match::bindings) will do. A run takes a list, the rest of an assoc takes an assoc,
+    /// and an opcode takes its name. Fails if a variable has no value, or one of the wrong kind.
+    pub fn fill(&self, values: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Node>)>) -> Result<Node> {
+        let variables = &self.0.variables;
+        let mut given = vec![None; variables.len()];
+        for (name, value) in values {
+            if let Some(slot) = variables.get_index_of(name.as_ref()) {
+                given[slot] = Some(value.into());
+            }
+        }
+        let bindings = variables.iter().zip(&given).map(|((name, role), value)| {
+            let missing = || Error::new(ErrorKind::Rule, format!("the template has no value for `?{name}`"));
+            let value: &Node = value.as_ref().ok_or_else(missing)?;
+            let wanted = match role {
+                Role::Run if value.as_sequence().is_none() => "a list",
+                Role::Rest if value.as_assoc().is_none() => "an assoc",
+                _ => return Ok(Bound::Node(value)),
+            };
+            Err(Error::new(ErrorKind::Conversion, format!("`?{name}...` takes {wanted}, not {}", value.excerpt())))
+        });
+        Ok(self.build(&bindings.collect::<Result<Vec<_>>>()?).0)
+    }
+
     pub(super) fn compile(fragment: Fragment, pattern: &Pattern) -> Result<Template> {
         let mut compiler = Compiler { variables: pattern.variables().clone(), binds: false, holes: Vec::new() };
         let shape = compiler.compile(fragment)?;
@@ -32,13 +85,36 @@ impl Template {
         holes.sort_by_key(|hole| hole.span.start);
         let text = fragment.document.text[start..end].to_vec();
         let indent = if text.contains(&b'\n') { indent_at(fragment.document.text, start).to_vec() } else { Vec::new() };
-        Ok(Template { shape, text, holes, indent, is_form: fragment.node.as_branch().is_some() })
+        let wording = Wording { text, holes, indent, is_form: fragment.node.as_branch().is_some() };
+        Ok(Template(Arc::new(Compiled { shape, variables: compiler.variables, wording })))
+    }
+
+    pub(super) fn shape(&self) -> &Shape {
+        &self.0.shape
+    }
+
+    pub(super) fn wording(&self) -> &Wording {
+        &self.0.wording
     }
 
     /// The node, and how many steps it took to make.
-    pub(super) fn fill(&self, bindings: &[Bound]) -> (Node, usize) {
+    pub(super) fn build(&self, bindings: &[Bound]) -> (Node, usize) {
         let mut filler = Filler { bindings, used: smallvec::smallvec![false; bindings.len()], steps: 0 };
-        (filler.node(&self.shape), filler.steps)
+        (filler.node(self.shape()), filler.steps)
+    }
+}
+
+impl FromStr for Template {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Template> {
+        Template::new(text)
+    }
+}
+
+impl fmt::Debug for Template {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Template").field(&String::from_utf8_lossy(&self.wording().text)).finish()
     }
 }
 
@@ -66,7 +142,7 @@ impl Filler<'_> {
             Shape::Leaf(leaf) => leaf.clone(),
             Shape::One(slot) | Shape::Run(slot) => self.value(*slot),
             Shape::Concurrent(shape) => self.node(shape).with_concurrent(true),
-            Shape::Form(head, shapes) => {
+            Shape::Form(head, shapes) | Shape::Commuting(head, shapes) => {
                 let mut operands = Items::new();
                 let opcode = match *head {
                     Head::Opcode(opcode) => opcode,

@@ -111,3 +111,26 @@ fn a_diff_of_many_lines_has_each_once() {
     assert!(shown.contains("@@ -1,20002 +1,20002 @@\n [\n-(abs 0)\n") && shown.ends_with("\n+19999\n ]\n"));
     assert_eq!(shown.lines().count(), 40_005);
 }
+
+#[test]
+fn the_smallest_form_and_the_steps_are_shown() {
+    let mut shell = crate::support::Shell::with_files(&[
+        ("ring.rules", super::saturation::RING),
+        ("rules.amlg", RULES),
+        ("any.rules", "[{pattern (* ?a 1) any_order .true replacement ?a}]"),
+        ("effect.rules", "[{name \"quiet\" pattern (print ?a) replacement ?a}]"),
+        ("wrong.rules", "[{pattern (- ?a ?a) replacement 0} {pattern (/ ?a ?a) replacement 1}]"),
+        ("prices.amlg", PRICES),
+        ("area.amlg", "(seq\n\t(print (+ (* w h) (* d w)))   ; both walls\n\t(* 1 (rand))\n)\n"),
+    ]);
+    shell.run(&["rewrite", "--rules", "rules.amlg", "--explain", "prices.amlg"]);
+    shell.run(&["rewrite", "--rules", "any.rules", "area.amlg"]);
+    shell.run(&["rewrite", "--any-order", "(* ?a 1)", "area.amlg"]);
+    shell.run(&["rewrite", "--rules", "ring.rules", "--smallest", "--explain", "--max-nodes", "200", "area.amlg"]);
+    shell.run(&["rewrite", "--rules", "effect.rules", "--smallest", "area.amlg", "prices.amlg"]);
+    shell.pipe("(/ (- y y) (- y y))", &["rewrite", "--rules", "wrong.rules", "--smallest", "-"]);
+    shell.run(&["rewrite", "--smallest", "(* ?a 1)", "area.amlg"]);
+    shell.run(&["rewrite", "--smallest", "--any-order", "--write", "(* ?a 1)", "?a", "area.amlg"]);
+    shell.assert_snapshot("rewrite_smallest");
+    assert!(fs::read_to_string(shell.path("area.amlg")).unwrap().ends_with("walls\n\t(rand)\n)\n"));
+}

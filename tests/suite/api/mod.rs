@@ -5,6 +5,7 @@ mod command;
 mod engine;
 mod nodes;
 mod rules;
+mod saturation;
 mod serde;
 mod sources;
 
@@ -12,6 +13,8 @@ mod sources;
 mod differentiate;
 #[path = "../../../examples/discounts.rs"]
 mod discounts;
+#[path = "../../../examples/shrink.rs"]
+mod shrink;
 
 use amlg::{Engine, Node, Rule};
 
@@ -50,6 +53,7 @@ fn code_is_tidied_rewritten_and_run() -> amlg::Result<()> {
 fn the_types_cross_threads() {
     fn shareable<T: Send + Sync + 'static>() {}
     shareable::<(Node, Engine, Rule, amlg::RuleSet, amlg::Pattern, amlg::Match, amlg::Canceller, amlg::Error)>();
+    shareable::<(amlg::Template, amlg::Step, amlg::Smallest, amlg::Proof)>();
 }
 
 #[test]
@@ -59,4 +63,11 @@ fn the_rust_examples_match_their_snapshots() {
     discounts::run(&mut decisions).unwrap();
     assert_snapshot("examples__differentiate.rs", str::from_utf8(&derivatives).unwrap());
     assert_snapshot("examples__discounts.rs", str::from_utf8(&decisions).unwrap());
+}
+
+#[test]
+fn an_evolved_formula_is_shrunk() {
+    let mut shown = Vec::new();
+    shrink::run(&mut shown).unwrap();
+    assert_snapshot("examples__shrink.rs", str::from_utf8(&shown).unwrap());
 }

@@ -178,3 +178,63 @@ fn a_faulty_file_of_rules_is_refused_with_its_position() {
         assert_eq!(RuleSet::from_source(&Source::new("rules", text)).unwrap_err().to_string(), message);
     }
 }
+
+#[test]
+fn operands_can_match_in_any_order_where_they_commute() {
+    let cases = [
+        ("(* ?a 1)", "?a", "[(* 1 x) (* y 1) (* 1 x y) (/ 1 x)]", "[x y (* 1 x y) (/ 1 x)]"),
+        ("(- ?a 0 ?b)", "(- ?a ?b)", "[(- x y 0) (- 0 x y)]", "[(- x y) (- 0 x y)]"),
+        ("(+ (* ?a ?b) (* ?a ?c))", "(* ?a (+ ?b ?c))", "(+ (* y x) (* z x))", "(* x (+ y z))"),
+        ("(+ ?a (- ?a) ?rest...)", "(+ ?rest...)", "(+ 1 (- x) 2 x 3)", "(+ 1 2 3)"),
+        ("(max ?a... 1 ?b... 2)", "[[?a...] [?b...]]", "[(max x 1 y 2) (max 2 x 1 y)]", "[[[x] [y]] [[x y] []]]"),
+        ("(- (+ ?a ?r...) (+ 0 ?r...))", "?a", "(- (+ x y z) (+ z 0 x))", "y"),
+        ("(?op 0 ?a)", "[?op ?a]", "[(+ x 0) (pow x 0)]", "[[\"+\" x] (pow x 0)]"),
+        ("{k (+ 1 ?a)}", "?a", "{k (+ x 1)}", "x"),
+    ];
+    // Enough rules of one opcode for the index to look at their operands.
+    let others = ["(* ?a 5)", "(* 6 ?a)", "(* (abs ?a) ?b)"].map(|pattern| Rule::new(pattern, "0").unwrap());
+    for (pattern, replacement, code, expected) in cases {
+        let rules: RuleSet =
+            others.iter().cloned().chain([Rule::new(pattern, replacement).unwrap().in_any_order()]).collect();
+        assert_eq!(rules.apply(&node(code)).unwrap().to_string(), expected);
+        assert_eq!(super::sources::edited(&rules, code), expected);
+    }
+}
+
+#[test]
+fn steps_say_where_each_rule_applied() -> amlg::Result<()> {
+    let rules = RuleSet::new([
+        Rule::new("(* ?a 1)", "?a")?.named("one"),
+        Rule::new("(abs ?a)", "(max (* ?a 1) 0)")?.named("abs"),
+    ]);
+    let code = node("{k [0 (abs (* x 1))]}");
+    let (result, steps) = rules.explain(&code)?;
+    let expected = [
+        r#"`one` at ["k" 1 0]: (* x 1) => x"#,
+        r#"`abs` at ["k" 1]: (abs x) => (max (* x 1) 0)"#,
+        r#"`one` at ["k" 1 0]: (* x 1) => x"#,
+    ];
+    assert_eq!(steps.iter().map(ToString::to_string).collect::<Vec<_>>(), expected);
+    assert_eq!(super::saturation::replay(code, &steps), result);
+
+    let (sender, seen) = std::sync::mpsc::channel();
+    let swap = RuleSet::new([Rule::new("(< ?a ?b)", "(< ?b ?a)")?]).on_step(move |step| sender.send(step).unwrap());
+    assert!(swap.with_max_steps(1000).apply(&node("(< x 1)")).is_err());
+    assert_eq!(seen.iter().take(2).map(|step| step.after().to_string()).collect::<Vec<_>>(), ["(< 1 x)", "(< x 1)"]);
+    Ok(())
+}
+
+#[test]
+fn a_template_takes_values_runs_entries_and_opcodes() -> amlg::Result<()> {
+    let template = amlg::Template::new("(?op ?a [?run... ?a] {?key ??b ?rest...})")?;
+    let values = [("op", "\"seq\""), ("a", "[\")\"]"), ("run", "[1 (abs x)]"), ("key", "\"k\""), ("rest", "{z 2}")];
+    let fill = |values: &[(&str, &str)]| template.fill(values.iter().map(|&(name, value)| (name, node(value))));
+    assert_eq!(fill(&values)?.to_string(), r#"(seq [")"] [1 (abs x) [")"]] {k ?b z 2})"#);
+
+    let error = |values: &[(&str, &str)]| fill(values).unwrap_err().to_string();
+    assert_eq!(error(&values[1..]), "the template has no value for `?op`");
+    assert_eq!(error(&[&values[..], &[("run", "1")]].concat()), "`?run...` takes a list, not `1`");
+    assert_eq!(error(&[&values[..], &[("rest", "[]")]].concat()), "`?rest...` takes an assoc, not `[]`");
+    assert!(amlg::Template::new("?a...").is_err() && amlg::Template::new("(+ ?a").is_err());
+    Ok(())
+}

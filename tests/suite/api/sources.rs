@@ -50,6 +50,57 @@ fn a_replacement_fits_into_the_text_around_it() {
 }
 
 #[test]
+fn a_comment_at_the_end_of_a_line_stays_with_its_operand() {
+    let swap = ("(* ?a ?b)", "(* ?b ?a)");
+    let cases = [
+        (swap, "(* w ; width\n   h ; height\n)", "(* h ; height\n   w ; width\n)"),
+        (swap, "(* w ; width\r\n h ; height\r\n)", "(* h ; height\r\n w ; width\r\n)"),
+        (swap, "[\n\t(*\n\t\tw ; width\n\t\th\n\t)\n]", "[\n\t(*\n\t\th\n\t\tw ; width\n\t)\n]"),
+        (swap, "(* w ; width\n\th)", "(*\n\th w ; width\n)"),
+        (swap, "(* w h ; height\n)", "(* h ; height\n\tw\n)"),
+        (swap, "(* ; area\n\tw\n\t; above\n\th\n)", "; area\n(*\n\t; above\n\th\n\tw\n)"),
+        (swap, "(* w #label\n\th)", "(* #label\n\th w)"),
+        (("(* ?a ?b)", "(+ ?a ?b)"), "(* ; area\n\tw\n\th\n)", "(+ ; area\n\tw\n\th\n)"),
+        (("(* ?a 2)", "(+ ?a 2)"), "(* w 2 ; twice\n)", "(+ w ; twice\n\t2\n)"),
+        (
+            ("(+ (abs ?a) ?b)", "(+ ?b ?a)"),
+            "(+\n\t(abs w) ; width\n\th ; height\n)",
+            "(+\n\th ; height\n\tw ; width\n)",
+        ),
+        (("[?a... 0 ?b...]", "[?a... ?b...]"), "[a ; A\n 0 ; zero\n\n b ; B\n]", "; zero\n[a ; A\n\n b ; B\n]"),
+        (("{a ?v ?r...}", "{z ?v ?r...}"), "{a 1 ; A\n b 2 ; B\n}", "{z 1 ; A\n b 2 ; B\n}"),
+    ];
+    assert_edits(&cases);
+}
+
+#[test]
+fn a_capture_of_several_lines_is_indented_to_its_new_place() {
+    let (unwrap, wrap) = (("(abs ?a)", "?a"), ("(abs ?a)", "(if ok\n\t?a\n)"));
+    let cases = [
+        (unwrap, "(abs\n\t(+\n\t\ta\n\n\t\t\"b\n\t\tc\"\n\t)\n)", "(+\n\ta\n\n\t\"b\n\t\tc\"\n)"),
+        (unwrap, "(abs\n\t(abs\n\t\t[\n\t\t\t(abs\n\t\t\t\t[\n\t\t\t\t]\n\t\t\t)\n\t\t]\n\t)\n)", "[\n\t[\n\t]\n]"),
+        (unwrap, "(abs (+ a\n        b))", "(+ a\n   b)"),
+        (wrap, "[\n\t(abs (+\n\t\ta ; A\n\t))\n]", "[\n\t(if ok\n\t\t(+\n\t\t\ta ; A\n\t\t)\n\t)\n]"),
+        (
+            ("(seq ?a (seq ?b...))", "(seq ?a ?b...)"),
+            "(seq\n\ta\n\t(seq\n\t\tb\n\t\t[\n\t\t]\n\t)\n)",
+            "(seq\n\ta\n\tb\n\t[\n\t]\n)",
+        ),
+        (("(seq ?a...)", "(if ok\n\t[\n\t\t?a...\n\t]\n)"), "(seq\n\ta\n\tb\n)", "(if ok\n\t[\n\t\ta\n\t\tb\n\t]\n)"),
+    ];
+    assert_edits(&cases);
+}
+
+#[track_caller]
+fn assert_edits(cases: &[((&str, &str), &str, &str)]) {
+    let edited = cases.iter().map(|&((pattern, replacement), text, expected)| {
+        (String::from_utf8(edited_once(pattern, replacement, text)).unwrap(), expected)
+    });
+    let wrong: Vec<_> = edited.filter(|(edited, expected)| edited != expected).collect();
+    assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
 fn encodings_and_mixed_line_ends_are_kept() {
     let edit = |contents: &[u8]| edited_once("x", "(abs\ny)", contents);
     assert_eq!(edit(b"\xEF\xBB\xBF[\r\n\"\xE9\"\n;c\rx\r\n]"), b"\xEF\xBB\xBF[\r\n\"\xE9\"\n;c\r(abs\r\ny)\r\n]");
