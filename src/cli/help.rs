@@ -88,7 +88,9 @@ fn manual() -> amlg::Result<Manual> {
 
 fn search_for(words: &str) -> Result<String, Failure> {
     let mut names = opcode_names()?;
-    names.retain(|name| name.contains(words) || strsim::osa_distance(name, words) * 3 <= words.len());
+    names.retain(|name| {
+        (words.len() > 1 && name.contains(words)) || strsim::osa_distance(name, words) * 3 <= words.len()
+    });
     match (manual()?.search(words), names.join(", ")) {
         (Some(found), names) if names.is_empty() => Ok(found),
         (Some(found), names) => Ok(format!("Opcodes with names like `{words}`: {names}\n\n{found}")),

@@ -39,6 +39,7 @@ pub struct Manual {
 struct Section<'a> {
     /// The name by which `amlg help` finds the page.
     page: &'a str,
+    is_in_family: bool,
     level: usize,
     heading: &'a str,
     text: &'a str,
@@ -110,32 +111,38 @@ impl Manual {
     }
 
     fn sections(&self) -> Vec<Section<'_>> {
-        let families = self.families.iter().map(|(name, page)| (name.as_str(), page.as_str()));
-        GUIDES.iter().copied().chain(families).flat_map(|(name, page)| sections_of(name, page)).collect()
+        let guides = GUIDES.iter().flat_map(|(name, page)| sections_of(name, page, false));
+        guides.chain(self.families.iter().flat_map(|(name, page)| sections_of(name, page, true))).collect()
     }
 }
 
 impl Section<'_> {
     /// The words after `amlg help` that show it.
     fn topic(&self) -> String {
-        match self.heading.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')) {
-            Some(opcode) if opcode.chars().all(|letter| letter.is_alphanumeric() || "_:".contains(letter)) => {
-                opcode.into()
-            }
-            Some(opcode) if !opcode.contains([' ', '`']) => format!("'{opcode}'"),
+        let opcode = self.heading.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
+        let needs_no_quotes = |letter: char| letter.is_alphanumeric() || "_:".contains(letter);
+        match opcode.filter(|_| self.is_in_family) {
+            Some(opcode) if opcode.chars().all(needs_no_quotes) => opcode.into(),
+            Some(opcode) => format!("'{opcode}'"),
             _ if self.level == 1 => self.page.into(),
             _ => format!("{} {}", self.page, plain(self.heading)),
         }
     }
 }
 
-fn sections_of<'a>(name: &'a str, page: &'a str) -> Vec<Section<'a>> {
+fn sections_of<'a>(name: &'a str, page: &'a str, is_in_family: bool) -> Vec<Section<'a>> {
     let (mut sections, mut is_code, mut start, mut end) = (Vec::<Section>::new(), false, 0, 0);
     for line in page.split_inclusive('\n') {
         is_code ^= line.starts_with("```");
         let heading = line.trim_start_matches('#');
         if !is_code && heading.len() < line.len() && heading.starts_with(' ') {
-            sections.push(Section { page: name, level: line.len() - heading.len(), heading: heading.trim(), text: "" });
+            sections.push(Section {
+                page: name,
+                is_in_family,
+                level: line.len() - heading.len(),
+                heading: heading.trim(),
+                text: "",
+            });
             start = end;
         }
         end += line.len();

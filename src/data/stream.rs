@@ -117,6 +117,7 @@ impl PartWriter {
             (FileType::Raw, Some(lines)) => text_lines(codec, lines)?,
             (FileType::Raw, None) if let Some(text) = value.as_bytes() => text.into(),
             (FileType::Raw | FileType::JsonLines, None) => return self.part(codec, value),
+            (FileType::Csv, None) if value.as_assoc().is_some() => return self.part(codec, value),
             (file_type, _) => codec.encode_text(file_type, value)?,
         };
         self.finish(codec, text)

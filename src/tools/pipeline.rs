@@ -124,9 +124,16 @@ fn input_name() -> Symbol {
 fn read_whole(machine: &mut Machine, from: &FileRequest, input: impl Read) -> Result<Node> {
     let contents = disk::read_to_end(machine, input, 0)??;
     if from.file_type != FileType::Amlg {
-        return machine.with_codec("<input>", from.parameters, |codec| codec.decode(from.file_type, contents.into()));
+        let value =
+            machine.with_codec("<input>", from.parameters, |codec| codec.decode(from.file_type, contents.into()));
+        return value.map_err(|mut error| {
+            if from.file_type == FileType::Json && error.diagnostic_mut().message.ends_with("trailing characters") {
+                error.diagnostic_mut().notes.push("for a value on each line, the format is `jsonl`".into());
+            }
+            error
+        });
     }
-    // This is data, so it is not let load modules.
+    // This is data, so it may not load modules.
     let source = machine.with_codec("<input>", from.parameters, |codec| codec.decode_code(contents))?;
     let parsed = machine.parse(source.text(), from.parameters.transactional)?;
     let accepted = machine.accept(parsed, &source, from.parameters.transactional);

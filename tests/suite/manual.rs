@@ -61,7 +61,7 @@ fn the_command_finds_sections_and_words() {
     let csv = shell.run(&["help", "csv"]);
     assert!(csv.starts_with("## CSV\n") && csv.contains("\n### Records\n") && !csv.contains("## Modules"), "{csv}");
     assert!(shell.run(&["help", "cookbook", "group", "a", "CSV"]).starts_with("## Group a CSV\n"));
-    for words in [&["regular", "expression"][..], &["--search", "csv"], &["gitignore"]] {
+    for words in [&["regular", "expression"][..], &["--search", "csv"], &["gitignore"], &["lightest"]] {
         let found = shell.run(&[&["help"], words].concat());
         let topics: Vec<_> = found.lines().filter_map(|line| line.strip_prefix("amlg help ")).collect();
         assert!(!topics.is_empty(), "{found}");

@@ -32,6 +32,8 @@ fn each_format_is_read_and_written() {
     assert_eq!(pipe("", "--output text", r#"["a" "" 1 {b [2]}]"#), "a\n\n1\n{b [2]}\n");
     assert_eq!(pipe("", "--output jsonl", "[1 [2]]"), "1\n[2]\n");
     assert_eq!(pipe("", "--output jsonl", "{a (+ 1 2)}"), "{\"a\":3}\n");
+    assert_eq!(pipe("", "--output csv", "{a 1 b 2}"), "a,b\n1,2\n");
+    assert!(pipe(PEOPLE, "--input json", "input").contains("note: for a value on each line, the format is `jsonl`"));
     assert_eq!(pipe("Title\n\na;b\n1;2,5\n", "--input csv --header --output json", "input"), "[{\"a\":1,\"b\":2.5}]\n");
 }
 
