@@ -211,7 +211,8 @@ impl Parser {
 
     /// A block of Markdown with no mark at all is only an illustration.
     fn end_block(&mut self, may_illustrate: bool) {
-        if !self.code.is_empty() && !(may_illustrate && self.cases.len() == self.earlier) {
+        let is_illustration = may_illustrate && self.cases.len() == self.earlier;
+        if !self.code.is_empty() && !is_illustration {
             self.end_case(self.first_line, None);
         }
         *self = Parser { earlier: self.cases.len(), cases: mem::take(&mut self.cases), ..Parser::default() };
