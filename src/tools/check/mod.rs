@@ -164,6 +164,7 @@ struct Findings<'a> {
     source: &'a Source,
     list: Vec<Finding>,
     most: usize,
+    upgrades: old::Upgrades,
 }
 
 /// A finding that has just been added, unless there were too many.
@@ -172,7 +173,7 @@ struct Added<'a>(Option<&'a mut Finding>);
 impl Findings<'_> {
     /// Raises `age` to what the text shows.
     fn of(source: &Source, compat: Compat, age: &mut Age, most: usize) -> Vec<Finding> {
-        let mut findings = Findings { source, list: Vec::new(), most };
+        let mut findings = Findings { source, list: Vec::new(), most, upgrades: old::Upgrades::default() };
         let mut problems = syntax::parse(source.text()).problems;
         let labels = Labels::find(source.text(), problems.iter().any(Problem::is_error), *age == Age::Labelled);
         let text = labels.as_ref().map_or(source.text(), |labels| &labels.blanked);

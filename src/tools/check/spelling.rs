@@ -1,14 +1,17 @@
 //! What the parser objects to, and words that are not what they seem.
 
+use ahash::AHashMap;
+
 use super::names::Names;
 use super::{Findings, old};
-use crate::opcodes::Opcode;
 use crate::syntax::tree::{Element, Kind, Tree};
 use crate::syntax::{Fault, Problem, invisible_character};
 
 pub(super) const SYNTAX: &str = "syntax";
 
 pub(super) fn report_problems(problems: &[Problem], tree: &Tree, sound: &[bool], findings: &mut Findings) {
+    // Describing an unknown opcode compares it with every known one.
+    let mut described = AHashMap::new();
     // Later errors mostly follow from the first.
     let first_error = problems.iter().find(|problem| problem.is_error());
     for problem in first_error.into_iter().chain(problems.iter().filter(|problem| !problem.is_error())) {
@@ -19,13 +22,18 @@ pub(super) fn report_problems(problems: &[Problem], tree: &Tree, sound: &[bool],
         if !problem.is_error() && subject.is_some_and(|it| sound[it.index()] && is_explained(it)) {
             continue;
         }
-        let (rule, replacement) = match &problem.fault {
-            Fault::UnknownOpcode(name) => ("unknown-opcode", Opcode::nearest(name).map(Opcode::name)),
-            Fault::MalformedNumber(_) => ("malformed-number", None),
-            _ => (SYNTAX, None),
+        let rule = match &problem.fault {
+            Fault::UnknownOpcode(_) => "unknown-opcode",
+            Fault::MalformedNumber(_) => "malformed-number",
+            _ => SYNTAX,
         };
-        let ((message, fix), cause) = (problem.describe(), problem.cause_in(findings.source.text()));
-        let edit = replacement.filter(|new| cause.is_none() && fix.contains(new)).map(|new| (span.clone(), new.into()));
+        let (message, fix) = match &problem.fault {
+            Fault::UnknownOpcode(name) => described.entry(name).or_insert_with(|| problem.describe()).clone(),
+            _ => problem.describe(),
+        };
+        let cause = problem.cause_in(findings.source.text());
+        let meant = fix.strip_prefix("did you mean `").and_then(|rest| rest.strip_suffix("`?"));
+        let edit = meant.filter(|_| cause.is_none()).map(|opcode| (span.clone(), opcode.into()));
         findings.add(rule, span, message, cause.unwrap_or(fix)).suggest(edit.into_iter().collect());
     }
 }

@@ -157,7 +157,7 @@ impl NullOrigins {
         if !evaluated.passes_null_on() {
             self.record(machine, Place::Form(places::origin_of(Some(&form)), form.kind()), || {
                 let (operand, reason) = evaluated.reason();
-                let location = places::of_form(machine, &form, operand, String::new());
+                let location = places::of_form(machine, &form, operand);
                 Diagnostic { location, ..Diagnostic::new(format!("`{}` gave null: {reason}", form.kind().name())) }
             });
         }
@@ -173,10 +173,7 @@ impl NullOrigins {
                     let addend =
                         value.map_or_else(|| format!("the value of {}", addend.excerpt()), |it| reasons::show(&it));
                     let message = format!("`accum` made {} null: {addend} cannot be added to it", reasons::show(name));
-                    Diagnostic {
-                        location: places::of_form(machine, form, None, String::new()),
-                        ..Diagnostic::new(message)
-                    }
+                    Diagnostic { location: places::of_form(machine, form, None), ..Diagnostic::new(message) }
                 });
             }
         }

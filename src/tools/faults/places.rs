@@ -56,21 +56,28 @@ pub(super) fn origin_of(form: Option<&Node>) -> u32 {
     form.and_then(Node::as_branch).map_or(0, |form| form.origin)
 }
 
-/// Lends the form's element to `point`, which chooses a span and a hint.
-fn locate(machine: &Machine, form: &Node, point: impl FnOnce(Element) -> (Range<usize>, String)) -> Option<Location> {
+/// A form's opening bracket.
+fn start_of(machine: &Machine, form: &Node) -> Option<Location> {
     let origin = (origin_of(Some(form)) as usize).checked_sub(1)?;
     let sources = machine.world.observers.get::<Sources>()?;
     let (first, source) = sources.0.lock().iter().rfind(|(first, _)| *first <= origin)?.clone();
-    let tree = Tree::new(source.text());
     // Code that the host parsed has origins too, which belong to no source here.
-    let element = tree.starting_at(origin - first).filter(|it| it.kind() == Kind::Form(it.opcode()))?;
+    let start = Some(origin - first).filter(|&start| matches!(source.text().get(start), Some(b'(' | b'[' | b'{')))?;
+    Some(Location { source, span: start..start + 1, hint: String::new() })
+}
+
+/// Lends the form's element to `point`, which chooses a span and a hint.
+fn locate(machine: &Machine, form: &Node, point: impl FnOnce(Element) -> (Range<usize>, String)) -> Option<Location> {
+    let Location { source, span, .. } = start_of(machine, form)?;
+    let tree = Tree::new(source.text());
+    let element = tree.starting_at(span.start)?;
     let (span, hint) = (element.opcode().unwrap_or(op::APPLY) == form.kind()).then(|| point(element))?;
     Some(Location { source: source.clone(), span, hint })
 }
 
 /// The whole of a form, or one of its operands.
-pub(super) fn of_form(machine: &Machine, form: &Node, operand: Option<usize>, hint: String) -> Option<Location> {
-    locate(machine, form, |form| (operand.and_then(|at| form.operands().nth(at)).unwrap_or(form).span(), hint))
+pub(super) fn of_form(machine: &Machine, form: &Node, operand: Option<usize>) -> Option<Location> {
+    locate(machine, form, |form| (operand.and_then(|at| form.operands().nth(at)).unwrap_or(form).span(), String::new()))
 }
 
 /// Where the innermost form reads a symbol.
@@ -103,7 +110,7 @@ pub(super) fn note_calls<'a>(machine: &'a Machine, outer: &'a [Node], diagnostic
     let pairs = machine.forms().zip(machine.forms().skip(1));
     let calls = pairs.filter(|(inner, form)| is_call(form) && !form.has_operand(inner)).map(|(_, call)| call);
     for call in calls.chain(outer).take(CALLS_SHOWN) {
-        let place = of_form(machine, call, None, String::new()).map(|place| format!(" at {place}"));
+        let place = start_of(machine, call).map(|place| format!(" at {place}"));
         diagnostic.notes.push(format!("in {}{}", call.excerpt().trim_matches('`'), place.unwrap_or_default()));
     }
 }

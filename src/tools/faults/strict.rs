@@ -69,8 +69,7 @@ impl Observer for Strict {
         let mut first = self.first.lock();
         let Some((diagnostic, is_placed)) = &mut *first else { return result };
         if !std::mem::replace(is_placed, true) {
-            diagnostic.location =
-                diagnostic.location.take().or_else(|| places::of_form(machine, form, None, String::new()));
+            diagnostic.location = diagnostic.location.take().or_else(|| places::of_form(machine, form, None));
             places::note_calls(machine, &[], diagnostic);
         }
         Err(Error::from_diagnostic(ErrorKind::Strict, diagnostic.clone()))

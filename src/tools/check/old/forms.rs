@@ -109,7 +109,7 @@ fn check_word(element: Element, word: Element, findings: &mut Findings) {
         "weighted_rand" => (rename("rand"), first.is_some_and(|weights| weights.result() == opcodes::Kind::Assoc)),
         "direct_assign_to_entities" => (rename("assign_to_entities"), false),
         "target_value" if first.is_some_and(|it| it.number() != Some(0.0)) && is_in_reduce() => (Vec::new(), false),
-        _ => (rules::upgrade(element, findings.source.text()).unwrap_or_default(), true),
+        _ => (rules::upgrade(element, findings.source.text(), &mut findings.upgrades).unwrap_or_default(), true),
     };
     let message = format!("`{name}` is an old spelling, from before release {release}");
     findings.add(OLD_SPELLING, word.span(), message, fix).edit(edits, is_safe);
@@ -213,14 +213,16 @@ fn check_operands(form: Element, opcode: Opcode, age: Age, findings: &mut Findin
         return;
     } else if holds("selection", Number) || (holds("attributes", Number) && !holds("p", Number)) {
         (64, DISTANCES)
-    } else if holds("weight_label", Number) || form.descendants().take(FURTHEST).any(is_old_distance_type) {
-        (76, DISTANCES)
-    } else if age != Age::Current && operand("attributes").is_some_and(|it| it.constant().is_none()) {
+    } else if holds("weight_label", Number)
+        || form.descendants().take(FURTHEST).any(is_old_distance_type)
+        || (age != Age::Current && operand("attributes").is_some_and(|it| it.constant().is_none()))
+    {
         (76, DISTANCES)
     } else {
         return;
     };
-    let edits = if findings.is_full() { None } else { rules::upgrade(form, findings.source.text()) };
+    let edits =
+        if findings.is_full() { None } else { rules::upgrade(form, findings.source.text(), &mut findings.upgrades) };
     let message = format!("`{}` has its operands as they were before release {release}", opcode.name());
     findings.add(OLD_OPERANDS, form.head().unwrap_or(form).span(), message, fix).edit(edits.unwrap_or_default(), true);
 }

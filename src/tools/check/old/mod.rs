@@ -8,6 +8,7 @@ mod rules;
 use crate::syntax::tree::{Element, Tree};
 pub(super) use forms::check;
 pub(super) use labels::Labels;
+pub(super) use rules::Upgrades;
 
 pub(super) const OLD_SPELLING: &str = "old-spelling";
 pub(super) const OLD_LABEL: &str = "old-label";

@@ -2,6 +2,8 @@
 
 use std::sync::LazyLock;
 
+use ahash::AHashMap;
+
 use crate::node::Node;
 use crate::rules::{Match, Rule, RuleSet};
 use crate::syntax::Source;
@@ -94,9 +96,13 @@ fn fits(found: &Match) -> bool {
         && holds("number", &|node| node.as_number().is_some())
 }
 
+/// What the rules have made of each form so far. An old program says `(null)` thousands of times.
+#[derive(Default)]
+pub(in crate::tools::check) struct Upgrades(AHashMap<Vec<u8>, Option<Source>>);
+
 /// What the rules make of this one form. They see its nested forms as holes, so that those are
 /// judged in their own context, and the edits leave them alone unless they move.
-pub(super) fn upgrade(form: Element, text: &[u8]) -> Option<Vec<Splice>> {
+pub(super) fn upgrade(form: Element, text: &[u8], known: &mut Upgrades) -> Option<Vec<Splice>> {
     let has_contents = |operand: &Element| matches!(operand.kind(), Kind::Form(_)) && operand.constant().is_none();
     let holes: Vec<_> = form.operands().filter(has_contents).map(Element::span).collect();
     // A hole is a word, which must not run into its neighbours as a bracket may.
@@ -107,10 +113,11 @@ pub(super) fn upgrade(form: Element, text: &[u8]) -> Option<Vec<Splice>> {
     });
     let outline = spliced(text, form.span(), &numbered.collect::<Vec<_>>());
     let has_own_holes = outline.iter().filter(|&&byte| byte == HOLE as u8).count() != 2 * holes.len();
-    if has_own_holes || has_label(form, text) || !applies(&outline) {
+    if has_own_holes || has_label(form, text) {
         return None;
     }
-    let upgraded = RULES.edit_once(&Source::new("", outline)).ok()?;
+    let rewrite = |outline: &Vec<u8>| applies(outline).then(|| RULES.edit_once(&Source::new("", &**outline)).ok())?;
+    let upgraded = known.0.entry(outline).or_insert_with_key(rewrite).as_ref()?;
     let parts: Vec<_> = str::from_utf8(upgraded.text()).ok()?.split(HOLE).collect();
     let order: Vec<usize> = parts.iter().skip(1).step_by(2).map(|index| index.parse().ok()).collect::<Option<_>>()?;
     if order.iter().copied().eq(0..holes.len()) {
