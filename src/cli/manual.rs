@@ -11,6 +11,7 @@ const GUIDES: &[(&str, &str)] = guides![
     "tutorial",
     "data-files",
     "command-line",
+    "finding-faults",
     "pipelines",
     "testing",
     "cookbook",
@@ -53,7 +54,7 @@ impl Manual {
 
     pub fn contents() -> String {
         let title = |page: &'static str| page.lines().next().unwrap_or_default().trim_start_matches("# ");
-        let lines: String = GUIDES.iter().map(|(name, page)| format!("  {name:14}{}\n", title(page))).collect();
+        let lines: String = GUIDES.iter().map(|(name, page)| format!("  {name:16}{}\n", title(page))).collect();
         format!("Or it is a guide, or a heading in one, such as `csv`:\n{lines}\nAny other words are searched for.\n")
     }
 
