@@ -6,13 +6,39 @@ use smallvec::SmallVec;
 
 use crate::opcodes::prelude::*;
 
+/// Up to this many children, copying a part is cheaper than finding out whether it can be extended.
+const MOST_COPIED: usize = 32;
+
 #[inline]
-pub(super) fn append(machine: &mut Machine, first: &mut Node, rest: &[Node]) -> Eval {
-    machine.reserve(rest.iter().map(|part| part.children().len()).fold(0, usize::saturating_add))?;
+pub(super) fn append(machine: &mut Machine, first: &mut Node, rest: &mut Rest) -> Eval {
+    let added = rest.iter().map(Node::child_count).fold(0, usize::saturating_add);
+    if added > MOST_COPIED
+        && let Rest::Owned(rest) = rest
+        && let Some(at) = part_to_extend(first, rest)
+    {
+        machine.reserve(added - rest[at].child_count())?;
+        machine.claim(&rest[at])?;
+        if !rest[at].is_shared() {
+            let front = mem::take(first).appended(&rest[..at]);
+            return Ok(mem::take(&mut rest[at]).prepended(&front).appended(&rest[at + 1..]));
+        }
+    } else {
+        machine.reserve(added)?;
+    }
     if first.is_spliced() {
         machine.claim(first)?;
     }
     Ok(mem::take(first).appended(rest))
+}
+
+/// The largest of the later parts, if it is better to put what comes before it at its front.
+fn part_to_extend(first: &Node, rest: &[Node]) -> Option<usize> {
+    let (at, part) = rest.iter().enumerate().max_by_key(|(_, part)| part.child_count())?;
+    let before = || std::iter::once(first).chain(&rest[..at]);
+    let is_result_type =
+        part.kind() == op::ASSOC || (part.is_spliced() && before().all(|part| part.as_assoc().is_none()));
+    let count_before = before().map(|part| part.child_count().max(1)).fold(0, usize::saturating_add);
+    (is_result_type && count_before < part.child_count() / 4).then_some(at)
 }
 
 pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: Rest) -> Eval {
@@ -45,31 +71,57 @@ pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: Rest) -> E
 
 pub(super) fn remove(machine: &mut Machine, collection: &mut Node, rest: &[Node]) -> Eval {
     let Some(indices) = rest.first() else { return Ok(Node::NULL) };
-    let positions = positions_in(machine, collection, indices)?;
-    machine.work(collection.children().len() / 8)?;
+    if collection.as_assoc().is_some() {
+        return remove_keys(machine, collection, indices.as_steps());
+    }
+    let positions = slots_in(machine, collection, indices)?;
+    let moved =
+        positions.first().zip(positions.last()).map(|(first, &last)| last.min(collection.child_count() - first));
+    machine.work(moved.unwrap_or(0) / 8)?;
     machine.claim(collection)?;
-    if let Some(branch) = collection.branch_mut().filter(|_| !positions.is_empty()) {
-        branch.rearrange(|items| items.remove_all(&positions));
+    if let Some(items) = collection.branch_mut().and_then(Branch::items_mut) {
+        items.remove_all(&positions);
+        items.shrink();
+    }
+    Ok(mem::take(collection))
+}
+
+fn remove_keys(machine: &mut Machine, collection: &mut Node, keys: &[Node]) -> Eval {
+    machine.reserve(keys.len())?;
+    machine.pay_for_keys(keys)?;
+    machine.claim(collection)?;
+    if let Some(assoc) = collection.branch_mut() {
+        for (position, key) in keys.iter().enumerate() {
+            assoc.look_ahead(keys, position);
+            assoc.remove(key);
+        }
+        if keys.len() > assoc.len() / 8 {
+            assoc.pack();
+        }
     }
     Ok(mem::take(collection))
 }
 
 pub(super) fn keep(machine: &mut Machine, collection: &mut Node, rest: &[Node]) -> Eval {
     let Some(indices) = rest.first() else { return Ok(Node::NULL) };
-    let positions = positions_in(machine, collection, indices)?;
+    let slots = slots_in(machine, collection, indices)?;
     Ok(collection
         .as_branch()
-        .map_or_else(|| collection.clone(), |branch| Node::branch(branch.select(positions.iter().copied()))))
+        .map_or_else(|| collection.clone(), |branch| Node::branch(branch.select_slots(slots.iter().copied()))))
 }
 
-/// The distinct positions that indices lead to, in order.
+/// The distinct slots that indices lead to, in order. Those of a list are its positions.
 #[inline]
-fn positions_in(machine: &mut Machine, collection: &Node, indices: &Node) -> Eval<SmallVec<[usize; 8]>> {
+fn slots_in(machine: &mut Machine, collection: &Node, indices: &Node) -> Eval<SmallVec<[usize; 8]>> {
     machine.reserve(indices.as_steps().len())?;
     machine.pay_for_keys(indices.as_steps())?;
-    let mut positions = SmallVec::new();
-    positions.extend(indices.as_steps().iter().filter_map(|index| collection.as_branch()?.locate_strictly(index)));
-    positions.sort_unstable();
-    positions.dedup();
-    Ok(positions)
+    let mut slots = SmallVec::new();
+    let (Some(branch), indices) = (collection.as_branch(), indices.as_steps()) else { return Ok(slots) };
+    for (position, index) in indices.iter().enumerate() {
+        branch.look_ahead(indices, position);
+        slots.extend(branch.slot(index));
+    }
+    slots.sort_unstable();
+    slots.dedup();
+    Ok(slots)
 }

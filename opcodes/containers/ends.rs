@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use crate::node::text::{character_count, character_offset, characters};
+use crate::node::text::characters;
 use crate::opcodes::prelude::*;
+use crate::opcodes::strings::slice;
 
 pub(super) fn first(machine: &mut Machine, operands: &[Node]) -> Eval {
     machine.inspect(operands.at(0), first_of)
@@ -16,7 +17,7 @@ pub(super) fn last(machine: &mut Machine, operands: &[Node]) -> Eval {
 #[inline]
 pub(crate) fn first_of(node: &Node) -> Node {
     match node.as_branch() {
-        Some(branch) => branch.children().at(0).clone(),
+        Some(branch) => branch.first().cloned().unwrap_or_default(),
         None => end_of_leaf(node, |text| characters(text).next()),
     }
 }
@@ -24,7 +25,7 @@ pub(crate) fn first_of(node: &Node) -> Node {
 #[inline]
 pub(crate) fn last_of(node: &Node) -> Node {
     match node.as_branch() {
-        Some(branch) => branch.children().last().cloned().unwrap_or_default(),
+        Some(branch) => branch.last().cloned().unwrap_or_default(),
         None => end_of_leaf(node, |text| characters(&text[text.len().saturating_sub(8)..]).last()),
     }
 }
@@ -59,29 +60,30 @@ fn shorten(
     rest: &[Node],
     part: impl Fn(usize, f64, bool) -> Option<Range<usize>>,
 ) -> Eval {
-    let count = rest.first().map_or(-1.0, Node::to_number).trunc();
+    let wanted = rest.first().map_or(-1.0, Node::to_number).trunc();
     let text = match node.value() {
         Value::Number(number) => return Ok(Node::number(if number == 0.0 { 0.0 } else { number - 1.0 })),
         Value::Text(text) if !text.is_empty() => text,
         Value::Symbol(name) => name.bytes(),
         Value::Branch(branch) => {
-            let Some(part) = part(branch.len(), count, false) else { return Ok(Node::NULL) };
+            let Some(part) = part(branch.len(), wanted, false) else { return Ok(Node::NULL) };
             if node.is_shared() && part.len() < branch.len() / 2 {
                 return machine.reserve(part.len()).map(|()| Node::branch(branch.select(part)));
             }
             machine.claim(node)?;
             if let Some(branch) = node.branch_mut() {
-                branch.rearrange(|items| {
-                    items.truncate(part.end);
-                    items.remove_front(part.start);
-                    items.shrink();
-                });
+                branch.keep_range(part);
             }
             return Ok(std::mem::take(node));
         }
         _ => return Ok(Node::NULL),
     };
-    machine.reserve_bytes(text.len())?;
-    let part = part(character_count(text), count, true).unwrap_or_default();
-    Ok(Node::text(&text[character_offset(text, part.start)..character_offset(text, part.end)]))
+    let text = node.characters_in(text);
+    let count = text.count();
+    let part = part(count, wanted, true).unwrap_or_default();
+    let bytes = text.offset(part.start)..if part.end == count { text.bytes.len() } else { text.offset(part.end) };
+    match node.value() {
+        Value::Symbol(name) => slice(machine, &mut name.key().clone(), bytes),
+        _ => slice(machine, node, bytes),
+    }
 }

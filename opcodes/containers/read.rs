@@ -2,23 +2,17 @@
 
 use hashbrown::HashTable;
 
-use crate::node::text::character_count;
 use crate::opcodes::prelude::*;
 use crate::opcodes::strings::matches_whole;
 
-/// A node's size, and the steps to charge for counting it, if any.
 #[inline]
-pub(crate) fn measure(node: &Node) -> (usize, Option<usize>) {
-    match node.as_bytes() {
-        Some(text) => (character_count(text), Some(text.len() / 256).filter(|&steps| steps > 0)),
-        None => (node.children().len(), None),
-    }
+pub(crate) fn measure(node: &Node) -> usize {
+    node.as_bytes().map_or_else(|| node.child_count(), |text| node.characters_in(text).count())
 }
 
 pub(super) fn size(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(collection) = operands.first() else { return Ok(Node::NULL) };
-    let (size, steps) = machine.inspect(collection, measure)?;
-    steps.map_or(Ok(()), |steps| machine.work(steps)).map(|()| Node::from(size))
+    machine.inspect(collection, measure).map(Node::from)
 }
 
 #[inline(always)]
@@ -64,11 +58,9 @@ pub(super) fn contains_value(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 pub(super) fn indices(machine: &mut Machine, collection: &mut Node, _: &[Node]) -> Eval {
-    machine.reserve(collection.children().len())?;
-    Ok(match collection.as_branch().and_then(Branch::keys) {
-        Some(keys) => keys.iter().cloned().collect(),
-        None => (0..collection.children().len()).collect(),
-    })
+    let Some(branch) = collection.as_branch() else { return Ok(Node::from_items([])) };
+    machine.reserve(if branch.lends_indices() { 0 } else { branch.len() })?;
+    Ok(Node::from_items(branch.indices()))
 }
 
 #[inline]
@@ -101,18 +93,14 @@ pub(crate) struct Distinct {
 impl Distinct {
     #[inline]
     pub(crate) fn number(&mut self, machine: &mut Machine, value: &Node) -> Eval<usize> {
-        let (hash, mut work) = (value.content_hash(), value.children().len());
-        let is_identical = |&(_, number): &(u64, usize)| self.firsts[number].bits() == value.bits();
-        if work == 0
-            && let Some(&(_, number)) = self.numbers.find(hash, is_identical)
-        {
-            return Ok(number);
-        }
-        let is_same = |&(other, number): &(u64, usize)| hash == other && value.equals(&self.firsts[number], &mut work);
-        let number = self.numbers.find(hash, is_same).map_or(self.firsts.len(), |&(_, number)| number);
+        let (hash, mut work, firsts) = (value.content_hash(), value.child_count(), &*self.firsts);
+        let is_same = |&(other, number): &(u64, usize)| hash == other && value.equals(&firsts[number], &mut work);
+        let number = self.numbers.find(hash, is_same).map_or(firsts.len(), |&(_, number)| number);
         if number == self.firsts.len() {
             self.numbers.insert_unique(hash, (hash, number), |&(hash, _)| hash);
             self.firsts.push(value.clone());
+        } else if work == 0 {
+            return Ok(number);
         }
         machine.work(work).map(|()| number)
     }

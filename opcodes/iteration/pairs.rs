@@ -40,9 +40,15 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
     machine.reserve(keys.len())?;
     machine.reserve_keys(keys)?;
     let repeated = (values.kind() != op::LIST).then(|| values.clone().with_identity());
-    let value_at = |position: usize| repeated.as_ref().unwrap_or_else(|| values.children().at(position)).clone();
+    let listed = if repeated.is_none() { values.children() } else { &[] };
+    let value_at = |position: usize| repeated.as_ref().unwrap_or_else(|| listed.at(position)).clone();
     let only_numbers = machine.world.follows(Quirk::ZipSumsAsNumbers) && release_sums_itself(&function);
     let shows_assoc = machine.world.follows(Quirk::TargetShowsResults) && function.effects().meets(Effects::OPAQUE);
+    let first_value = |value: Node| if only_numbers { Node::number(0.0 + value.to_number()) } else { value };
+    let list = input.as_branch().filter(|list| !list.is_assoc());
+    if let Some(assoc) = list.and_then(|list| list.zipped(|position| first_value(value_at(position)))) {
+        return Ok(Node::branch(assoc));
+    }
 
     // The function runs with the earlier value at distance 1, and the later one at distance 0.
     let scope = || Target::new(input.clone(), Focus::NOTHING, Shows::Subject);
@@ -50,10 +56,12 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
         machine.push_target(scope());
         let mut assoc = Node::branch(Branch::empty_assoc());
         for (position, key) in keys.iter().enumerate() {
-            let Some((slot, is_new)) = assoc.branch_mut().map(|assoc| assoc.entry(key)) else { break };
+            let Some(entries) = assoc.branch_mut() else { break };
+            entries.look_ahead(keys, position);
+            let (slot, is_new) = entries.entry(key);
             let value = value_at(position);
             if is_new || function.is_null() {
-                *slot = if only_numbers { Node::number(0.0 + value.to_number()) } else { value };
+                *slot = first_value(value);
             } else if shows_assoc {
                 let earlier = slot.clone();
                 machine.pair_mut().iter_mut().for_each(|target| target.subject = assoc.clone());
@@ -88,5 +96,9 @@ pub(super) fn unzip(machine: &mut Machine, collection: &mut Node, rest: &[Node])
     let indices = indices.as_sequence().filter(|_| !collection.is_null()).unwrap_or_default();
     machine.reserve(indices.len())?;
     machine.pay_for_keys(indices)?;
-    Ok(indices.iter().map(|index| collection.child(index).cloned().unwrap_or_default()).collect())
+    let value = |(position, index)| {
+        collection.as_branch()?.look_ahead(indices, position);
+        collection.child(index).cloned()
+    };
+    Ok(indices.iter().enumerate().map(value).map(Option::unwrap_or_default).collect())
 }

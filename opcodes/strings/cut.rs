@@ -1,10 +1,11 @@
 //! Taking strings apart.
 
+use std::mem;
 use std::ops::Range;
 
 use super::matching;
 use super::regex::{self, Regex, Search};
-use crate::node::text::{character_count, character_offset, characters};
+use crate::node::text::{Characters, characters};
 use crate::opcodes::prelude::*;
 
 /// Zero means characters rather than runs of bytes.
@@ -104,37 +105,58 @@ pub(super) fn substr(machine: &mut Machine, whole: &mut Node, rest: &[Node]) -> 
     let length = rest.first().map(Node::to_number).filter(|length| !length.is_nan()).unwrap_or(f64::INFINITY);
     let replacement = rest.get(1).map_or(Ok(None), |replacement| machine.text_of(replacement))?;
     let stride = rest.get(2).map_or(0, |stride| as_stride(stride.to_number()));
-    let Range { start: from, end: to } = span(text, start, length, stride);
-    let scanned = if start < 0.0 || length < 0.0 { text.len() } else { to };
-    machine.work(if stride == 0 { scanned / 64 } else { 0 })?;
+    let Range { start: from, end: to } = span(whole.characters_in(text), start, length, stride);
     let Some(replacement) = replacement.as_deref() else {
-        machine.reserve_bytes(to - from)?;
         // Amalgam finds nothing if counting characters back from the end reaches the first one.
-        let is_missed = stride == 0 && start < 0.0 && from == 0;
-        return Ok(Node::text(if is_missed { &[] } else { &text[from..to] }));
+        let bytes = if stride == 0 && start < 0.0 && from == 0 { 0..0 } else { from..to };
+        if whole.is_large_text() {
+            return slice(machine, whole, bytes);
+        }
+        return machine.reserve_bytes(bytes.len()).map(|()| Node::text(&text[bytes]));
     };
+    if whole.is_large_text() && replacement.len() < text.len() {
+        machine.reserve_bytes(replacement.len())?;
+        machine.claim(whole)?;
+        whole.splice_text(from..to, replacement);
+        return Ok(mem::take(whole));
+    }
     machine.reserve_bytes(text.len() + replacement.len())?;
     Ok(Node::text([&text[..from], replacement, &text[to..]].concat()))
 }
 
+/// A range of a string's bytes. Most of a large one is not copied if nothing else holds it.
+pub(in crate::opcodes) fn slice(machine: &mut Machine, text: &mut Node, bytes: Range<usize>) -> Eval {
+    let whole = text.as_bytes().unwrap_or_default();
+    if text.is_large_text() && whole.len() - bytes.len() <= whole.len() / 8 {
+        machine.claim(text)?;
+        text.keep_text(bytes);
+        return Ok(mem::take(text));
+    }
+    machine.reserve_bytes(bytes.len()).map(|()| Node::text(&whole[bytes]))
+}
+
 /// The bytes that a start and a length stand for. Either counts from the end if it is negative.
 #[inline]
-fn span(text: &[u8], start: f64, length: f64, stride: usize) -> Range<usize> {
-    let offset = |text: &[u8], units: f64| {
-        let count = units.abs() as usize;
-        match (stride, units < 0.0) {
-            (0, false) => Some(character_offset(text, count)),
-            (0, true) => character_count(text).checked_sub(count).map(|index| character_offset(text, index)),
-            (_, false) => Some(count.saturating_mul(stride).min(text.len())),
-            (_, true) => text.len().checked_sub(count.saturating_mul(stride)),
+fn span(text: Characters, start: f64, length: f64, stride: usize) -> Range<usize> {
+    let len = text.bytes.len();
+    // Where a number of characters or of strides leads, in those characters or else in bytes.
+    let place = |units: f64| {
+        let distance = (units.abs() as i64 as usize).saturating_mul(stride.max(1));
+        if units < 0.0 {
+            if stride == 0 { text.count() } else { len }.checked_sub(distance)
+        } else {
+            Some(distance.min(len))
         }
     };
-    let from = offset(text, start).unwrap_or(0);
+    let offset = |place: usize| if stride == 0 { text.offset(place) } else { place };
+    let first = place(start).unwrap_or(0);
+    let from = offset(first);
     // As in Amalgam, an end that is counted back too far is ignored.
     let to = match stride {
-        _ if length >= 0.0 => offset(&text[from..], length).map(|length| from + length),
-        0 => offset(text, length).filter(|&to| to > from),
-        _ => offset(text, length).filter(|&to| to > 0).map(|to| to.max(from)),
+        0 if length >= 0.0 => place(length).map(|more| text.offset_beyond(first, from, more)),
+        _ if length >= 0.0 => place(length).map(|more| len.min(from + more)),
+        0 => place(length).map(offset).filter(|&to| to > from),
+        _ => place(length).filter(|&to| to > 0).map(|to| to.max(from)),
     };
-    from..to.unwrap_or(text.len())
+    from..to.unwrap_or(len)
 }

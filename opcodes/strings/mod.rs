@@ -5,6 +5,7 @@ mod cut;
 mod matching;
 mod regex;
 
+pub(super) use cut::slice;
 pub(super) use regex::matches_whole;
 
 use smallvec::SmallVec;
@@ -49,13 +50,17 @@ fn concat(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 /// Any null makes the result null.
-fn join(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
+fn join(machine: &mut Machine, first: &mut Node, mut rest: Rest) -> Eval {
+    if let Rest::Owned(rest) = &mut rest
+        && rest.iter().any(Node::is_large_text)
+        && let Some(at) = part_to_extend(first, rest)
+    {
+        return join_around(machine, first, rest, at);
+    }
     let extends = first.is_on_heap() && first.as_bytes().is_some_and(|text| text.len() > LONGEST_COPIED);
     machine.with_buffer(|machine, text| {
-        for value in (!extends).then_some(&*first).into_iter().chain(&*rest) {
-            if !machine.append_text(text, value)? {
-                return Ok(Node::NULL);
-            }
+        if !append_all(machine, text, (!extends).then_some(&*first).into_iter().chain(&*rest))? {
+            return Ok(Node::NULL);
         }
         if !extends {
             return Ok(Node::text_from(text));
@@ -64,4 +69,42 @@ fn join(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
         first.push_text(text);
         Ok(std::mem::take(first))
     })
+}
+
+/// The longest of the later strings, if it is much longer than the first.
+fn part_to_extend(first: &Node, rest: &[Node]) -> Option<usize> {
+    let large = rest.iter().enumerate().filter(|(_, part)| part.is_large_text());
+    let (at, part) = large.max_by_key(|(_, part)| part.content_bytes())?;
+    (first.content_bytes() <= LONGEST_COPIED.max(part.content_bytes() / 4)).then_some(at)
+}
+
+/// Adds the other parts to the two ends of the one at `at`.
+#[inline(never)]
+fn join_around(machine: &mut Machine, first: &Node, rest: &mut [Node], at: usize) -> Eval {
+    machine.with_buffer(|machine, text| {
+        if !append_all(machine, text, std::iter::once(first).chain(&rest[..at]))? {
+            return Ok(Node::NULL);
+        }
+        let front = text.len();
+        if !append_all(machine, text, &rest[at + 1..])? {
+            return Ok(Node::NULL);
+        }
+        if text.len() > rest[at].content_bytes() / 4 {
+            machine.check_room(text.len() + rest[at].content_bytes())?;
+        }
+        machine.claim(&rest[at])?;
+        rest[at].wrap_text(&text[..front], &text[front..]);
+        Ok(std::mem::take(&mut rest[at]))
+    })
+}
+
+/// Says whether all of the values had a text.
+#[inline(always)]
+fn append_all<'a>(machine: &mut Machine, text: &mut Vec<u8>, values: impl IntoIterator<Item = &'a Node>) -> Eval<bool> {
+    for value in values {
+        if !machine.append_text(text, value)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }

@@ -22,7 +22,8 @@ impl Node {
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn get(&self, index: impl Into<Node>) -> Option<&Node> {
-        self.children().get(position_in(self.as_branch()?, &index.into())?)
+        let (branch, index) = (self.as_branch()?, index.into());
+        if branch.is_assoc() { self.child(&index) } else { branch.children().get(position_in(branch, &index)?) }
     }
 
     /// The node at the end of a path, in which each step is an index for [`Node::get`].
@@ -32,8 +33,9 @@ impl Node {
 
     /// Like [`Node::get`], for changing. Clones of this node do not see the change.
     pub fn get_mut(&mut self, index: impl Into<Node>) -> Option<&mut Node> {
-        let position = position_in(self.as_branch()?, &index.into())?;
-        self.branch_mut()?.children_mut().get_mut(position)
+        let index = index.into();
+        self.get(index.clone())?;
+        self.reach(std::slice::from_ref(&index))
     }
 
     /// Like [`Node::get_path`], for changing. Only shared nodes along the path are copied.
@@ -68,10 +70,14 @@ impl Node {
 
     /// Takes out the child that [`Node::get`] finds. The others keep their order.
     pub fn remove(&mut self, index: impl Into<Node>) -> Option<Node> {
-        let position = position_in(self.as_branch()?, &index.into())?;
-        let child = self.children()[position].clone();
-        self.branch_mut()?.rearrange(|items| items.remove_all(&[position]));
-        Some(child)
+        let index = index.into();
+        self.get(index.clone())?;
+        let branch = self.branch_mut()?;
+        if branch.is_assoc() {
+            return branch.remove(&index);
+        }
+        let position = position_in(branch, &index)?;
+        Some(branch.items_mut()?.remove(position))
     }
 }
 

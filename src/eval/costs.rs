@@ -10,9 +10,11 @@ impl Machine {
         let mut bytes = 0_usize;
         for key in keys.into_iter().filter(|key| key.is_on_heap()) {
             let mut steps = key.as_bytes().map_or(0, |text| text.len() / ledger::BYTES_PER_STEP);
-            for branch in key.as_branch().into_iter().flat_map(|_| key.distinct_nodes()).filter_map(Node::as_branch) {
-                steps += branch.len();
-                bytes = bytes.saturating_add(size_of::<Branch>() + size_of_val(branch.children()));
+            if key.as_branch().is_some() {
+                for branch in key.distinct_nodes().filter_map(Node::as_branch) {
+                    steps += branch.len();
+                    bytes = bytes.saturating_add(size_of::<Branch>() + size_of_val(branch.children()));
+                }
             }
             self.work(steps)?;
         }

@@ -5,8 +5,6 @@ use std::sync::atomic::AtomicU8;
 
 use super::{Items, Keys, Node, Notes, Opcode, op};
 
-type FewKeys<'a> = smallvec::SmallVec<[&'a Node; Keys::MOST_SHARED]>;
-
 pub(crate) struct Branch {
     opcode: Opcode,
     pub(crate) concurrent: bool,
@@ -16,7 +14,7 @@ pub(crate) struct Branch {
     pub(crate) origin: u32,
     pub(super) notes: Option<Arc<Notes>>,
     /// Present exactly when this is an assoc, with one key for each item.
-    keys: Option<Arc<Keys>>,
+    pub(super) keys: Option<Arc<Keys>>,
     pub(super) items: Items,
 }
 
@@ -29,7 +27,7 @@ impl Branch {
     }
 
     #[inline]
-    fn from_parts(opcode: Opcode, keys: Option<Arc<Keys>>, items: Items) -> Branch {
+    pub(super) fn from_parts(opcode: Opcode, keys: Option<Arc<Keys>>, items: Items) -> Branch {
         Branch { opcode, concurrent: false, analysis: AtomicU8::new(0), origin: 0, notes: None, keys, items }
     }
 
@@ -79,12 +77,28 @@ impl Branch {
     /// The children at these positions, which must be distinct, with their keys and this branch's
     /// attributes.
     pub(crate) fn select(&self, positions: impl Iterator<Item = usize> + Clone) -> Branch {
-        let pick = |nodes: &[Node]| positions.clone().map(|at| nodes[at].clone()).collect();
-        let items: Items = pick(&self.items);
-        let keys = self.keys().map(|keys| {
-            let few =
-                (items.len() <= Keys::MOST_SHARED).then(|| positions.clone().map(|at| &keys[at]).collect::<FewKeys>());
-            few.and_then(|few| Keys::shared(few.iter().copied()))
+        self.select_from(self.keys().map(|keys| &**keys), &self.items, positions)
+    }
+
+    /// [`Branch::select`] for what [`Branch::slot`] gave.
+    pub(crate) fn select_slots(&self, slots: impl Iterator<Item = usize> + Clone) -> Branch {
+        match self.items.has_holes() {
+            true => self.select_from(self.keys().map(Keys::slots), self.items.slots(), slots),
+            false => self.select(slots),
+        }
+    }
+
+    #[inline]
+    fn select_from(
+        &self,
+        keys: Option<&[Node]>,
+        values: &[Node],
+        places: impl Iterator<Item = usize> + Clone,
+    ) -> Branch {
+        let pick = |nodes: &[Node]| places.clone().map(|at| nodes[at].clone()).collect();
+        let items: Items = pick(values);
+        let keys = keys.map(|keys| {
+            Keys::derived(items.len(), places.clone().map(|at| &keys[at]))
                 .unwrap_or_else(|| Arc::new(Keys::of_distinct(pick(keys))))
         });
         let mut branch = Branch::from_parts(self.opcode, keys, items);
@@ -93,7 +107,7 @@ impl Branch {
     }
 
     #[inline]
-    fn copy_attributes(&mut self, from: &Branch) {
+    pub(super) fn copy_attributes(&mut self, from: &Branch) {
         (self.concurrent, self.origin, self.notes) = (from.concurrent, from.origin, from.notes.clone());
     }
 
@@ -109,12 +123,14 @@ impl Branch {
     /// Keeps the values. Becoming an assoc gives them their positions as keys.
     pub(crate) fn set_opcode(&mut self, opcode: Opcode) {
         if opcode != self.opcode {
+            self.items.pack();
             self.keys = (opcode == op::ASSOC).then(|| positions_as_keys(self.len()));
             self.opcode = opcode;
         }
     }
 
-    /// The operands, the elements, or an assoc's values.
+    /// The operands, the elements, or an assoc's values. After a removal from a large assoc this
+    /// takes time in proportion to its size, unlike `len`, `first`, `last` and [`Node::child`].
     #[inline(always)]
     pub(crate) fn children(&self) -> &[Node] {
         &self.items
@@ -134,6 +150,16 @@ impl Branch {
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.items.len()
+    }
+
+    #[inline]
+    pub(crate) fn first(&self) -> Option<&Node> {
+        self.items.first()
+    }
+
+    #[inline]
+    pub(crate) fn last(&self) -> Option<&Node> {
+        self.items.last()
     }
 
     #[inline(always)]
@@ -160,41 +186,9 @@ impl Branch {
         self.keys().map_or(&[][..], |keys| keys).iter().zip(self.children())
     }
 
-    /// Sets a key's value. Any other branch becomes an assoc first.
-    pub(crate) fn insert(&mut self, key: &Node, value: Node) {
-        *self.entry(key).0 = value;
-    }
-
-    /// Inserts all of an assoc's entries. Records that grow alike go on sharing their keys.
-    pub(crate) fn insert_all(&mut self, more: &Branch) {
-        self.set_opcode(op::ASSOC);
-        let records = self.keys.as_ref().zip(more.keys.as_ref()).filter(|(keys, _)| Arc::strong_count(keys) > 1);
-        match records.and_then(|(keys, more)| Keys::joined(keys, more)) {
-            Some(joined) => {
-                self.keys = Some(joined);
-                self.items.extend(more.children().iter().cloned());
-            }
-            None => more.entries().for_each(|(key, value)| self.insert(key, value.clone())),
-        }
-    }
-
-    /// A key's value, and whether the key was just added, with null. Any other branch becomes an
-    /// assoc first.
-    #[inline]
-    pub(crate) fn entry(&mut self, key: &Node) -> (&mut Node, bool) {
-        self.set_opcode(op::ASSOC);
-        let keys = self.keys.get_or_insert_default();
-        let found = keys.position(key);
-        let position = found.unwrap_or(keys.len());
-        if found.is_none() {
-            Arc::make_mut(keys).push(key.to_key());
-            self.items.push(Node::NULL);
-        }
-        (&mut self.items[position], found.is_none())
-    }
-
     /// Makes the same change, which must not add anything, to the children and to the keys.
     pub(crate) fn rearrange(&mut self, change: impl Fn(&mut Items)) {
+        self.items.pack();
         change(&mut self.items);
         if let Some(keys) = &mut self.keys {
             match Arc::get_mut(keys) {
@@ -221,7 +215,8 @@ fn positions_as_keys(count: usize) -> Arc<Keys> {
 
 impl Clone for Branch {
     fn clone(&self) -> Branch {
-        crate::budget::ledger::note_work(self.len());
+        // The other half of an assoc is paid for if its keys are copied too.
+        crate::budget::ledger::note_work(if self.is_assoc() { self.len() / 2 } else { self.len() });
         self.with_children(self.items.clone())
     }
 }

@@ -6,6 +6,7 @@ mod branch;
 mod coerce;
 mod copy;
 mod effects;
+mod entries;
 mod equal;
 pub(crate) mod graph;
 mod hash;
@@ -149,10 +150,16 @@ impl Node {
         self.as_branch().map_or(&[], Branch::children)
     }
 
+    /// The length of [`Node::children`], always in constant time.
+    #[inline]
+    pub(crate) fn child_count(&self) -> usize {
+        self.as_branch().map_or(0, Branch::len)
+    }
+
     /// What a shallow copy would take: a string's bytes, or a word for each child.
     #[inline]
     pub(crate) fn content_bytes(&self) -> usize {
-        self.as_bytes().map_or(size_of_val(self.children()), <[u8]>::len)
+        self.as_bytes().map_or_else(|| self.child_count() * size_of::<Node>(), <[u8]>::len)
     }
 
     /// The operands, if this is a form of that opcode.

@@ -20,6 +20,13 @@ impl Branch {
     pub(crate) fn locate_strictly(&self, index: &Node) -> Option<usize> {
         self.locate(index).filter(|_| self.is_assoc() || index.to_number() >= -(self.len() as f64))
     }
+
+    /// Like [`Branch::locate_strictly`], but always in constant time. Slots are in the order of
+    /// positions, and mean something only to [`Branch::select_slots`].
+    #[inline]
+    pub(crate) fn slot(&self, index: &Node) -> Option<usize> {
+        if self.is_assoc() { self.slot_of_key(index) } else { self.locate_strictly(index) }
+    }
 }
 
 #[inline(always)]
@@ -37,7 +44,8 @@ impl Node {
     #[inline(always)]
     pub(crate) fn child(&self, index: &Node) -> Option<&Node> {
         let branch = self.as_branch()?;
-        branch.children().get(branch.locate(index)?)
+        let slot = if branch.is_assoc() { branch.slot_of_key(index) } else { branch.locate(index) };
+        branch.items.slots().get(slot?)
     }
 
     #[inline(always)]

@@ -61,12 +61,18 @@ type Group = Vec<Member>;
 
 const _: () = assert!(mem::offset_of!(Member, branch) == mem::offset_of!(Counted<Branch>, value));
 const _: () = assert!(size_of::<Counted<Branch>>() <= 80);
+const _: () = assert!(size_of::<Counted<LongText>>() <= 48);
 
 impl Node {
+    /// How far ahead in a list a walk should [`Node::prefetch`].
+    pub(crate) const PREFETCH_DISTANCE: usize = 8;
+
     /// The absent value, which is also the result of any misuse.
     pub const NULL: Node = Node(CONSTANT);
     pub(crate) const FALSE: Node = Node(CONSTANT | 2);
     pub(crate) const TRUE: Node = Node(CONSTANT | 3);
+    /// Stands where an assoc's entry was removed. It is never a value.
+    pub(super) const HOLE: Node = Node(CONSTANT | 1);
 
     #[cfg(feature = "native")]
     pub(crate) const LEAST_SYMBOL_BITS: u64 = SYMBOL;
@@ -108,7 +114,7 @@ impl Node {
 
     #[inline(never)]
     fn long_text(bytes: &[u8]) -> Node {
-        Node::allocate(LONG_TEXT, LongText::new(smallvec::SmallVec::from_slice(bytes)))
+        Node::allocate(LONG_TEXT, LongText::new(bytes))
     }
 
     /// Takes a large buffer over, to spare copying it. A small one is left as it is.
@@ -117,7 +123,12 @@ impl Node {
         if buffer.len() < 1 << 16 {
             return Node::text(buffer);
         }
-        Node::allocate(LONG_TEXT, LongText::new(mem::take(buffer).into()))
+        Node::text_from_vec(mem::take(buffer))
+    }
+
+    /// For a string too long to be stored inline.
+    pub(super) fn text_from_vec(bytes: Vec<u8>) -> Node {
+        Node::allocate(LONG_TEXT, LongText::from_vec(bytes))
     }
 
     pub(super) fn boxed(boxed: Boxed) -> Node {
@@ -178,6 +189,11 @@ impl Node {
     #[inline(always)]
     pub(crate) fn is_on_heap(&self) -> bool {
         self.0 >= LONG_TEXT
+    }
+
+    #[inline(always)]
+    pub(super) fn is_hole(&self) -> bool {
+        self.0 == Node::HOLE.0
     }
 
     /// The number, or NaN for anything else, a number with attributes included.
@@ -270,6 +286,19 @@ impl Node {
 
     pub(crate) fn has_two_holders(&self) -> bool {
         !self.is_tied() && self.count().is_some_and(|count| count.load(Ordering::Acquire) == 2)
+    }
+
+    /// Starts to bring the node into the cache, for a walk that will soon read it.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self) {
+        #[cfg(target_arch = "x86_64")]
+        if self.is_on_heap() {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            for offset in [0, size_of::<Counted<Branch>>() - size_of::<Node>()] {
+                // SAFETY: every x86-64 processor has SSE, and a prefetch of any address is harmless.
+                unsafe { _mm_prefetch::<_MM_HINT_T0>(self.pointer::<i8>().wrapping_add(offset)) };
+            }
+        }
     }
 
     /// Tells one heap node from another for as long as both live.

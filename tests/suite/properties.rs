@@ -1,5 +1,7 @@
 //! Seeded properties of the core. Native code has its own, beside its source.
 
+mod containers;
+
 use amlg::{Compat, Engine, Node, Source};
 
 use crate::generator::{Generator, program_count};

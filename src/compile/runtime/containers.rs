@@ -10,14 +10,14 @@ use crate::opcodes::variables::assign;
 
 pub(crate) extern "C" fn first(context: &mut Context, node: Lent) -> Part {
     match node.as_branch() {
-        Some(branch) => Part::of(branch.children().first()),
+        Some(branch) => Part::of(branch.first()),
         None => context.lend(first_of(&node)),
     }
 }
 
 pub(crate) extern "C" fn last(context: &mut Context, node: Lent) -> Part {
     match node.as_branch() {
-        Some(branch) => Part::of(branch.children().last()),
+        Some(branch) => Part::of(branch.last()),
         None => context.lend(last_of(&node)),
     }
 }
@@ -25,9 +25,7 @@ pub(crate) extern "C" fn last(context: &mut Context, node: Lent) -> Part {
 pub(crate) extern "C" fn size(context: &mut Context, node: Lent) -> f64 {
     #[inline(never)]
     fn size_of_leaf(context: &mut Context, node: &Node) -> usize {
-        let (size, steps) = if context.goes_on() { measure(node) } else { (0, None) };
-        steps.and_then(|steps| context.attempt(|machine| machine.work(steps)));
-        size
+        if context.goes_on() { measure(node) } else { 0 }
     }
     node.as_branch().map_or_else(|| size_of_leaf(context, &node), Branch::len) as i64 as f64
 }

@@ -1,7 +1,11 @@
 //! The children of a branch.
 
+mod indirect;
+
 use std::mem;
 use std::ops::{Deref, DerefMut};
+
+use indirect::Indirect;
 
 use super::Node;
 use crate::budget::ledger;
@@ -16,6 +20,7 @@ pub(crate) struct Items(Storage);
 enum Storage {
     Few { len: Few, slots: [Node; FEW] },
     Many { start: usize, slots: Vec<Node> },
+    Indirect(Indirect),
 }
 
 /// A whole word, so that moving items copies only what was written as words, which a CPU forwards
@@ -66,6 +71,25 @@ impl Items {
     }
 
     #[inline(always)]
+    pub(crate) fn len(&self) -> usize {
+        match &self.0 {
+            Storage::Few { len, .. } => *len as usize,
+            Storage::Many { start, slots } => slots.len() - start,
+            Storage::Indirect(indirect) => indirect.len(),
+        }
+    }
+
+    /// The items, or none if they are indirect. Unlike dereferencing, this never makes a call.
+    #[inline(always)]
+    pub(super) fn plain(&self) -> &[Node] {
+        match &self.0 {
+            Storage::Few { len, slots } => &slots[..*len as usize],
+            Storage::Many { start, slots } => slots.get(*start..).unwrap_or_default(),
+            Storage::Indirect(_) => &[],
+        }
+    }
+
+    #[inline(always)]
     pub(crate) fn push(&mut self, node: Node) {
         match &mut self.0 {
             Storage::Few { len, slots } if (*len as usize) < FEW => {
@@ -79,28 +103,41 @@ impl Items {
 
     #[inline(never)]
     fn grow_and_push(&mut self, node: Node) {
-        self.edit(1, |slots| slots.push(node));
+        match self.sparse_mut() {
+            Some(sparse) => sparse.slots_mut().push(node),
+            None => self.edit(1, |slots| slots.push(node)),
+        }
     }
 
     pub(crate) fn push_front(&mut self, node: Node) {
+        if let Some(sparse) = self.sparse_mut() {
+            return sparse.slots_mut().push_front(node);
+        }
+        self.pad_front(1);
+        self[0] = node;
+    }
+
+    pub(super) fn extend_front(&mut self, nodes: &[Node]) {
+        self.pad_front(nodes.len());
+        self[..nodes.len()].clone_from_slice(nodes);
+    }
+
+    /// Puts this many nulls first.
+    fn pad_front(&mut self, count: usize) {
         let len = self.len();
         match &mut self.0 {
-            Storage::Few { .. } => {
-                self.push(node);
-                self.rotate_right(1);
+            Storage::Few { .. } if len + count <= FEW => {
+                self.pad(len + count);
+                self.rotate_right(count);
             }
-            Storage::Many { start: start @ 1.., slots } => {
-                *start -= 1;
-                slots[*start] = node;
-            }
-            Storage::Many { slots, .. } => {
+            Storage::Many { start, .. } if *start >= count => *start -= count,
+            _ => {
                 // Less than half of the vector, or the next push at the back would reclaim it.
-                let room = len / 2 + 1;
-                let mut moved = Vec::with_capacity(room + len);
-                moved.resize(room - 1, Node::NULL);
-                moved.push(node);
-                moved.append(slots);
-                *self = Items::many(room - 1, moved);
+                let room = len / 2;
+                let mut moved = Vec::with_capacity(room + count + len);
+                moved.resize(room + count, Node::NULL);
+                moved.extend(self.iter_mut().map(mem::take));
+                *self = Items::many(room, moved);
             }
         }
     }
@@ -132,6 +169,7 @@ impl Items {
     /// Runs `change` on the vector behind the items, which has room for `more` and may begin with
     /// unused slots.
     fn edit<R>(&mut self, more: usize, change: impl FnOnce(&mut Vec<Node>) -> R) -> R {
+        self.pack();
         if let Storage::Few { .. } = self.0 {
             let mut slots = Vec::with_capacity((self.len() + more).max(2 * FEW));
             slots.extend(self.iter_mut().map(mem::take));
@@ -157,12 +195,18 @@ impl Items {
             }
             Storage::Few { .. } => {}
             Storage::Many { start, slots } => slots.truncate(start.saturating_add(keep)),
+            Storage::Indirect(_) => {
+                self.pack();
+                self.truncate(keep);
+            }
         }
     }
 
     /// Gives back spare room if most of the vector is spare.
     pub(crate) fn shrink(&mut self) {
-        if matches!(&self.0, Storage::Many { slots, .. } if slots.capacity() / 4 > self.len()) {
+        if let Some(sparse) = self.sparse_mut() {
+            sparse.slots.shrink();
+        } else if matches!(&self.0, Storage::Many { slots, .. } if slots.capacity() / 4 > self.len()) {
             *self = self.iter_mut().map(mem::take).collect();
         }
     }
@@ -181,6 +225,7 @@ impl Items {
                 *len = Few::of(*len as usize - count);
             }
             Storage::Many { start, .. } => *start += count,
+            Storage::Indirect(_) => unreachable!("just packed"),
         }
     }
 
@@ -192,12 +237,24 @@ impl Items {
         }
     }
 
-    /// Drops the items at these positions, which are distinct and ascending.
+    /// Drops the items at these positions, which are distinct and ascending, by moving those on the
+    /// nearer side.
     pub(crate) fn remove_all(&mut self, positions: &[usize]) {
-        if positions == [0] {
-            return self.remove_front(1);
-        }
         let len = self.len();
+        match *positions {
+            [] => return,
+            [position] => return drop(self.remove(position)),
+            [first, .., last] if last < len - first => {
+                let mut removed = positions.iter().rev().peekable();
+                let (items, mut free) = (&mut self[..=last], last + 1);
+                for kept in (0..=last).rev().filter(|position| removed.next_if_eq(&position).is_none()) {
+                    free -= 1;
+                    items.swap(kept, free);
+                }
+                return self.remove_front(positions.len());
+            }
+            _ => {}
+        }
         for (removed, &position) in positions.iter().enumerate() {
             let next = positions.get(removed + 1).copied().unwrap_or(len);
             let items = &mut self[position - removed..next];
@@ -230,6 +287,7 @@ impl Deref for Items {
         match &self.0 {
             Storage::Few { len, slots } => &slots[..*len as usize],
             Storage::Many { start, slots } => &slots[*start..],
+            Storage::Indirect(indirect) => indirect.nodes(),
         }
     }
 }
@@ -237,9 +295,11 @@ impl Deref for Items {
 impl DerefMut for Items {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [Node] {
+        self.pack();
         match &mut self.0 {
             Storage::Few { len, slots } => &mut slots[..*len as usize],
             Storage::Many { start, slots } => &mut slots[*start..],
+            Storage::Indirect(_) => &mut [],
         }
     }
 }
@@ -247,8 +307,20 @@ impl DerefMut for Items {
 impl Drop for Items {
     #[inline]
     fn drop(&mut self) {
-        if let Storage::Many { slots, .. } = &self.0 {
+        /// Changing a count waits for its node, so the cache misses would otherwise come one by one.
+        #[inline(never)]
+        fn release_prefetching(slots: &mut Vec<Node>) {
+            let mut rest = slots.drain(..);
+            while let Some(node) = rest.next() {
+                rest.as_slice().get(Node::PREFETCH_DISTANCE).inspect(|ahead| ahead.prefetch());
+                drop(node);
+            }
+        }
+        if let Storage::Many { slots, .. } = &mut self.0 {
             ledger::refund(slots.capacity() * size_of::<Node>());
+            if slots.len() > 2 * Node::PREFETCH_DISTANCE && slots.last().is_some_and(Node::is_on_heap) {
+                release_prefetching(slots);
+            }
         }
     }
 }
@@ -262,7 +334,7 @@ impl Default for Items {
 
 impl Clone for Items {
     fn clone(&self) -> Items {
-        self.iter().cloned().collect()
+        if let Storage::Indirect(indirect) = &self.0 { indirect.to_items() } else { self.iter().cloned().collect() }
     }
 }
 
