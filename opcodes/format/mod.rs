@@ -145,7 +145,11 @@ impl<'a> Side<'a> {
 
     fn write_document(&self, machine: &mut Machine, file_type: FileType, value: &Node) -> Eval {
         match machine.with_codec("<format>", self.parameters, |codec| codec.encode(file_type, value)) {
-            Ok(text) => machine.reserve_bytes(text.len()).map(|()| Node::text(text)),
+            Ok(mut text) => {
+                machine.reserve_bytes(text.len())?;
+                text.shrink_to_fit();
+                Ok(Node::text_from(&mut text))
+            }
             Err(error) if self.parameters.strict == Some(false) && matches!(error.kind(), ErrorKind::Io(_)) => {
                 Ok(Node::NULL)
             }

@@ -9,7 +9,7 @@ use super::codec::{Codec, unwritable};
 use super::numbers;
 use super::output::{Event, Model, Output};
 use crate::error::{Error, Result};
-use crate::node::{Node, Value};
+use crate::node::{Node, Value, packed};
 use crate::quirks::Quirk;
 use crate::syntax::write_number;
 
@@ -127,38 +127,71 @@ fn write_value<const IS_PRETTY: bool>(output: &mut Output, value: &Node) -> Resu
             out.resize(out.len() + 2 * depth, b' ');
         }
     };
-    output.tree(value, Model::Json, |out, event| match event {
-        Event::Open(branch) => out.push(if branch.is_assoc() { b'{' } else { b'[' }),
-        Event::Close(branch, depth) => {
-            if IS_PRETTY && branch.len() > 0 {
-                start_line(out, depth);
+    output.tree(
+        value,
+        Model::Json,
+        #[inline(always)]
+        |out, event| match event {
+            Event::Open(branch) => out.push(if branch.is_assoc() { b'{' } else { b'[' }),
+            Event::Close(branch, depth) => {
+                if IS_PRETTY && branch.len() > 0 {
+                    start_line(out, depth);
+                }
+                out.push(if branch.is_assoc() { b'}' } else { b']' });
             }
-            out.push(if branch.is_assoc() { b'}' } else { b']' });
-        }
-        Event::Child { key, is_first, depth } => {
-            if !is_first {
-                out.push(b',');
+            Event::Child { key, is_first, depth } => {
+                if !is_first {
+                    out.push(b',');
+                }
+                start_line(out, depth + 1);
+                if let Some(key) = key {
+                    write_text(out, key);
+                    out.extend_from_slice(if IS_PRETTY { b": " } else { b":" });
+                }
             }
-            start_line(out, depth + 1);
-            if let Some(key) = key.and_then(Node::as_bytes) {
-                write_string(out, key);
-                out.extend_from_slice(if IS_PRETTY { b": " } else { b":" });
-            }
-        }
-        Event::Leaf(leaf) => match leaf.value() {
-            Value::Number(number) if uses_exponents => write_number(out, number.clamp(f64::MIN, f64::MAX)),
-            Value::Number(number) => numbers::write(out, number.clamp(f64::MIN, f64::MAX)),
-            Value::Text(text) => write_string(out, text),
-            Value::Symbol(name) => write_string(out, name.bytes()),
-            Value::Bool(truth) => out.extend_from_slice(if truth { b"true" } else { b"false" }),
-            Value::Null | Value::Branch(_) => out.extend_from_slice(b"null"),
+            Event::Leaf(leaf) => match leaf.value() {
+                Value::Number(number) if uses_exponents => write_number(out, number.clamp(f64::MIN, f64::MAX)),
+                Value::Number(number) => numbers::write(out, number.clamp(f64::MIN, f64::MAX)),
+                Value::Text(_) => write_text(out, leaf),
+                Value::Symbol(name) => write_string(out, name.bytes()),
+                Value::Bool(truth) => out.extend_from_slice(if truth { b"true" } else { b"false" }),
+                Value::Null | Value::Branch(_) => out.extend_from_slice(b"null"),
+            },
         },
-    })
+    )
+}
+
+/// A string that fits in its node fits in a word with its quotes.
+#[inline(always)]
+fn write_text(out: &mut Vec<u8>, text: &Node) {
+    if let Some((padded, length)) = text.short_text() {
+        let bytes = u64::from_le_bytes(padded) & ((1 << (8 * length)) - 1);
+        if !has_escapes(bytes, length) {
+            let quote = u64::from(b'"');
+            out.extend_from_slice(&(quote | bytes << 8 | quote << (8 * length + 8)).to_le_bytes());
+            return out.truncate(out.len() - 6 + length);
+        }
+    }
+    write_string(out, text.as_bytes().unwrap_or_default());
+}
+
+/// Whether any of the first bytes of a little-endian word, whose others are zero, needs an escape.
+#[inline(always)]
+fn has_escapes(bytes: u64, length: usize) -> bool {
+    let each = |byte: u8| u64::from_ne_bytes([byte; 8]);
+    let bytes = bytes | each(b' ').unbounded_shl(8 * length as u32);
+    let below = |bytes: u64, bound: u8| bytes.wrapping_sub(each(bound)) & !bytes;
+    (below(bytes, b' ') | below(bytes ^ each(b'"'), 1) | below(bytes ^ each(b'\\'), 1)) & each(0x80) != 0
+}
+
+fn first_escape(text: &[u8]) -> Option<usize> {
+    let start = 8 * text.chunks(8).position(|word| has_escapes(packed(word), word.len()))?;
+    Some(start + text[start..].iter().position(|&byte| matches!(byte, ..b' ' | b'"' | b'\\'))?)
 }
 
 fn write_string(out: &mut Vec<u8>, mut text: &[u8]) {
     out.push(b'"');
-    while let Some(at) = text.iter().position(|&byte| matches!(byte, ..b' ' | b'"' | b'\\')) {
+    while let Some(at) = first_escape(text) {
         out.extend_from_slice(&text[..at]);
         write_escape(out, text[at].into());
         text = &text[at + 1..];

@@ -35,6 +35,9 @@ pub(super) enum Model {
 
 struct Level<'a> {
     branch: &'a Branch,
+    children: &'a [Node],
+    /// Empty for a list.
+    keys: &'a [Node],
     /// Empty for the order that the children have.
     order: Vec<usize>,
     started: usize,
@@ -99,7 +102,9 @@ impl<'a, 'c> Output<'a, 'c> {
                     let keys = branch.keys().filter(|_| self.codec.parameters.sort_keys);
                     let order = keys.map(|keys| order::ascending(keys)).unwrap_or_default();
                     write(&mut self.bytes, Event::Open(branch));
-                    levels.push(Level { branch, order, started: 0 });
+                    let (children, keys) = (branch.children(), branch.keys().map_or(&[][..], |keys| keys));
+                    children.iter().take(Node::PREFETCH_DISTANCE).for_each(Node::prefetch);
+                    levels.push(Level { branch, children, keys, order, started: 0 });
                 }
                 leaf => {
                     match leaf {
@@ -113,7 +118,7 @@ impl<'a, 'c> Output<'a, 'c> {
                     write(&mut self.bytes, Event::Leaf(node));
                 }
             }
-            while let Some(level) = levels.pop_if(|level| level.started == level.branch.len()) {
+            while let Some(level) = levels.pop_if(|level| level.started == level.children.len()) {
                 write(&mut self.bytes, Event::Close(level.branch, levels.len()));
             }
             self.step()?;
@@ -121,7 +126,7 @@ impl<'a, 'c> Output<'a, 'c> {
             let Some(level) = levels.last_mut() else { return Ok(()) };
             let position = level.order.get(level.started).copied().unwrap_or(level.started);
             let converted;
-            let key = match level.branch.keys().map(|keys| (keys, &keys[position])) {
+            let key = match level.branch.keys().zip(level.keys.get(position)) {
                 None => None,
                 Some((_, key)) if let Some(text) = key.as_bytes() => self.make_room_for(text).map(|()| Some(key))?,
                 Some((_, key)) if model == Model::Yaml && key.as_branch().is_none() => Some(key),
@@ -132,7 +137,8 @@ impl<'a, 'c> Output<'a, 'c> {
             };
             write(&mut self.bytes, Event::Child { key, is_first: level.started == 0, depth });
             level.started += 1;
-            node = &level.branch.children()[position];
+            level.children.get(position + Node::PREFETCH_DISTANCE).inspect(|ahead| ahead.prefetch());
+            node = &level.children[position];
         }
     }
 

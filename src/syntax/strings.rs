@@ -7,7 +7,8 @@ pub(crate) struct RecentStrings(Vec<Node>);
 
 impl RecentStrings {
     pub(crate) fn for_text(length: usize) -> RecentStrings {
-        RecentStrings(vec![Node::NULL; if length < 256 { 0 } else { (length / 2).min(4096) }])
+        let slots = if length < 1 << 21 { (length / 2).min(1 << 12) } else { (length >> 9).min(1 << 14) };
+        RecentStrings(vec![Node::NULL; if length < 256 { 0 } else { slots.next_power_of_two() }])
     }
 
     #[inline(always)]
@@ -15,8 +16,8 @@ impl RecentStrings {
         if !(7..=64).contains(&bytes.len()) || self.0.is_empty() {
             return Node::text(bytes);
         }
-        let slot = ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(bytes) as u32 % self.0.len() as u32;
-        let known = &mut self.0[slot as usize];
+        let slot = ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(bytes) as usize & (self.0.len() - 1);
+        let known = &mut self.0[slot];
         if known.as_bytes() != Some(bytes) {
             *known = Node::text(bytes);
         }
