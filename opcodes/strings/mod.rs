@@ -50,7 +50,12 @@ fn concat(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 /// Any null makes the result null.
-fn join(machine: &mut Machine, first: &mut Node, mut rest: Rest) -> Eval {
+fn join(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
+    first.small_join(&rest).map_or_else(|| join_any(machine, first, rest), Ok)
+}
+
+#[inline(never)]
+fn join_any(machine: &mut Machine, first: &mut Node, mut rest: Rest) -> Eval {
     if let Rest::Owned(rest) = &mut rest
         && rest.iter().any(Node::is_large_text)
         && let Some(at) = part_to_extend(first, rest)

@@ -1,13 +1,18 @@
 //! Numbers as text.
 
+/// The whole numbers whose digits fit in a word.
+const SMALL: std::ops::Range<i64> = 0..100_000_000;
+
 /// The shortest text that reads back exactly, with an exponent below 1e-4 and from 1e16 up.
 #[inline]
 pub(crate) fn write_number(out: &mut Vec<u8>, number: f64) {
     let whole = number as i64;
     let size = number.abs();
     let is_whole = (whole as f64).to_bits() == number.to_bits();
-    if is_whole && (0..100_000_000).contains(&whole) {
-        write_small(out, whole as u64);
+    if is_whole && SMALL.contains(&whole) {
+        let (digits, count) = small_digits(whole as u64);
+        out.extend_from_slice(&digits.to_le_bytes());
+        out.truncate(out.len() - size_of_val(&digits) + count);
     } else if is_whole && size < 1e16 {
         out.extend_from_slice(itoa::Buffer::new().format(whole).as_bytes());
     } else if (1e-4..1e16).contains(&size) {
@@ -17,17 +22,23 @@ pub(crate) fn write_number(out: &mut Vec<u8>, number: f64) {
     }
 }
 
+/// What [`write_number`] writes, as a little-endian word and a length, if that is up to eight digits.
+#[inline]
+pub(super) fn digits_in_word(number: f64) -> Option<(u64, usize)> {
+    let whole = number as i64;
+    ((whole as f64).to_bits() == number.to_bits() && SMALL.contains(&whole)).then(|| small_digits(whole as u64))
+}
+
 /// Splits a number of up to eight digits within one word: into fours, then pairs, then digits.
 #[inline]
-fn write_small(out: &mut Vec<u8>, number: u64) {
+fn small_digits(number: u64) -> (u64, usize) {
     let fours = (number / 10_000) | ((number % 10_000) << 32);
     let hundreds = ((fours * 10_486) >> 20) & 0x7F_0000_007F;
     let pairs = hundreds | ((fours - 100 * hundreds) << 16);
     let tens = ((pairs * 103) >> 10) & 0x000F_000F_000F_000F;
     let digits = tens | ((pairs - 10 * tens) << 8);
     let leading_zeros = (digits.trailing_zeros() as usize / 8).min(7);
-    out.extend_from_slice(&((digits | 0x3030_3030_3030_3030) >> (8 * leading_zeros)).to_le_bytes());
-    out.truncate(out.len() - leading_zeros);
+    ((digits | 0x3030_3030_3030_3030) >> (8 * leading_zeros), 8 - leading_zeros)
 }
 
 fn unusual_number(number: f64) -> String {

@@ -10,7 +10,9 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 pub(crate) use characters::{Characters, character_count, characters};
 use large::Large;
 
-use super::{Node, hash::hash_of};
+use super::Node;
+use super::hash::hash_of;
+use super::number::digits_in_word;
 use crate::budget::ledger;
 
 const LONGEST_INLINE: usize = 30;
@@ -149,6 +151,34 @@ impl Node {
     #[inline]
     pub(crate) fn is_large_text(&self) -> bool {
         self.as_long_text().is_some_and(|text| matches!(text.bytes, Bytes::Large(_)))
+    }
+
+    /// Joins small strings and whole numbers in registers, as most keys and ids are made. Reading a
+    /// buffer back just after filling it piece by piece stalls the processor. `None` for other parts.
+    #[inline(always)]
+    pub(crate) fn small_join(&self, rest: &[Node]) -> Option<Node> {
+        let (mut joined, mut len) = self.small_spelling()?;
+        for part in rest {
+            let (bytes, more) = part.small_spelling()?;
+            joined |= bytes << (8 * Some(len).filter(|&len| len < size_of_val(&joined))?);
+            len += more;
+        }
+        joined.to_le_bytes().get(..len).map(Node::text)
+    }
+
+    /// The node's text as a little-endian number, and its length.
+    #[inline(always)]
+    fn small_spelling(&self) -> Option<(u128, usize)> {
+        if let Some((padded, len)) = self.short_text() {
+            return Some(((u64::from_le_bytes(padded) << 16 >> 16).into(), len));
+        }
+        match self.as_long_text().map(|text| &text.bytes) {
+            Some(&Bytes::Inline(len @ ..=16, ref padded)) => {
+                Some((u128::from_le_bytes(*padded.first_chunk()?), len.into()))
+            }
+            Some(_) => None,
+            None => digits_in_word(self.plain_number()?).map(|(digits, len)| (digits.into(), len)),
+        }
     }
 
     /// Appends to a string, in place if nothing else holds it.

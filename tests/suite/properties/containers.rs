@@ -261,6 +261,32 @@ fn strings_know_their_characters_through_any_changes() {
 }
 
 #[test]
+fn small_parts_join_at_every_length() {
+    let (mut trial, letters) = (Trial::new(0), "abcdefghijklmnopqrstuvwxyz0123456789");
+    for length in 0..letters.len() {
+        for number in ["0", "-0", "-7", "0.5", "305", "99999999", "100000000"] {
+            let word = &letters[..length];
+            trial.observe(&format!("(concat \"{word}\" {number})"), format!("{word}{number}"));
+            trial.observe(&format!("(concat {number} \"{word}\" \"\\0\" \"\")"), format!("{number}{word}\0"));
+        }
+    }
+    trial.run();
+}
+
+#[test]
+fn json_escapes_any_byte_at_any_place() {
+    let code = r#"(format (associate text text) "code" "json")"#.parse().unwrap();
+    let mut engine = Engine::new();
+    for character in ['\0', '\n', '\x1F', ' ', '!', '"', '#', '\\', ']', 'é', '\u{A2}'] {
+        for (before, after) in (0..18).flat_map(|before| [0, 1, 5, 9].map(|after| (before, after))) {
+            let text = format!("{}{character}{}", "a".repeat(before), "b".repeat(after));
+            let written = engine.set("text", text.as_str()).eval(&code).unwrap();
+            assert_eq!(written.as_str(), Some(&*serde_json::json!({&text: text}).to_string()));
+        }
+    }
+}
+
+#[test]
 fn a_change_at_an_end_takes_few_steps() {
     let table = "(zip (map (lambda (concat \"the key \" (current_value))) (range 0 2999)) 1)";
     let text = "(apply \"concat\" (range \"né語 words, and more of them\" 0 2999 1))";
