@@ -4,6 +4,7 @@
 //! functions can be safe Rust.
 #![allow(non_snake_case)]
 
+mod allocator;
 mod boundary;
 mod calls;
 mod handles;
@@ -11,7 +12,3 @@ mod settings;
 mod storage;
 #[cfg(test)]
 mod tests;
-
-/// Serves only this library's Rust code. The host's `malloc` stays as it is.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
