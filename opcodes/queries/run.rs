@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use smallvec::SmallVec;
 
 use super::{Names, Query, candidates};
-use crate::entity::columns::{Column, Rows, Snapshot};
+use crate::entity::columns::{Column, Ids, Rows, Snapshot};
 use crate::entity::{Children, is_private};
 use crate::eval::Random;
 use crate::opcodes::prelude::*;
@@ -24,7 +24,7 @@ pub(crate) struct Run<'a> {
     pub(super) machine: &'a mut Machine,
     /// The container's id path.
     pub(super) path: &'a Node,
-    pub(super) ids: &'a [Node],
+    pub(super) ids: &'a Ids,
     /// The entities that have met every condition so far.
     pub(super) rows: Rows,
     pub(super) is_first: bool,
@@ -102,7 +102,7 @@ fn run(machine: &mut Machine, operands: &[Node], computes: bool) -> Eval {
     };
 
     let chain: SmallVec<[_; 4]> = plans.iter().map(|plan| (plan.query, plan.condition(&snapshot))).collect();
-    let (ids, rows) = (&snapshot.ids, Rows::default());
+    let (ids, rows) = (&*snapshot.ids, Rows::default());
     let mut run = Run { machine, path, ids, rows, is_first: false, is_last: false, computes };
     run.rows = candidates::of(&mut run, &chain)?;
     for (position, (query, condition)) in chain.iter().enumerate() {
@@ -255,7 +255,7 @@ impl Run<'_> {
         let Run { machine, ids, rows, .. } = self;
         machine.reserve(rows.count().saturating_mul(if self.computes { shown.len() + 2 } else { 1 }))?;
         if !self.computes {
-            return Ok(rows.iter().map(|row| ids[row].clone()).collect());
+            return Ok(ids.list(rows));
         }
         let record = |row: usize| match shown[..] {
             [] => Node::NULL,
@@ -279,7 +279,7 @@ impl Run<'_> {
         let list = |cells: Option<&[Node]>| -> Node {
             scores.iter().map(|&(row, _)| cells.map(|cells| cells[row].clone()).unwrap_or_default()).collect()
         };
-        let lists = [list(Some(ids)), scores.iter().map(|&(_, score)| score).collect()].into_iter();
+        let lists = [list(Some(&ids[..])), scores.iter().map(|&(_, score)| score).collect()].into_iter();
         Ok(Some(lists.chain(shown.iter().map(|column| list(column.as_deref().map(Column::values)))).collect()))
     }
 }

@@ -317,6 +317,19 @@ fn selective_queries_between_writes_take_steps_that_do_not_grow_with_the_contain
 }
 
 #[test]
+fn a_long_list_of_ids_follows_changes_and_is_not_changed_by_its_holders() {
+    let all = r#"(contained_entities (query_exists "x"))"#;
+    let code = format!(
+        r#"(seq
+            (range (lambda (create_entities (concat "e" (current_index)) {{x 1}})) 0 99 1)
+            [(size (append {all} 0)) (size {all})
+                (seq (remove_from_entities "e5" "x") (size {all}))
+                (seq (destroy_entities "e99") (create_entities "new" {{x 1}}) (last {all}))])"#
+    );
+    assert_eq!(eval(&mut Engine::new(), &code).to_string(), r#"[101 100 99 "new"]"#);
+}
+
+#[test]
 fn a_query_sees_one_moment_while_others_write() {
     let code = r#"(seq
         (range (lambda (create_entities {x 1 y 1})) 1 100 1)

@@ -6,6 +6,7 @@
 
 mod classes;
 mod column;
+mod ids;
 mod index;
 mod rows;
 
@@ -16,6 +17,7 @@ use parking_lot::Mutex;
 
 pub(crate) use classes::{Class, Classes};
 pub(crate) use column::{Coarse, Column};
+pub(crate) use ids::Ids;
 pub(crate) use rows::{Rows, TILE};
 
 use crate::budget::Budget;
@@ -26,14 +28,14 @@ use crate::node::Node;
 /// A container's ids and some of its columns at one moment.
 #[derive(Default)]
 pub(crate) struct Snapshot {
-    pub(crate) ids: Arc<Vec<Node>>,
+    pub(crate) ids: Arc<Ids>,
     /// One for each label that was asked for.
     pub(crate) columns: Vec<Option<Arc<Column>>>,
 }
 
 #[derive(Default)]
 struct Store {
-    ids: Arc<Vec<Node>>,
+    ids: Arc<Ids>,
     columns: AHashMap<Node, Arc<Column>>,
 }
 
@@ -81,7 +83,7 @@ impl Store {
             return children.len();
         };
         if self.ids.len() != children.len() {
-            Arc::make_mut(&mut self.ids).resize(children.len(), Node::NULL);
+            Arc::make_mut(&mut self.ids).change().resize(children.len(), Node::NULL);
             self.columns.values_mut().for_each(|column| Arc::make_mut(column).resize(children.len()));
         }
         let mut work = changes.len();
@@ -101,7 +103,7 @@ impl Store {
                     }
                 }
                 None => {
-                    Arc::make_mut(&mut self.ids)[row] = id.clone();
+                    Arc::make_mut(&mut self.ids).change()[row] = id.clone();
                     entity.with_root_for_columns(|root| {
                         self.columns.iter_mut().for_each(|(label, column)| update(root, label, column))
                     });

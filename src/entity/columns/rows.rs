@@ -4,7 +4,7 @@
 pub(crate) const TILE: usize = u64::BITS as usize;
 
 /// Sets that are combined must be over the same number of rows, and the second must be dense.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(crate) struct Rows {
     words: Vec<u64>,
     /// In a sparse set, the tile of each word, in ascending order. A dense one has a word for every tile.
