@@ -1,32 +1,15 @@
 //! What crosses between C and Rust: borrowed arguments, results that the caller frees, and no panic.
 
 use std::ffi::{CStr, c_char, c_void};
-use std::io::{self, Write};
 use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
-use std::{fmt, ptr, slice};
+use std::{ptr, slice};
+
+use crate::host::{Outcome, or_complain};
 
 unsafe extern "C" {
     safe fn calloc(count: usize, size: usize) -> *mut c_void;
     fn free(block: *mut c_void);
-}
-
-/// Why a call did nothing, in words for the user.
-pub(crate) struct Failure(pub(crate) String);
-
-pub(crate) type Outcome<T> = Result<T, Failure>;
-
-impl From<&str> for Failure {
-    fn from(message: &str) -> Failure {
-        Failure(message.into())
-    }
-}
-
-impl From<engine::Error> for Failure {
-    fn from(error: engine::Error) -> Failure {
-        Failure(error.to_string())
-    }
 }
 
 /// Runs the body of an exported function. A panic must not unwind into C.
@@ -36,15 +19,7 @@ pub(crate) fn contain<T>(body: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
 
 /// Like [`contain`], for a function whose result has no room for a reason.
 pub(crate) fn or_default<T: Default>(body: impl FnOnce() -> Outcome<T>) -> T {
-    contain(body).unwrap_or_else(|Failure(reason)| {
-        complain("error", reason);
-        T::default()
-    })
-}
-
-pub(crate) fn complain(level: &str, message: impl fmt::Display) {
-    // A host may have closed standard error, and there is nowhere else to say so.
-    let _ = writeln!(io::stderr(), "amlg: {level}: {message}");
+    or_complain(contain(body))
 }
 
 /// A string argument: null, or NUL-terminated and unchanged for `'a`.
@@ -57,26 +32,11 @@ impl<'a> Text<'a> {
         // SAFETY: by the type's invariant, which the header asks of callers.
         if self.0.is_null() { b"" } else { unsafe { CStr::from_ptr(self.0) }.to_bytes() }
     }
-
-    /// `None` for an empty string.
-    pub(crate) fn path(self) -> Option<PathBuf> {
-        #[cfg(unix)]
-        let path = <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(self.bytes());
-        #[cfg(not(unix))]
-        let path = self.to_string();
-        (!path.is_empty()).then(|| path.into())
-    }
 }
 
 impl<'a> From<&'a CStr> for Text<'a> {
     fn from(text: &'a CStr) -> Text<'a> {
         Text(text.as_ptr(), PhantomData)
-    }
-}
-
-impl fmt::Display for Text<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        String::from_utf8_lossy(self.bytes()).fmt(formatter)
     }
 }
 
@@ -106,7 +66,7 @@ pub(crate) type WideReply = Block<u16>;
 impl Reply {
     /// Decodes UTF-8. Any other byte becomes U+FFFD.
     pub(crate) fn widen(self) -> WideReply {
-        let text = Text(self.0.cast_const().cast(), PhantomData).to_string();
+        let text = String::from_utf8_lossy(Text(self.0.cast_const().cast(), PhantomData).bytes());
         #[cfg(not(windows))]
         return Block::of(text.chars().map(u32::from).collect());
         #[cfg(windows)]

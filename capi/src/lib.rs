@@ -8,6 +8,8 @@ mod allocator;
 mod boundary;
 mod calls;
 mod handles;
+#[path = "../../src/cli/host/mod.rs"]
+mod host;
 mod settings;
 mod storage;
 #[cfg(test)]

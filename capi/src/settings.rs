@@ -1,23 +1,16 @@
-//! What holds for the whole library. Scripts reach most of it through `system`, and so does this.
+//! What holds for the whole library.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use engine::Node;
-
-use crate::boundary::{Block, Outcome, Reply, Text, WideReply, or_default};
-use crate::calls::{apply, optional_json, string, to_json};
-use crate::handles::set_threads;
+use crate::boundary::{Block, Reply, Text, WideReply, or_default};
+use crate::handles::HOST;
 
 /// Queries have one implementation. Hosts still set this switch, and expect to read it back.
 static USES_DATA_STORE: AtomicBool = AtomicBool::new(true);
 
-pub(crate) fn system(command: &str, parameter: Node) -> Outcome<Node> {
-    apply("system", [command.into(), parameter])
-}
-
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn GetVersionString() -> Reply {
-    or_default(|| Ok(string(&system("version", Node::NULL)?)))
+    or_default(|| HOST.version().map(Block::of))
 }
 
 #[unsafe(no_mangle)]
@@ -37,13 +30,13 @@ pub(crate) extern "C" fn GetConcurrencyTypeStringWide() -> WideReply {
 
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn GetMaxNumThreads() -> usize {
-    or_default(|| Ok(system("get_max_num_threads", Node::NULL)?.try_into()?))
+    or_default(|| HOST.threads())
 }
 
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn SetMaxNumThreads(threads: usize) {
     or_default(|| {
-        set_threads(threads);
+        HOST.set_threads(threads);
         Ok(())
     })
 }
@@ -60,10 +53,10 @@ pub(crate) extern "C" fn SetSBFDataStoreEnabled(is_enabled: bool) {
 
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn GetGarbageCollectionParams() -> Reply {
-    or_default(|| to_json(&system("get_gc_params", Node::NULL)?))
+    or_default(|| HOST.collector_settings().map(Block::of))
 }
 
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn SetGarbageCollectionParams(json: Text) {
-    or_default(|| system("set_gc_params", optional_json(json)).map(drop))
+    or_default(|| HOST.set_collector_settings(json.bytes()))
 }

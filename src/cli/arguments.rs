@@ -32,6 +32,9 @@ pub struct Arguments {
 
     #[command(flatten)]
     pub options: Options,
+
+    #[command(flatten)]
+    pub trace: crate::trace::Trace,
 }
 
 #[derive(Subcommand)]
@@ -114,6 +117,10 @@ impl Options {
         self.permissions.unwrap_or(Permissions::ALL)
     }
 
+    pub fn seed(&self) -> Option<&[u8]> {
+        self.seed.as_ref().map(|seed| seed.as_encoded_bytes())
+    }
+
     pub fn has_seed(&self) -> bool {
         self.seed.is_some()
     }
@@ -126,8 +133,8 @@ impl Options {
         let mut engine = Engine::new();
         engine.set_threads(self.threads()).on_warning(|warning| crate::tell(&warning.report()));
         engine.set_permissions(self.permissions());
-        if let Some(seed) = &self.seed {
-            engine.set_seed(seed.as_encoded_bytes());
+        if let Some(seed) = self.seed() {
+            engine.set_seed(seed);
         }
         engine.set_compat(self.compat());
         if let Some(bytes) = self.max_memory {

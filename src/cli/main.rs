@@ -9,14 +9,17 @@ mod eval;
 mod fate;
 mod format;
 mod help;
+mod host;
 mod manual;
 mod profile;
 mod project;
 mod repl;
 mod rewrite;
 mod run;
+mod stand_in;
 mod style;
 mod test;
+mod trace;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -69,16 +72,23 @@ fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
     Ok(io::stdout().write_all(&script)?)
 }
 
-fn main() -> ExitCode {
-    allocator::start_with_small_pages();
-    let Arguments { command, options, script, repl, eval: flags, .. } = match Arguments::try_parse() {
-        Ok(arguments) => arguments,
-        Err(error) => {
+fn parse() -> Result<Arguments, Failure> {
+    let is_standing_in = stand_in::link().is_some();
+    let parsed = if is_standing_in { Arguments::try_parse_from(stand_in::arguments()) } else { Arguments::try_parse() };
+    parsed.or_else(|error| {
+        if is_standing_in && error.kind() == clap::error::ErrorKind::DisplayVersion {
+            writeln!(io::stdout(), "{}", stand_in::version()?)?;
+        } else {
             let _ = error.print();
-            return ExitCode::from(u8::from(error.use_stderr()));
         }
-    };
-    let outcome = match command {
+        Err(Failure::Exit(error.use_stderr().into()))
+    })
+}
+
+fn dispatch(Arguments { command, options, script, repl, eval: flags, trace, .. }: Arguments) -> Result<(), Failure> {
+    match command {
+        None if trace.is_given() => trace::run(&options, trace),
+        _ if trace.is_given() => Err(Failure::misuse("--trace and --tracefile stand with no command")),
         None if flags.is_given() && !repl => eval::run(&options, eval::Eval { script, flags }),
         _ if flags.is_given() => {
             Err(Failure::misuse("-e and the options of pipelines stand after `eval`, or with no command"))
@@ -93,8 +103,12 @@ fn main() -> ExitCode {
         Some(Command::Completions { shell }) => completions(shell),
         None if repl || script.is_empty() => repl::run(&options, &script),
         None => run::script(&options, &script),
-    };
-    match outcome {
+    }
+}
+
+fn main() -> ExitCode {
+    allocator::start_with_small_pages();
+    match parse().and_then(dispatch) {
         Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
         Err(Failure::Exit(status)) => ExitCode::from(status),
         Err(Failure::Report(report)) => {

@@ -10,7 +10,7 @@ use amlg::{Engine, Node, Source};
 
 use crate::arguments::Options;
 use crate::fate::is_fate;
-use crate::{Failure, tell};
+use crate::{Failure, stand_in, tell};
 
 const NOTHING: u16 = u16::MAX;
 /// The last byte that the script printed, or [`NOTHING`].
@@ -42,7 +42,8 @@ impl Write for ScriptOutput {
 pub fn script(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
     let source = read(&argv[0])?;
     let (_, value) = &*run(options, &source, argv)?;
-    if LAST_PRINTED.load(Relaxed) == NOTHING && !value.is_null() && io::stderr().is_terminal() {
+    let is_unseen = LAST_PRINTED.load(Relaxed) == NOTHING && !value.is_null();
+    if is_unseen && io::stderr().is_terminal() && stand_in::link().is_none() {
         tell(&format!("note: the script printed nothing; `amlg eval {}` shows its value", argv[0].display()));
     }
     Ok(())
@@ -84,11 +85,13 @@ pub fn engine_printing_to(
     argv: &[OsString],
 ) -> Result<Engine, Failure> {
     let text = |word: &OsStr| Node::from(&*word.to_string_lossy());
+    stand_in::warn_of_late_limits(argv);
     let mut engine = options.engine();
     options.watching.apply(&mut engine)?;
     options.entities.apply(&mut engine, console)?;
     engine.set("argv", argv.iter().map(|word| text(word)).collect::<Node>());
-    engine.set("interpreter", text(env::current_exe().unwrap_or_default().as_os_str()));
+    let interpreter = stand_in::link().or_else(|| env::current_exe().ok());
+    engine.set("interpreter", text(interpreter.unwrap_or_default().as_os_str()));
     Ok(engine)
 }
 

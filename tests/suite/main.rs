@@ -23,9 +23,12 @@ mod projects;
 mod properties;
 mod queries;
 mod repl;
+#[cfg(unix)]
+mod stand_in;
 mod support;
 mod syntax;
 mod testing;
 mod text;
+mod traces;
 mod upgrading;
 mod watching;

@@ -67,6 +67,23 @@ impl Engine {
         Engine { world, entity, variables, random, is_seeded: false, limits, wants_fast_paths: true, captured, script }
     }
 
+    /// A new engine with this one's settings and permissions, but with no variables, no entities and a random
+    /// seed. The two share their output, logs, profile and [`Canceller`].
+    ///
+    /// ```
+    /// let mut engine = amlg::Engine::new();
+    /// let mut sibling = engine.set_max_steps(100).set("x", 1).sibling();
+    /// assert!(sibling.get("x").is_none() && sibling.eval(&"(while .true)".parse()?).is_err());
+    /// # Ok::<(), amlg::Error>(())
+    /// ```
+    pub fn sibling(&self) -> Engine {
+        let world = Arc::new(World { tree: Default::default(), ..World::clone(&self.world) });
+        let (limits, wants_fast_paths, captured) = (self.limits, self.wants_fast_paths, self.captured.clone());
+        let mut sibling = Engine { world, limits, wants_fast_paths, captured, ..Engine::new() };
+        sibling.set_permissions(self.permissions());
+        sibling
+    }
+
     /// Sets a variable.
     pub fn set(&mut self, name: &str, value: impl Into<Node>) -> &mut Engine {
         if let Some(variables) = self.variables.branch_mut() {
