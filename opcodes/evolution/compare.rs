@@ -1,11 +1,19 @@
 //! What two trees have in common.
+//!
+//! Most pairs of subtrees matter only if they beat a match that is known already. So each question
+//! comes with a *cutoff*: a similarity that is inexact and scores no more than that may be given as any
+//! lower one. No match outweighs the smaller tree, which rules most pairs out at a glance.
 
 use smallvec::SmallVec;
 
-use super::align::{self, Scorer, Similarity};
+use super::align::{self, Scorer};
+use super::memo::Memo;
 pub(crate) use super::score::Matching;
+use super::score::may_score_one;
 use super::shape::{Pairing, Shape};
-use super::tree::{Memo, Tree, Vertex, descend};
+use super::similarity::{LARGEST_BOUND, ONLY_EXACT, Similarity, greater, lesser};
+use super::subsequence::Numbered;
+use super::tree::{Tree, Vertex, descend};
 use crate::opcodes::prelude::*;
 
 /// How many nodes two trees share, and how many each has. Sharing within a tree makes no difference.
@@ -17,11 +25,12 @@ pub(crate) struct Overlap {
 impl Overlap {
     pub(crate) fn of(machine: &mut Machine, a: &Node, b: &Node, matching: Matching) -> Eval<Overlap> {
         if a.as_branch().or(b.as_branch()).is_none() {
-            return Ok(Overlap { common: matching.score(machine, a, b)?, sizes: [1.0; 2] });
+            let common = matching.score(machine, &Vertex::alone(a, 0), &Vertex::alone(b, 0))?;
+            return Ok(Overlap { common, sizes: [1.0; 2] });
         }
         let trees = [Tree::of(machine, a)?, Tree::of(machine, b)?];
         let [a, b] = trees.each_ref().map(Tree::root);
-        let common = Comparison::new(&trees, matching).similarity(machine, a, b)?.score;
+        let common = Comparison::new(machine, &trees, matching).similarity(machine, a, b, 0.0)?.score();
         Ok(Overlap { common, sizes: [a.size, b.size] })
     }
 
@@ -36,154 +45,273 @@ pub(crate) fn string_edit_distance(machine: &mut Machine, a: &[u8], b: &[u8]) ->
     align::common_characters(machine, a, b).map(|(common, a, b)| a + b - 2 * common)
 }
 
-/// The best that two subtrees can do, and the parts of them that do it.
+/// The best that two subtrees can do, and the ids of the parts of them that do it.
 #[derive(Clone, Copy)]
-pub(super) struct Match<'a> {
-    pub(super) similarity: Similarity,
-    pub(super) parts: [&'a Vertex<'a>; 2],
+struct Match {
+    similarity: Similarity,
+    parts: [u32; 2],
 }
 
+#[derive(Clone, Copy)]
+struct Known {
+    best: Match,
+    /// The match answers any question with this cutoff or a higher one.
+    cutoff: f64,
+}
+
+pub(super) type VertexRef<'a> = &'a Vertex<'a>;
+/// Siblings that stay or go together.
+pub(super) type Group<'a> = &'a [Vertex<'a>];
 /// The candidates that have no partner yet, last first, so that taking an early one is quick.
-pub(super) type Free<T> = SmallVec<[T; 4]>;
+pub(super) type Free<'a> = SmallVec<[Group<'a>; 4]>;
 
 /// Its methods take a vertex of the first tree, then one of the second.
 pub(super) struct Comparison<'a> {
     pub(super) trees: &'a [Tree<'a>; 2],
-    pub(super) matching: Matching,
-    known: Memo<Match<'a>>,
+    matching: Matching,
+    known: Memo<Known>,
+    /// Zero if cutoffs are to be ignored.
+    highest_cutoff: f64,
 }
 
 impl<'a> Scorer<'a, Vertex<'a>> for Comparison<'a> {
-    fn similarity(&mut self, machine: &mut Machine, a: &'a Vertex<'a>, b: &'a Vertex<'a>) -> Eval<Similarity> {
-        Ok(self.best_match(machine, a, b)?.similarity)
+    #[inline(always)]
+    fn similarity(
+        &mut self,
+        machine: &mut Machine,
+        a: VertexRef<'a>,
+        b: VertexRef<'a>,
+        cutoff: f64,
+    ) -> Eval<Similarity> {
+        Ok(self.best_match(machine, a, b, cutoff)?.similarity)
     }
 
+    #[inline(always)]
     fn weight(vertex: &Vertex) -> f64 {
         vertex.size
+    }
+
+    fn numbered(&self, machine: &mut Machine, a: &[Vertex], b: &[Vertex]) -> Eval<Option<Numbered>> {
+        let is_nominal = |vertex: &Vertex| vertex.is_leaf && !self.matching.is_graded(vertex.kind);
+        let are_nominal = self.matching.types_must_match && a.iter().chain(b).all(is_nominal);
+        are_nominal.then(|| Numbered::of(machine, a.iter().map(|it| it.node), b.iter().map(|it| it.node))).transpose()
     }
 }
 
 impl<'a> Comparison<'a> {
-    pub(super) fn new(trees: &'a [Tree<'a>; 2], matching: Matching) -> Comparison<'a> {
-        Comparison { trees, matching, known: Memo::new() }
+    pub(super) fn new(machine: &Machine, trees: &'a [Tree<'a>; 2], matching: Matching) -> Comparison<'a> {
+        let prunes = machine.takes_short_cuts() && trees.iter().all(|tree| tree.root().size < LARGEST_BOUND);
+        Comparison { trees, matching, known: Memo::new(trees), highest_cutoff: if prunes { ONLY_EXACT } else { 0.0 } }
     }
 
-    pub(super) fn children(&self, a: &Vertex, b: &Vertex) -> (&'a [Vertex<'a>], &'a [Vertex<'a>]) {
+    #[inline(always)]
+    pub(super) fn children(&self, a: &Vertex, b: &Vertex) -> (Group<'a>, Group<'a>) {
         (self.trees[0].children(a), self.trees[1].children(b))
     }
 
-    pub(super) fn best_match(
+    /// The parts of two subtrees that match best.
+    pub(super) fn best_parts(
         &mut self,
         machine: &mut Machine,
-        a: &'a Vertex<'a>,
-        b: &'a Vertex<'a>,
-    ) -> Eval<Match<'a>> {
-        machine.work(1)?;
-        let (left, right) = self.children(a, b);
-        let similarity = if a.closes_cycle || b.closes_cycle {
-            Similarity { score: 0.0, exact: a.closes_cycle == b.closes_cycle }
-        } else if a.node.bits() == b.node.bits() {
-            Similarity { score: a.size.min(b.size), exact: true }
-        } else if left.len() + right.len() == 0 || (!self.matching.recursive && left.len().min(right.len()) == 0) {
-            Similarity::of(self.matching.score(machine, a.node, b.node)?)
-        } else if let Some(&known) = self.known.get(a, b) {
-            return Ok(known);
-        } else {
-            let best = descend(|| self.search(machine, a, b))?;
-            return self.known.insert(machine, a, b, best).map(|()| best);
-        };
-        Ok(Match { similarity, parts: [a, b] })
+        a: VertexRef<'a>,
+        b: VertexRef<'a>,
+    ) -> Eval<[VertexRef<'a>; 2]> {
+        if !self.matching.recursive || a.child_count() + b.child_count() == 0 {
+            return Ok([a, b]);
+        }
+        let [a, b] = self.best_match(machine, a, b, 0.0)?.parts;
+        Ok([self.trees[0].vertex(a), self.trees[1].vertex(b)])
     }
 
-    fn search(&mut self, machine: &mut Machine, a: &'a Vertex<'a>, b: &'a Vertex<'a>) -> Eval<Match<'a>> {
-        let own = Similarity::of(self.matching.score(machine, a.node, b.node)?);
-        let mut best = Match { similarity: own + self.pair_children(machine, a, b)?, parts: [a, b] };
-        if best.similarity.exact || !self.matching.recursive {
+    #[inline(always)]
+    fn best_match(&mut self, machine: &mut Machine, a: VertexRef<'a>, b: VertexRef<'a>, cutoff: f64) -> Eval<Match> {
+        let (cutoff, most) = (lesser(cutoff, self.highest_cutoff), lesser(a.size, b.size));
+        let (left, right) = (a.child_count(), b.child_count());
+        let similarity = if a.closes_cycle | b.closes_cycle {
+            Similarity::new(0.0, a.closes_cycle == b.closes_cycle)
+        } else if most <= cutoff && !may_score_one(a, b) {
+            Similarity::LEAST
+        } else if a.node.bits() == b.node.bits() {
+            Similarity::new(most, true)
+        } else if left + right == 0 || (!self.matching.recursive && left.min(right) == 0) {
+            Similarity::of(self.matching.score(machine, a, b)?)
+        } else {
+            return match self.known.get(a, b) {
+                Some(known) if known.cutoff <= cutoff => Ok(known.best),
+                _ => self.find_match(machine, a, b, cutoff),
+            };
+        };
+        Ok(Match { similarity, parts: [a.id, b.id] })
+    }
+
+    #[inline(never)]
+    fn find_match(&mut self, machine: &mut Machine, a: VertexRef<'a>, b: VertexRef<'a>, cutoff: f64) -> Eval<Match> {
+        machine.work(1 + a.child_count() + b.child_count())?;
+        let known = self.known.get(a, b).copied();
+        // Halving limits how often a pair is looked at again.
+        let cutoff = known.map_or(cutoff, |known| lesser(cutoff, known.cutoff / 2.0));
+        // Pairing many children is slow, so that is done once, without a cutoff.
+        let is_slow = a.child_count().min(b.child_count()) > 4
+            && !matches!(Shape::of(a.kind).pairing, Pairing::Position | Pairing::Key);
+        let best = descend(|| {
+            let similarity = match known {
+                Some(known) if is_slow => known.best.similarity,
+                _ => self.match_here(machine, a, b, if is_slow { 0.0 } else { cutoff })?,
+            };
+            self.search_below(machine, a, b, similarity, cutoff)
+        })?;
+        let is_tiny = |vertex: &Vertex| vertex.child_count() <= 8 && vertex.size <= (vertex.child_count() + 1) as f64;
+        if self.known.is_small() || !(is_tiny(a) && is_tiny(b)) {
+            let is_final = best.similarity.is_exact() || best.similarity.score() > cutoff;
+            self.known.insert(machine, a, b, Known { best, cutoff: if is_final { 0.0 } else { cutoff } })?;
+        }
+        Ok(best)
+    }
+
+    /// Looks for a child of either that does better, against all of the other, than the two do `here`.
+    #[inline(always)]
+    fn search_below(
+        &mut self,
+        machine: &mut Machine,
+        a: VertexRef<'a>,
+        b: VertexRef<'a>,
+        here: Similarity,
+        cutoff: f64,
+    ) -> Eval<Match> {
+        let (mut best, mut to_beat) = (Match { similarity: here, parts: [a.id, b.id] }, greater(here.score(), cutoff));
+        if here.is_exact() || !self.matching.recursive || lesser(a.size, b.size) <= to_beat {
             return Ok(best);
         }
         let (left, right) = self.children(a, b);
-        machine.work(left.len() + right.len())?;
         for (a, b) in left.iter().map(|child| (child, b)).chain(right.iter().map(|child| (a, child))) {
-            // No match outweighs the smaller tree, which spares most of the search when trees are alike.
-            if a.size.min(b.size) > best.similarity.score {
-                let inner = self.best_match(machine, a, b)?;
-                if inner.similarity.score > best.similarity.score {
-                    best = Match { similarity: Similarity { exact: false, ..inner.similarity }, ..inner };
+            if lesser(a.size, b.size) > to_beat {
+                let Match { similarity, parts } = self.best_match(machine, a, b, to_beat)?;
+                if similarity.score() > to_beat {
+                    to_beat = similarity.score();
+                    best = Match { similarity: Similarity::new(to_beat, false), parts };
                 }
             }
         }
         Ok(best)
     }
 
-    fn pair_children(&mut self, machine: &mut Machine, a: &Vertex, b: &Vertex) -> Eval<Similarity> {
+    /// The similarity of the two nodes themselves, and of their children in pairs.
+    #[inline(always)]
+    fn match_here(&mut self, machine: &mut Machine, a: &Vertex, b: &Vertex, cutoff: f64) -> Eval<Similarity> {
+        let own = Similarity::of(self.matching.score(machine, a, b)?);
         let (left, right) = self.children(a, b);
-        let mut total = Similarity::EMPTY;
-        if left.is_empty() || right.is_empty() || a.node.as_assoc().is_some() != b.node.as_assoc().is_some() {
-            return Ok(total);
+        if left.is_empty() || right.is_empty() || (a.kind == op::ASSOC) != (b.kind == op::ASSOC) {
+            return Ok(own);
         }
-        let shape = Shape::between(a.node, b.node);
+        // Two children matter only if all the other nodes could bring them above the cutoff.
+        // With whole numbers that holds however the sum is rounded.
+        let whole_cutoff = cutoff as i64 as f64;
+        let cutoff_of = |x: &Vertex, y: &Vertex| greater(whole_cutoff - lesser(a.size - x.size, b.size - y.size), 0.0);
+        let shape = Shape::between(a, b);
         let ((lead_a, left), (lead_b, right)) = (shape.split(left), shape.split(right));
-        total = total + self.by_position(machine, lead_a, lead_b)?;
-        machine.work(left.len() + right.len())?;
-        match shape.pairing {
-            Pairing::Position => total = total + self.by_position(machine, left, right)?,
-            Pairing::Sequence => total = total + align::total(machine, self, left, right)?,
-            Pairing::Key => {
-                for (child, partner) in left.iter().zip(partners_by_key(a.node, b.node)) {
-                    if let Some(partner) = partner {
-                        total = total + self.similarity(machine, child, &right[partner])?;
-                    }
+        let lead = self.sum(machine, lead_a.iter().zip(lead_b), Similarity::EMPTY, cutoff_of)?;
+        Ok(own
+            + match shape.pairing {
+                Pairing::Position => lead + self.sum(machine, left.iter().zip(right), Similarity::EMPTY, cutoff_of)?,
+                Pairing::Key => {
+                    let partners = left.iter().zip(partners_by_key(a.node, b.node));
+                    self.sum(machine, partners.filter_map(|(child, at)| Some((child, &right[at?]))), lead, cutoff_of)?
                 }
-            }
-            Pairing::Unordered => {
-                let mut free: Free<_> = right.chunks(1).rev().collect();
-                let must_be_exact = self.matching.types_must_match;
-                for child in left {
-                    let accepts = |_: &Vertex, found: Similarity| found.exact || !must_be_exact;
-                    if let Some((_, similarity)) = self.take_best(machine, child, &mut free, accepts)? {
-                        total = total + similarity;
-                    }
-                }
-            }
-            Pairing::Pairs => {
-                let mut free: Free<_> = right.chunks(2).rev().collect();
-                for pair in left.chunks(2) {
-                    if let Some((partner, similarity)) = self.take_best(machine, &pair[0], &mut free, |_, _| true)? {
-                        total = total + similarity + self.by_position(machine, &pair[1..], &partner[1..])?;
-                    }
-                }
+                Pairing::Sequence => lead + align::total(machine, self, left, right)?,
+                Pairing::Unordered => self.in_any_order(machine, left, right, lead)?,
+                Pairing::Pairs => self.in_pairs(machine, left, right, lead)?,
+            })
+    }
+
+    #[inline(always)]
+    fn sum(
+        &mut self,
+        machine: &mut Machine,
+        pairs: impl Iterator<Item = (VertexRef<'a>, VertexRef<'a>)>,
+        mut total: Similarity,
+        cutoff_of: impl Fn(&Vertex, &Vertex) -> f64,
+    ) -> Eval<Similarity> {
+        for (a, b) in pairs {
+            total = total + self.similarity(machine, a, b, cutoff_of(a, b))?;
+        }
+        Ok(total)
+    }
+
+    fn in_any_order(
+        &mut self,
+        machine: &mut Machine,
+        a: Group<'a>,
+        b: Group<'a>,
+        mut total: Similarity,
+    ) -> Eval<Similarity> {
+        let (mut free, must_be_exact) = (candidates(b, 1), self.matching.types_must_match);
+        let cutoff = if must_be_exact { ONLY_EXACT } else { 0.0 };
+        for child in a {
+            let accepts = |_: &Vertex, found: Similarity| found.is_exact() || !must_be_exact;
+            if let Some((_, similarity)) = self.take_best(machine, child, &mut free, cutoff, accepts)? {
+                total = total + similarity;
             }
         }
         Ok(total)
     }
 
-    fn by_position(&mut self, machine: &mut Machine, a: &'a [Vertex<'a>], b: &'a [Vertex<'a>]) -> Eval<Similarity> {
-        a.iter().zip(b).try_fold(Similarity::EMPTY, |total, (a, b)| Ok(total + self.similarity(machine, a, b)?))
+    #[inline(never)]
+    fn in_pairs(
+        &mut self,
+        machine: &mut Machine,
+        a: Group<'a>,
+        b: Group<'a>,
+        mut total: Similarity,
+    ) -> Eval<Similarity> {
+        let mut free = candidates(b, 2);
+        for pair in a.chunks(2) {
+            if let Some((partner, similarity)) = self.take_best(machine, &pair[0], &mut free, 0.0, |_, _| true)? {
+                total = self.sum(machine, pair[1..].iter().zip(&partner[1..]), total + similarity, |_, _| 0.0)?;
+            }
+        }
+        Ok(total)
     }
 
     /// Takes the first free group whose head matches `child` exactly, or else the best that `accepts`.
+    #[inline(always)]
     pub(super) fn take_best(
         &mut self,
         machine: &mut Machine,
-        child: &'a Vertex<'a>,
-        free: &mut Free<&'a [Vertex<'a>]>,
+        child: VertexRef<'a>,
+        free: &mut Free<'a>,
+        mut cutoff: f64,
         accepts: impl Fn(&Vertex, Similarity) -> bool,
-    ) -> Eval<Option<(&'a [Vertex<'a>], Similarity)>> {
-        let mut best: Option<(usize, Similarity)> = None;
+    ) -> Eval<Option<(Group<'a>, Similarity)>> {
+        let (mut best, mut tried) = (None::<(usize, Similarity)>, 0);
         for (position, group) in free.iter().enumerate().rev() {
-            let found = self.similarity(machine, child, &group[0])?;
+            let found = self.similarity(machine, child, &group[0], cutoff)?;
+            tried += 1;
             if accepts(&group[0], found) && best.is_none_or(|(_, best)| found > best) {
-                best = Some((position, found));
-                if found.exact {
+                (best, cutoff) = (Some((position, found)), found.score());
+                if found.is_exact() {
                     break;
                 }
             }
         }
+        machine.work(tried)?;
         Ok(best.map(|(position, similarity)| (free.remove(position), similarity)))
     }
 }
 
-/// For each key of the assoc `a`, its position in `b`.
+/// Siblings in groups of `width`, all free.
+#[inline(always)]
+pub(super) fn candidates(siblings: Group<'_>, width: usize) -> Free<'_> {
+    let mut free = Free::new();
+    siblings.chunks(width).rev().for_each(|group| free.push(group));
+    free
+}
+
+/// For each key of the assoc `a`, its position in `b`. Records of one kind have it in the same place.
+#[inline]
 pub(super) fn partners_by_key<'a>(a: &'a Node, b: &'a Node) -> impl Iterator<Item = Option<usize>> + 'a {
-    a.as_assoc().into_iter().flat_map(Branch::entries).map(|(key, _)| b.as_assoc()?.locate(key))
+    let others = b.keys();
+    a.keys().iter().enumerate().map(move |(position, key)| match others.get(position) {
+        Some(other) if other.bits() == key.bits() => Some(position),
+        _ => b.as_assoc()?.locate(key),
+    })
 }

@@ -3,9 +3,12 @@
 //! It is one `modify`, which rebuilds each branch whose own children change. Deeper branches come
 //! first, so every path and position is one of the old tree.
 
+use smallvec::SmallVec;
+
 use super::align::{self, Step};
 use super::compare::{Comparison, Matching, partners_by_key};
-use super::tree::{Memo, Tree, Vertex, descend};
+use super::memo::Memo;
+use super::tree::{Tree, Vertex, descend};
 use super::{count_nodes, symbol};
 use crate::entity::{as_code, quote};
 use crate::opcodes::prelude::*;
@@ -13,8 +16,8 @@ use crate::opcodes::prelude::*;
 /// The operands of `modify` after the first: paths and functions. There are none for equal trees.
 pub(super) fn edits(machine: &mut Machine, old: &Node, new: &Node) -> Eval<Items> {
     let trees = [Tree::of(machine, old)?, Tree::of(machine, new)?];
-    let comparison = Comparison::new(&trees, Matching { recursive: false, ..Matching::NOMINAL });
-    let mut differ = Differ { machine, comparison, is_same: Memo::new(), path: Vec::new(), edits: Items::new() };
+    let comparison = Comparison::new(machine, &trees, Matching { recursive: false, ..Matching::NOMINAL });
+    let mut differ = Differ { machine, comparison, is_same: Memo::new(&trees), path: Vec::new(), edits: Items::new() };
     if !differ.adapt(trees[0].root(), trees[1].root())? {
         differ.edit(as_code(new))?;
     }
@@ -61,33 +64,37 @@ impl<'a> Differ<'_, 'a> {
             // Editing each place of a shared branch anew could take exponential space.
             return Ok(is_same);
         }
+        descend(|| self.adapt_children(before, old, new)).map(|()| true)
+    }
+
+    fn adapt_children(&mut self, before: &Branch, old: &'a Vertex<'a>, new: &'a Vertex<'a>) -> Eval<()> {
         let edits_before = self.edits.len();
         let mut sources = self.partners(old, new)?;
         let (left, right) = self.comparison.children(old, new);
         for (child, source) in right.iter().zip(&mut sources).rev() {
             let Some(position) = *source else { continue };
             self.path.push(as_code(&before.index_at(position)));
-            *source = descend(|| self.adapt(&left[position], child))?.then_some(position);
+            *source = self.adapt(&left[position], child)?.then_some(position);
             self.path.pop();
         }
         if left.len() != right.len() || sources.contains(&None) {
             let code = self.rebuilding(before, new, &sources)?;
             self.edit(code)?;
         }
-        if old.node.is_shared() || new.node.is_shared() {
+        if old.may_recur() || new.may_recur() {
             self.is_same.insert(self.machine, old, new, self.edits.len() == edits_before)?;
         }
-        Ok(true)
+        Ok(())
     }
 
     /// For each child of `new`, the position in `old` of the child that is most like it.
-    fn partners(&mut self, old: &'a Vertex<'a>, new: &'a Vertex<'a>) -> Eval<Vec<Option<usize>>> {
+    fn partners(&mut self, old: &'a Vertex<'a>, new: &'a Vertex<'a>) -> Eval<SmallVec<[Option<usize>; 8]>> {
         let (left, right) = self.comparison.children(old, new);
         self.machine.reserve(2 * right.len())?;
         if new.node.as_assoc().is_some() {
             return Ok(partners_by_key(new.node, old.node).collect());
         }
-        let (mut partners, mut position) = (Vec::with_capacity(right.len()), 0);
+        let (mut partners, mut position) = (SmallVec::with_capacity(right.len()), 0);
         for step in align::steps(self.machine, &mut self.comparison, left, right)? {
             match step {
                 Step::Both(..) => partners.push(Some(position)),

@@ -1,14 +1,17 @@
 //! Making one tree of two. Intersection, union and mixing differ only in what they keep of the
 //! parts that have no partner.
 
-use ahash::AHashMap;
+use std::mem::take;
 
-use super::align::{self, Equality, Similarity, Step};
-use super::compare::{Comparison, Free, Matching, partners_by_key};
+use super::align::{self, Equality, Step};
+use super::chance;
+use super::compare::{Comparison, Free, Group, Matching, VertexRef, candidates, partners_by_key};
+use super::copy::{copy_of_leaf, is_plain};
+use super::memo::Memo;
 use super::score::{second_prevails, setting};
 use super::shape::{Pairing, Shape};
-use super::tree::{Memo, Tree, Vertex, descend};
-use super::{chance, shallow_copy};
+use super::similarity::{ONLY_EXACT, Similarity};
+use super::tree::{Tree, Vertex, descend};
 use crate::node::Notes;
 use crate::opcodes::prelude::*;
 use crate::quirks::Quirk;
@@ -69,8 +72,9 @@ impl Merge {
 
     pub(super) fn apply(self, machine: &mut Machine, a: &Node, b: &Node) -> Eval {
         let trees = [Tree::of(machine, a)?, Tree::of(machine, b)?];
-        let comparison = Comparison::new(&trees, self.matching);
-        let mut merger = Merger { machine, how: self, comparison, merged: Memo::new(), copies: AHashMap::new() };
+        let comparison = Comparison::new(machine, &trees, self.matching);
+        let mut merger =
+            Merger { machine, how: self, comparison, merged: Memo::new(&trees), copies: Default::default() };
         merger.partners(trees[0].root(), trees[1].root())
     }
 
@@ -101,10 +105,11 @@ impl Merge {
     }
 
     /// The one leaf that two related leaves become.
-    fn leaf(&self, machine: &mut Machine, a: &Node, b: &Node) -> Eval {
+    fn leaf(&self, machine: &mut Machine, a: &Vertex, b: &Vertex) -> Eval {
         let Some(similar) = self.similar_mix_chance else {
-            return Ok(if second_prevails(a, b) { b } else { a }.clone());
+            return Ok(if second_prevails(a, b) { b } else { a }.node.clone());
         };
+        let (a, b) = (a.node, b.node);
         Ok(match (a.value(), b.value()) {
             (Value::Number(a), Value::Number(b)) if a != b && (a - b).is_finite() && chance(machine, similar) => {
                 Node::number((self.keep[0] * a + self.keep[1] * b) / (self.keep[0] + self.keep[1]))
@@ -119,10 +124,6 @@ impl Merge {
     }
 }
 
-type VertexRef<'a> = &'a Vertex<'a>;
-/// Siblings that stay or go together.
-type Group<'a> = &'a [Vertex<'a>];
-
 /// The children of a merged node, with their keys if it is an assoc.
 #[derive(Default)]
 struct Children {
@@ -131,10 +132,20 @@ struct Children {
 }
 
 impl Children {
-    fn into_node(self, kind: Opcode) -> Node {
-        match kind {
-            op::ASSOC => Node::from_entries(self.keys.iter().cloned().zip(self.values.iter().cloned())),
-            _ => Node::form(kind, self.values),
+    /// An assoc that has just the keys of `model` shares them, unless one has an identity.
+    #[inline]
+    fn into_node(mut self, kind: Opcode, model: &Node) -> Node {
+        let has_keys_of = |model: &Branch| {
+            let is_same =
+                |(key, (other, _)): (&Node, (&Node, _))| key.bits() == other.bits() && key.as_branch().is_none();
+            self.keys.len() == model.len() && self.keys.iter().zip(model.entries()).all(is_same)
+        };
+        if kind != op::ASSOC {
+            Node::form(kind, self.values)
+        } else if model.as_assoc().is_some_and(has_keys_of) {
+            model.like(self.values)
+        } else {
+            Node::from_entries(self.keys.iter_mut().map(take).zip(self.values.iter_mut().map(take)))
         }
     }
 }
@@ -145,8 +156,8 @@ struct Merger<'m, 'a> {
     comparison: Comparison<'a>,
     /// The results for shared branches, which so stay shared.
     merged: Memo<Node>,
-    /// What stands for a vertex, by side and id, in a copy of what is around it.
-    copies: AHashMap<(Side, usize), Node>,
+    /// What stands for a vertex, by side and id, in a copy of what is around it. Empty until needed.
+    copies: [Vec<Option<Node>>; 2],
 }
 
 impl<'a> Merger<'_, 'a> {
@@ -154,9 +165,14 @@ impl<'a> Merger<'_, 'a> {
         self.how.keeps(self.machine, side)
     }
 
+    fn set_copy(&mut self, side: Side, vertex: &Vertex, copy: Node) {
+        self.copies[side].resize(self.comparison.trees[side].len(), None);
+        self.copies[side][vertex.id as usize] = Some(copy);
+    }
+
     /// Whether two nodes are alike enough to become one.
     fn are_mergeable(&mut self, a: VertexRef, b: VertexRef) -> Eval<bool> {
-        let score = self.how.matching.score(self.machine, a.node, b.node)?;
+        let score = self.how.matching.score(self.machine, a, b)?;
         let probability = match self.how.similar_mix_chance {
             _ if score == 0.0 || score == 1.0 => score,
             Some(similar @ 0.0..) => score + similar - score * similar,
@@ -176,40 +192,47 @@ impl<'a> Merger<'_, 'a> {
     }
 
     fn merge(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval {
-        let is_shared = a.node.shared_address().or(b.node.shared_address()).is_some();
         if let Some(known) = self.merged.get(a, b) {
             return Ok(known.clone());
         }
-        let parts = self.comparison.best_match(self.machine, a, b)?.parts;
-        let whole = [a, b];
-        let merged = descend(|| match (0..2).find(|&side| parts[side].id != whole[side].id && self.keeps(side)) {
-            // The best match lies deeper, and what is around it on this side stays.
-            Some(side) => {
-                let inner = self.merge(parts[0], parts[1])?;
-                self.copies.insert((side, parts[side].id), inner);
-                self.copy(side, whole[side], self.how.keep[side])
-            }
-            None if self.how.is_mix() => self.merge_here(a, b),
-            None => self.merge_here(parts[0], parts[1]),
-        })?;
-        if is_shared {
+        let merged = if a.is_leaf && b.is_leaf { self.merge_here(a, b) } else { descend(|| self.merge_best(a, b)) }?;
+        if a.may_recur() || b.may_recur() {
             self.merged.insert(self.machine, a, b, merged.clone())?;
         }
         Ok(merged)
     }
 
+    fn merge_best(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval {
+        let (whole, parts) = ([a, b], self.comparison.best_parts(self.machine, a, b)?);
+        match (0..2).find(|&side| parts[side].id != whole[side].id && self.keeps(side)) {
+            // The best match lies deeper, and what is around it on this side stays.
+            Some(side) => {
+                let inner = self.merge(parts[0], parts[1])?;
+                self.set_copy(side, parts[side], inner);
+                self.copy(side, whole[side], self.how.keep[side])
+            }
+            None if self.how.is_mix() => self.merge_here(a, b),
+            None => self.merge_here(parts[0], parts[1]),
+        }
+    }
+
     fn merge_here(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval {
-        if self.how.matching.score(self.machine, a.node, b.node)? == 0.0 {
-            return Ok(if self.how.matching.is_graded(a.node) { shallow_copy(a.node) } else { Node::NULL });
+        if self.how.matching.score(self.machine, a, b)? == 0.0 {
+            return Ok(if self.how.matching.is_graded(a.kind) { copy_of_leaf(a.node) } else { Node::NULL });
         } else if a.closes_cycle || b.closes_cycle {
             return Ok(if a.closes_cycle { a } else { b }.node.clone());
         }
-        let kind = if second_prevails(a.node, b.node) { b } else { a }.node.kind();
-        let merged = match (a.node.as_branch(), b.node.as_branch()) {
-            (None, None) => self.how.leaf(self.machine, a.node, b.node)?,
-            _ if kind.is_leaf() => a.node.clone(),
-            _ => self.children(a, b)?.into_node(kind),
+        let prevailing = if second_prevails(a, b) { b } else { a };
+        let merged = if a.is_leaf && b.is_leaf {
+            self.how.leaf(self.machine, a, b)?
+        } else if prevailing.is_leaf {
+            a.node.clone()
+        } else {
+            self.children(a, b)?.into_node(prevailing.kind, a.node)
         };
+        if is_plain(a.node) && is_plain(b.node) {
+            return Ok(merged);
+        }
         let (first, second) = (a.node.notes(), b.node.notes());
         let notes = Notes {
             comments: self.how.note(self.machine, &first.comments, &second.comments)?,
@@ -220,23 +243,20 @@ impl<'a> Merger<'_, 'a> {
 
     fn children(&mut self, a: VertexRef<'a>, b: VertexRef<'a>) -> Eval<Children> {
         let (left, mut right) = self.comparison.children(a, b);
-        self.machine.reserve(left.len() + right.len())?;
+        self.machine.reserve(1 + left.len() + right.len())?;
         if a.node.as_assoc().is_some() {
             return self.by_key(a, b);
         } else if b.node.as_assoc().is_some() {
             right = &[];
         }
-        let (shape, mut values) = (Shape::of(a.node.kind()), Items::new());
+        let (shape, mut values) = (Shape::of(a.kind), Items::new());
         let ((lead_a, left), (lead_b, right)) = (shape.split(left), shape.split(right));
         self.by_position(lead_a, lead_b, &mut values)?;
         match shape.pairing {
             Pairing::Position | Pairing::Key => self.by_position(left, right, &mut values)?,
             Pairing::Sequence => self.in_sequence(left, right, &mut values)?,
             Pairing::Unordered => self.unordered(left, right, &mut values)?,
-            Pairing::Pairs => {
-                let pairs: Free<_> = left.chunks(2).collect();
-                self.in_turn(&pairs, right.chunks(2).rev().collect(), 2, &mut values)?;
-            }
+            Pairing::Pairs => self.in_turn(left.chunks(2), &mut candidates(right, 2), 2, &mut values)?,
         }
         Ok(Children { values, ..Children::default() })
     }
@@ -251,7 +271,11 @@ impl<'a> Merger<'_, 'a> {
                 children.values.push(self.partners(&left[position], &right[partner])?);
             }
         }
+        let paired = children.values.len();
         for (side, parent, other, values) in [(0, a, b, left), (1, b, a, right)] {
+            if values.len() == paired || self.how.keep[side] == 0.0 {
+                continue;
+            }
             for (position, partner) in partners_by_key(parent.node, other.node).enumerate() {
                 if partner.is_none() && self.keep(side, &values[position..=position], &mut children.values)? {
                     children.keys.extend(key(parent, position));
@@ -261,7 +285,7 @@ impl<'a> Merger<'_, 'a> {
         Ok(children)
     }
 
-    fn by_position(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
+    fn by_position(&mut self, left: Group<'a>, right: Group<'a>, out: &mut Items) -> Eval<()> {
         for (a, b) in left.iter().zip(right) {
             out.push(self.partners(a, b)?);
         }
@@ -270,7 +294,7 @@ impl<'a> Merger<'_, 'a> {
         self.keep_positions(side, extra, self.how.keep[side], out)
     }
 
-    fn in_sequence(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
+    fn in_sequence(&mut self, left: Group<'a>, right: Group<'a>, out: &mut Items) -> Eval<()> {
         let one = std::slice::from_ref;
         let mut keep_first = self.how.keep[0];
         for step in align::steps(self.machine, &mut self.comparison, left, right)? {
@@ -291,30 +315,34 @@ impl<'a> Merger<'_, 'a> {
     }
 
     /// Merges the children that are equal, and then the others as best they fit.
-    fn unordered(&mut self, left: &'a [Vertex<'a>], right: &'a [Vertex<'a>], out: &mut Items) -> Eval<()> {
-        let (mut free, mut waiting): (Free<_>, Free<_>) = (right.chunks(1).rev().collect(), Free::new());
+    fn unordered(&mut self, left: Group<'a>, right: Group<'a>, out: &mut Items) -> Eval<()> {
+        let (mut free, mut waiting): (Free, Free) = (candidates(right, 1), Free::new());
         for child in left.chunks(1) {
-            let perfect = Similarity { score: child[0].size, exact: true };
-            let is_equal = |other: &Vertex, found| found == perfect && other.size == perfect.score;
-            match self.comparison.take_best(self.machine, &child[0], &mut free, is_equal)? {
+            let perfect = Similarity::new(child[0].size, true);
+            let is_equal = |other: &Vertex, found| found == perfect && other.size == child[0].size;
+            match self.comparison.take_best(self.machine, &child[0], &mut free, ONLY_EXACT, is_equal)? {
                 Some((partner, _)) => self.by_position(child, partner, out)?,
                 None => waiting.push(child),
             }
         }
-        self.in_turn(&waiting, free, 1, out)
+        self.in_turn(waiting.iter().copied(), &mut free, 1, out)
     }
 
     /// Each group of `width` children takes the free one whose head is most like its own.
-    fn in_turn(&mut self, groups: &[Group<'a>], mut free: Free<Group<'a>>, width: usize, out: &mut Items) -> Eval<()> {
+    fn in_turn(
+        &mut self,
+        groups: impl Iterator<Item = Group<'a>>,
+        free: &mut Free<'a>,
+        width: usize,
+        out: &mut Items,
+    ) -> Eval<()> {
         let (start, takes_any) = (out.len(), width > 1 || self.how.matching.types_must_match);
         // A key without a value may only come last.
         let complete = |out: &mut Items| out.pad(start + (out.len() - start).next_multiple_of(width));
         for group in groups {
             complete(out);
-            match self
-                .comparison
-                .take_best(self.machine, &group[0], &mut free, |_, found| takes_any || found.score >= 1.0)?
-            {
+            let accepts = |_: &Vertex, found: Similarity| takes_any || found.score() >= 1.0;
+            match self.comparison.take_best(self.machine, &group[0], free, 0.0, accepts)? {
                 Some((partner, _)) => self.by_position(group, partner, out)?,
                 None => _ = self.keep(0, group, out)?,
             }
@@ -343,7 +371,7 @@ impl<'a> Merger<'_, 'a> {
     }
 
     /// Where position matters, a child that is dropped before one that is kept leaves a null.
-    fn keep_positions(&mut self, side: Side, children: &'a [Vertex<'a>], keep: f64, out: &mut Items) -> Eval<()> {
+    fn keep_positions(&mut self, side: Side, children: Group<'a>, keep: f64, out: &mut Items) -> Eval<()> {
         let mut end = out.len();
         for child in children.chunks(1) {
             if self.keep_with(side, child, keep, out)? {
@@ -357,16 +385,19 @@ impl<'a> Merger<'_, 'a> {
     }
 
     /// A copy in which each child, at every depth, survives with the chance `keep`.
+    #[inline]
     fn copy(&mut self, side: Side, vertex: VertexRef<'a>, keep: f64) -> Eval {
+        match (self.copies[side].get(vertex.id as usize), vertex.node.as_branch()) {
+            (Some(Some(known)), _) => Ok(known.clone()),
+            (_, None) => Ok(copy_of_leaf(vertex.node)),
+            _ if vertex.closes_cycle => Ok(vertex.node.clone()),
+            (_, Some(branch)) => self.copy_branch(side, vertex, branch, keep),
+        }
+    }
+
+    fn copy_branch(&mut self, side: Side, vertex: VertexRef<'a>, branch: &Branch, keep: f64) -> Eval {
         let children = self.comparison.trees[side].children(vertex);
-        self.machine.work(1 + children.len())?;
-        if let Some(known) = self.copies.get(&(side, vertex.id)) {
-            return Ok(known.clone());
-        }
-        let Some(branch) = vertex.node.as_branch() else { return Ok(shallow_copy(vertex.node)) };
-        if vertex.closes_cycle {
-            return Ok(vertex.node.clone());
-        }
+        self.machine.work(1 + 2 * children.len())?;
         let (shape, mut kept) = (Shape::of(branch.opcode()), Children::default());
         descend(|| {
             let (fixed, rest) =
@@ -380,9 +411,12 @@ impl<'a> Merger<'_, 'a> {
             }
             Eval::Ok(())
         })?;
-        let copy = kept.into_node(branch.opcode()).with_attributes(vertex.node.notes().clone(), branch.concurrent);
-        if vertex.node.is_shared() {
-            self.copies.insert((side, vertex.id), copy.clone());
+        let mut copy = kept.into_node(branch.opcode(), vertex.node);
+        if !is_plain(vertex.node) {
+            copy = copy.with_attributes(vertex.node.notes().clone(), branch.concurrent);
+        }
+        if vertex.may_recur() {
+            self.set_copy(side, vertex, copy.clone());
         }
         Ok(copy)
     }

@@ -2,16 +2,22 @@
 
 mod align;
 pub(crate) mod compare;
+mod copy;
 mod difference;
 mod entities;
 mod leaves;
+mod memo;
 mod merge;
 mod mutate;
 mod score;
 mod shape;
+mod similarity;
 mod simplify;
+mod subsequence;
 mod tree;
 mod weights;
+
+use std::borrow::Cow;
 
 use compare::{Matching, Overlap};
 use merge::Merge;
@@ -19,7 +25,6 @@ use mutate::Mutation;
 
 use super::prelude::*;
 use crate::node::Symbol;
-use crate::node::rewrite::{Arrival, Rewriter, bottom_up};
 
 #[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
@@ -101,17 +106,19 @@ fn with_pair(
 }
 
 /// The two nodes as strings, if `params` asks for them to be compared so.
-fn as_strings(machine: &mut Machine, a: &Node, b: &Node, params: &Node) -> Eval<Option<[Vec<u8>; 2]>> {
+fn as_strings<'a>(machine: &mut Machine, a: &'a Node, b: &'a Node, params: &Node) -> Eval<Option<[Cow<'a, [u8]>; 2]>> {
     if !score::setting(params, "string_edit_distance").is_some_and(Node::is_truthy) {
         return Ok(None);
     }
-    let mut texts = [Vec::new(), Vec::new()];
-    for (text, node) in texts.iter_mut().zip([a, b]) {
-        if !machine.append_text(text, node)? {
-            text.extend(b".null");
-        }
-    }
-    Ok(Some(texts))
+    let mut text_of = |node: &'a Node| -> Eval<Cow<'a, [u8]>> {
+        let mut text = Vec::new();
+        Ok(match node.as_bytes() {
+            Some(bytes) => bytes.into(),
+            None if machine.append_text(&mut text, node)? => text.into(),
+            None => b".null".into(),
+        })
+    };
+    Ok(Some([text_of(a)?, text_of(b)?]))
 }
 
 fn commonality(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -151,39 +158,9 @@ fn simplify(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 /// What is certain leaves the random stream alone, so that `union` and `intersect` change nothing.
+#[inline]
 fn chance(machine: &mut Machine, probability: f64) -> bool {
     probability >= 1.0 || (probability > 0.0 && machine.random.fraction() < probability)
-}
-
-/// The same node with an identity of its own. Results are built of these, because a result that
-/// shared its parts with its relatives would be counted and printed as sharing them.
-fn shallow_copy(node: &Node) -> Node {
-    match node.as_branch() {
-        Some(branch) => Node::branch(branch.clone()),
-        None => node.clone().with_attributes(node.notes().clone(), node.is_concurrent()),
-    }
-}
-
-/// Paying on the way down stops a walk that would otherwise go any depth before its first step.
-fn pay_to_descend(machine: &mut Machine, branch: &Node) -> Eval<Arrival> {
-    machine.work(branch.children().len()).map(|()| Arrival::Descend)
-}
-
-fn copy_of(machine: &mut Machine, node: &Node) -> Eval {
-    struct Copier<'a>(&'a mut Machine);
-
-    impl Rewriter for Copier<'_> {
-        type Error = crate::Error;
-
-        fn arrive(&mut self, branch: &Node) -> Eval<Arrival> {
-            pay_to_descend(self.0, branch)
-        }
-
-        fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
-            self.0.work(1).map(|()| Some(shallow_copy(node)))
-        }
-    }
-    bottom_up(node, &mut Copier(machine))
 }
 
 fn symbol(name: &str) -> Node {

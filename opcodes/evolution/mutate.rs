@@ -2,13 +2,13 @@
 
 use std::cell::OnceCell;
 
+use super::copy::copy_with;
 use super::shape::{Pairing, Shape};
 use super::simplify::simplify_node;
-use super::weights::{Choices, DEFAULT_OPCODES, DEFAULT_OPERATIONS, Operation};
-use super::{chance, copy_of, leaves, pay_to_descend, shallow_copy};
+use super::weights::{DEFAULT_OPCODES, DEFAULT_OPERATIONS, Given, Operation};
+use super::{chance, leaves};
 use crate::budget::ledger::{self, Charge};
 use crate::node::Symbol;
-use crate::node::rewrite::{Arrival, Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
 
 const DEFAULT_RATE: f64 = 0.0001;
@@ -16,39 +16,38 @@ const DEFAULT_RATE: f64 = 0.0001;
 const REUSED_TEXT_CHANCE: f64 = 0.92;
 
 /// The operands of `mutate` that say how.
-pub(super) struct Mutation {
+pub(super) struct Mutation<'a> {
     rate: f64,
-    opcodes: Option<Choices<Opcode>>,
-    operations: Option<Choices<Operation>>,
+    opcodes: Given<'a, Opcode>,
+    operations: Given<'a, Operation>,
     /// How many levels, from the root down, keep their types.
     preserved_levels: f64,
     /// In these two, null stands for the usual way of finding a value.
-    numbers: Option<Choices<Node>>,
-    strings: Option<Choices<Node>>,
+    numbers: Given<'a, Node>,
+    strings: Given<'a, Node>,
 }
 
-impl Mutation {
+impl<'a> Mutation<'a> {
     /// Evaluates the rate, and the operands from `opcode_weights` on.
-    pub(super) fn read(machine: &mut Machine, rate: &Node, rest: &[Node], preserved_levels: f64) -> Eval<Mutation> {
-        let weights = |machine: &mut Machine, position| {
-            let weights = machine.operand(rest.at(position))?;
-            machine.reserve(weights.children().len())?;
-            machine.pay_for_keys(weights.keys()).map(|_| weights)
-        };
-        let number = |key: &Node| Some(Node::number(key.to_number()));
-        let string = |key: &Node| Some(key.leaf_text().map(Node::text).unwrap_or_default());
+    pub(super) fn read(machine: &mut Machine, rate: &Node, rest: &'a [Node], preserved_levels: f64) -> Eval<Self> {
         Ok(Mutation {
             rate: machine.optional_number(rate)?.unwrap_or(DEFAULT_RATE),
-            opcodes: Choices::named(&*weights(machine, 0)?, Opcode::named),
-            operations: Choices::named(&*weights(machine, 1)?, Operation::named),
+            opcodes: Given::read(machine, rest.first(), |key| Opcode::named(key.as_bytes()?))?,
+            operations: Given::read(machine, rest.get(1), |key| Operation::named(key.as_bytes()?))?,
             preserved_levels: machine.optional_number(rest.at(2))?.unwrap_or(preserved_levels),
-            numbers: Choices::of(&*weights(machine, 3)?, number),
-            strings: Choices::of(&*weights(machine, 4)?, string),
+            numbers: Given::read(machine, rest.get(3), |key| Some(Node::number(key.to_number())))?,
+            strings: Given::read(machine, rest.get(4), |key| {
+                Some(key.leaf_text().map(Node::text).unwrap_or_default())
+            })?,
         })
     }
 
     pub(super) fn apply(&self, machine: &mut Machine, original: &Node) -> Eval {
-        bottom_up(original, &mut Mutator { machine, how: self, original, gene_pool: OnceCell::new(), depth: 0 })
+        let gene_pool = &OnceCell::new();
+        copy_with(machine, original, |machine, node, _, depth| match chance(machine, self.rate) {
+            true => Mutator { machine, how: self, original, gene_pool }.mutate(node, depth),
+            false => Ok(node),
+        })
     }
 }
 
@@ -62,7 +61,8 @@ struct GenePool<'a> {
 
 impl<'a> GenePool<'a> {
     fn of(root: &'a Node) -> GenePool<'a> {
-        let subtrees: Vec<&Node> = root.distinct_nodes().collect();
+        let mut subtrees = Vec::with_capacity(32);
+        subtrees.extend(root.distinct_nodes());
         ledger::note_work(subtrees.iter().map(|node| node.children().len()).sum());
         let keys = subtrees.iter().filter_map(|node| node.as_branch()?.keys()).flat_map(|keys| keys.iter());
         let as_word = |node: &'a Node| match node.value() {
@@ -70,42 +70,20 @@ impl<'a> GenePool<'a> {
             Value::Symbol(name) => Some(name.key()),
             _ => None,
         };
-        let words: Vec<&Node> = subtrees.iter().copied().chain(keys).filter_map(as_word).collect();
+        let mut words = Vec::with_capacity(16);
+        words.extend(subtrees.iter().copied().chain(keys).filter_map(as_word));
         GenePool { _charge: Charge::new(size_of_val(&*subtrees) + size_of_val(&*words)), subtrees, words }
     }
 }
 
-struct Mutator<'a> {
-    machine: &'a mut Machine,
-    how: &'a Mutation,
+struct Mutator<'m, 'a> {
+    machine: &'m mut Machine,
+    how: &'m Mutation<'m>,
     original: &'a Node,
-    gene_pool: OnceCell<GenePool<'a>>,
-    depth: usize,
+    gene_pool: &'m OnceCell<GenePool<'a>>,
 }
 
-impl Rewriter for Mutator<'_> {
-    type Error = crate::Error;
-
-    fn arrive(&mut self, branch: &Node) -> Eval<Arrival> {
-        pay_to_descend(self.machine, branch)
-    }
-
-    fn descend(&mut self, _: &Node) {
-        self.depth += 1;
-    }
-
-    fn ascend(&mut self) {
-        self.depth -= 1;
-    }
-
-    fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
-        self.machine.work(1)?;
-        let node = shallow_copy(node);
-        if self.chance(self.how.rate) { self.mutate(node).map(Some) } else { Ok(Some(node)) }
-    }
-}
-
-impl<'a> Mutator<'a> {
+impl<'a> Mutator<'_, 'a> {
     fn chance(&mut self, probability: f64) -> bool {
         chance(self.machine, probability)
     }
@@ -119,13 +97,16 @@ impl<'a> Mutator<'a> {
     }
 
     fn draw_opcode(&mut self) -> Opcode {
-        *self.how.opcodes.as_ref().unwrap_or(&DEFAULT_OPCODES).draw(&mut self.machine.random)
+        *self.how.opcodes.choices().unwrap_or_else(|| &DEFAULT_OPCODES).draw(&mut self.machine.random)
     }
 
-    fn mutate(&mut self, mut node: Node) -> Eval {
-        let drawn = *self.how.operations.as_ref().unwrap_or(&DEFAULT_OPERATIONS).draw(&mut self.machine.random);
+    #[inline(never)]
+    fn mutate(&mut self, mut node: Node, depth: usize) -> Eval {
+        self.machine.work(1)?;
+        let drawn =
+            *self.how.operations.choices().unwrap_or_else(|| &DEFAULT_OPERATIONS).draw(&mut self.machine.random);
         let operation = if node.is_null() { Operation::ChangeType } else { drawn };
-        let keeps_type = (self.depth as f64) < self.how.preserved_levels;
+        let keeps_type = (depth as f64) < self.how.preserved_levels;
         let (kind, count) = (node.kind(), node.children().len());
         Ok(match operation {
             Operation::ChangeType | Operation::Insert if keeps_type => node,
@@ -181,8 +162,8 @@ impl<'a> Mutator<'a> {
         }
     }
 
-    fn given(&mut self, choices: &Option<Choices<Node>>) -> Option<Node> {
-        Some(choices.as_ref()?.draw(&mut self.machine.random)).filter(|value| !value.is_null()).cloned()
+    fn given(&mut self, weights: &Given<Node>) -> Option<Node> {
+        Some(weights.choices()?.draw(&mut self.machine.random)).filter(|value| !value.is_null()).cloned()
     }
 
     fn word(&mut self, invent: fn(&mut crate::eval::Random) -> Node) -> Node {
@@ -215,7 +196,8 @@ impl<'a> Mutator<'a> {
             Operation::ReplaceElementWithCopy => {
                 let source = self.below(self.gene_pool().subtrees.len());
                 let source = self.gene_pool().subtrees[source];
-                let (copy, position) = (copy_of(self.machine, source)?, self.below(count + 1));
+                let (copy, position) =
+                    (copy_with(self.machine, source, |_, copy, _, _| Ok(copy))?, self.below(count + 1));
                 match branch.children_mut().get_mut(position) {
                     Some(child) => *child = copy,
                     None => self.insert(branch, position, copy),

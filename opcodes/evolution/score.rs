@@ -2,6 +2,8 @@
 
 use super::align::common_characters;
 use super::shape::Shape;
+use super::similarity::{greater, lesser};
+use super::tree::Vertex;
 use crate::opcodes::Kind;
 use crate::opcodes::prelude::*;
 
@@ -28,6 +30,9 @@ impl Matching {
 
     /// These settings, with those that an assoc gives in their place.
     pub(crate) fn with(self, params: &Node) -> Matching {
+        if params.as_assoc().is_none() {
+            return self;
+        }
         let flag = |key, default| setting(params, key).map_or(default, Node::is_truthy);
         Matching {
             types_must_match: flag("types_must_match", self.types_must_match),
@@ -37,40 +42,49 @@ impl Matching {
         }
     }
 
-    /// Whether this is a value that others can be more or less like.
-    pub(super) fn is_graded(self, node: &Node) -> bool {
-        (node.kind() == op::NUMBER && !self.nominal_numbers) || (node.kind() == op::STRING && !self.nominal_strings)
+    /// Whether values of this type can be more or less alike.
+    #[inline]
+    pub(super) fn is_graded(self, kind: Opcode) -> bool {
+        (kind == op::NUMBER && !self.nominal_numbers) || (kind == op::STRING && !self.nominal_strings)
     }
 
-    pub(super) fn score(self, machine: &mut Machine, a: &Node, b: &Node) -> Eval<f64> {
-        let unequal = if self.types_must_match { 0.0 } else { LEAST_SCORE };
-        Ok(match (a.value(), b.value()) {
-            (Value::Number(a), Value::Number(b)) if a == b => 1.0,
-            (Value::Number(a), Value::Number(b)) if !self.nominal_numbers => graded(closeness(a, b)),
-            (Value::Text(first), Value::Text(second)) if !self.nominal_strings && !machine.equal(a, b)? => {
-                let (common, a, b) = common_characters(machine, first, second)?;
-                graded(common as f64 / a.max(b) as f64)
-            }
-            _ if a.kind() != b.kind() && self.types_must_match => 0.0,
-            _ if a.kind() != b.kind() => type_similarity(a, b),
-            _ if a.as_branch().is_some() || machine.equal(a, b)? => 1.0,
-            _ => unequal,
+    #[inline(always)]
+    pub(super) fn score(self, machine: &mut Machine, a: &Vertex, b: &Vertex) -> Eval<f64> {
+        Ok(if a.kind != b.kind {
+            if self.types_must_match { 0.0 } else { type_similarity(a.node, b.node) }
+        } else if !a.is_leaf || a.node.equals_leaf(b.node) {
+            1.0
+        } else if self.is_graded(a.kind) {
+            LEAST_SCORE + (1.0 - LEAST_SCORE) * closeness(machine, a.node, b.node)?
+        } else if self.types_must_match {
+            0.0
+        } else {
+            LEAST_SCORE
         })
     }
+}
+
+/// False for most pairs that score less than 1, and quick. Unequal numbers can score 1 by rounding.
+#[inline(always)]
+pub(super) fn may_score_one(a: &Vertex, b: &Vertex) -> bool {
+    let are_apart = (a.node.number_or_nan() - b.node.number_or_nan()).abs() > 1e-9;
+    a.kind == b.kind && !are_apart
 }
 
 pub(super) fn setting<'a>(params: &'a Node, key: &str) -> Option<&'a Node> {
     params.as_assoc().and_then(|_| params.child(&Node::text(key)))
 }
 
-fn graded(fraction: f64) -> f64 {
-    LEAST_SCORE + (1.0 - LEAST_SCORE) * fraction
-}
-
-/// Falls with both the ratio and the difference of two unequal numbers.
-fn closeness(a: f64, b: f64) -> f64 {
-    let (lesser, greater) = (a.abs().min(b.abs()), a.abs().max(b.abs()));
-    if greater.is_infinite() { 0.0 } else { (-3.5 * (1.0 - lesser / greater) - 0.5 * (a - b).abs().min(1.0)).exp() }
+/// From 0 to 1, for two unequal numbers or strings. That of numbers falls with both their ratio and
+/// their difference.
+#[inline(never)]
+fn closeness(machine: &mut Machine, a: &Node, b: &Node) -> Eval<f64> {
+    let Some((a, b)) = a.as_number().zip(b.as_number()) else {
+        let [a, b] = [a, b].map(|text| text.as_bytes().unwrap_or_default());
+        return common_characters(machine, a, b).map(|(common, a, b)| common as f64 / a.max(b) as f64);
+    };
+    let (small, large) = (lesser(a.abs(), b.abs()), greater(a.abs(), b.abs()));
+    Ok(if large.is_infinite() { 0.0 } else { (-3.5 * (1.0 - small / large) - 0.5 * lesser((a - b).abs(), 1.0)).exp() })
 }
 
 /// The score of two opcodes that Amalgam takes for relatives, in either order.
@@ -85,6 +99,7 @@ const RELATIVES: [([Opcode; 2], f64); 7] = [
 ];
 
 /// The score of two nodes of different types. As in Amalgam, it is not quite symmetric.
+#[inline(never)]
 fn type_similarity(a: &Node, b: &Node) -> f64 {
     let (first, second) = (a.kind(), b.kind());
     if let Some(&(_, score)) = RELATIVES.iter().find(|(pair, _)| *pair == [first, second] || *pair == [second, first]) {
@@ -109,9 +124,10 @@ fn type_similarity(a: &Node, b: &Node) -> f64 {
 }
 
 /// Whether the second of two related nodes is the one that a merge keeps.
-pub(super) fn second_prevails(a: &Node, b: &Node) -> bool {
+#[inline]
+pub(super) fn second_prevails(a: &Vertex, b: &Vertex) -> bool {
     matches!(
-        (a.kind(), b.kind()),
+        (a.kind, b.kind),
         (op::NULL, _)
             | (op::BOOL | op::STRING, op::NUMBER)
             | (op::SEQ | op::UNORDERED_LIST, op::LIST)

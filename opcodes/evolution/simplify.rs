@@ -3,56 +3,70 @@
 //! Numbers are taken for reals, so constants may be added in another order. An operand that changes
 //! something is never dropped, moved or merged with its like.
 
+use smallvec::SmallVec;
+
+use super::copy::copy_with;
 use super::shape::Shape;
-use super::{pay_to_descend, shallow_copy};
 use crate::node::order;
-use crate::node::rewrite::{Arrival, Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
 use crate::opcodes::{Kind, Operands};
 use crate::syntax::Layout;
 
 /// How much of an operand's text decides its place among sorted operands.
 const SORTED_BY_BYTES: usize = 128;
-
-/// Gives the replacement for a form, if it has one. Every replacement is nearer to a normal form.
-type Rule = fn(&mut Machine, &Branch) -> Eval<Option<Node>>;
-
-const RULES: [Rule; 9] =
-    [drop_surplus, prune_branches, prune_conditions, flatten, evaluate, absorb, sort, combine_numbers, join_strings];
+/// What it costs to try every rule on a form.
+const STEPS_PER_ROUND: usize = 9;
 
 pub(super) fn simplify(machine: &mut Machine, code: &Node) -> Eval {
-    struct Simplifier<'a>(&'a mut Machine);
-
-    impl Rewriter for Simplifier<'_> {
-        type Error = crate::Error;
-
-        fn arrive(&mut self, branch: &Node) -> Eval<Arrival> {
-            pay_to_descend(self.0, branch)
+    copy_with(machine, code, |machine, copy, original, _| {
+        // A member of a cycle is left alone, unless a child of it has been replaced.
+        let is_intact = || {
+            copy.children()
+                .iter()
+                .zip(original.children())
+                .all(|(new, old)| new.bits() == old.bits() || new.is_same(old))
+        };
+        if copy.as_branch().is_none() || (original.is_tied() && is_intact()) {
+            return Ok(copy);
         }
-
-        fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
-            Ok(simplify_node(self.0, node)?.or_else(|| Some(shallow_copy(node))))
-        }
-    }
-    bottom_up(code, &mut Simplifier(machine))
+        Ok(simplify_node(machine, &copy)?.unwrap_or(copy))
+    })
 }
 
 /// Simplifies a node without going into its children. `None` if it stays as it is.
 pub(super) fn simplify_node(machine: &mut Machine, node: &Node) -> Eval<Option<Node>> {
     let mut simplest = None;
     // An edge that closes a cycle could be unrolled for ever.
-    'rounds: while let Some(form) = Some(simplest.as_ref().unwrap_or(node)).filter(|node| !node.is_tied()) {
+    while let Some(form) = Some(simplest.as_ref().unwrap_or(node)).filter(|node| !node.is_tied()) {
         let Some(form) = form.as_branch() else { break };
-        machine.work(RULES.len() + form.len())?;
-        for rule in RULES {
-            if let Some(simpler) = rule(machine, form)? {
-                simplest = Some(simpler);
-                continue 'rounds;
-            }
-        }
-        break;
+        let Some(simpler) = apply_a_rule(machine, form)? else { break };
+        simplest = Some(simpler);
     }
     Ok(simplest)
+}
+
+/// What the first rule that applies makes of a form. Every replacement is nearer to a normal form.
+fn apply_a_rule(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
+    macro_rules! in_turn {
+        ($($rule:ident),*) => {
+            $(if let Some(simpler) = $rule(machine, form)? {
+                return Ok(Some(simpler));
+            })*
+        };
+    }
+    machine.work(STEPS_PER_ROUND + form.len())?;
+    in_turn!(
+        drop_surplus,
+        prune_branches,
+        prune_conditions,
+        flatten,
+        evaluate,
+        absorb,
+        sort,
+        combine_numbers,
+        join_strings
+    );
+    Ok(None)
 }
 
 fn is_value(node: &Node) -> bool {
@@ -147,9 +161,11 @@ fn absorb(_: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     let (operands, spec) = (form.children(), form.opcode().spec());
     let propagates =
         spec.propagates_null || (form.opcode() == op::DIVIDE && divisors_before_zero(operands) == operands.len());
-    let is_null = |(position, operand): (usize, &Node)| match spec.signature.parameter(position, operands.len()) {
-        Some(parameter) if parameter.kind == Kind::Number => is_value(operand) && operand.to_number().is_nan(),
-        parameter => parameter.is_some() && operand.is_null(),
+    let is_null = |(position, operand): (usize, &Node)| {
+        let parameter = || spec.signature.parameter(position, operands.len());
+        is_value(operand)
+            && operand.to_number().is_nan()
+            && parameter().is_some_and(|parameter| parameter.kind == Kind::Number || operand.is_null())
     };
     Ok(match (form.opcode(), operands) {
         _ if propagates && operands.iter().enumerate().any(is_null) && operands.iter().all(is_harmless) => {
@@ -167,16 +183,30 @@ fn divisors_before_zero(operands: &[Node]) -> usize {
     operands.iter().skip(1).position(is_zero).map_or(operands.len(), |position| position + 1)
 }
 
-/// Like [`order::key`], but a branch's costs little however large it is.
-fn sort_key(machine: &mut Machine, operand: &Node) -> Eval<Vec<u8>> {
-    let key = match operand.as_branch() {
-        Some(branch) => {
-            let class = &order::key(&Node::form(branch.opcode(), []))[..1];
-            [class, &order::natural_key(&Layout::INLINE.abridge(operand, SORTED_BY_BYTES))].concat()
-        }
-        None => order::key(operand).to_vec(),
+/// Like [`order::key`], but a branch's costs little however large it is. A form is not printed at all
+/// if the first letter of its opcode sets it apart from the others.
+fn sort_keys(machine: &mut Machine, operands: &[Node]) -> Eval<SmallVec<[order::Key; 4]>> {
+    let initial = |operand: &Node| {
+        let form = operand.as_branch().filter(|form| !matches!(form.opcode(), op::LIST | op::ASSOC))?;
+        form.opcode().name().bytes().next()
     };
-    machine.work(key.len() / 4).map(|()| key)
+    let mut uses = [0_u8; 256];
+    for letter in operands.iter().filter_map(initial).map(usize::from) {
+        uses[letter] = uses[letter].saturating_add(1);
+    }
+    let mut keys = SmallVec::with_capacity(operands.len());
+    for operand in operands {
+        let key = match (operand.as_branch(), initial(operand)) {
+            (None, _) => order::key(operand),
+            (Some(form), Some(letter)) if uses[usize::from(letter)] == 1 => {
+                order::branch_key(form.opcode(), &[b'(', letter])
+            }
+            (Some(form), _) => order::branch_key(form.opcode(), &Layout::INLINE.abridge(operand, SORTED_BY_BYTES)),
+        };
+        machine.work(key.len() / 4)?;
+        keys.push(key);
+    }
+    Ok(keys)
 }
 
 fn sort(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
@@ -189,12 +219,12 @@ fn sort(machine: &mut Machine, form: &Branch) -> Eval<Option<Node>> {
     if end < start + 2 || !operands.iter().all(is_harmless) {
         return Ok(None);
     }
-    let keys = operands.iter().map(|operand| sort_key(machine, operand)).collect::<Eval<Vec<_>>>()?;
-    if keys[start..end].is_sorted() {
+    let keys = sort_keys(machine, &operands[start..end])?;
+    if keys.is_sorted() {
         return Ok(None);
     }
-    let mut positions: Vec<usize> = (0..operands.len()).collect();
-    positions[start..end].sort_by_key(|&position| &keys[position]);
+    let mut positions: SmallVec<[usize; 8]> = (0..operands.len()).collect();
+    positions[start..end].sort_by_key(|&position| &keys[position - start]);
     Ok(with_operands(form, positions.into_iter().map(|position| operands[position].clone())))
 }
 

@@ -1,8 +1,8 @@
 //! A node graph laid out for comparing: numbered, measured, and with its cycles cut.
 
+use std::collections::HashMap;
+use std::hash::BuildHasherDefault;
 use std::ops::Range;
-
-use ahash::AHashMap;
 
 use crate::budget::ledger::Charge;
 use crate::node::deep;
@@ -12,107 +12,137 @@ use crate::opcodes::prelude::*;
 const STACK_PER_LEVEL: usize = 1024;
 
 /// Runs one level of a recursion, whose stack counts as memory while it lasts.
+#[inline(always)]
 pub(super) fn descend<R>(level: impl FnOnce() -> R) -> R {
     let _stack = Charge::new(STACK_PER_LEVEL);
     deep(level)
 }
 
+/// What a walk knows of each shared branch, by its address: `None` while it is among the branch's
+/// children. Most walks meet no such branch, so this map costs nothing to make.
+pub(super) type Seen<T> = HashMap<usize, Option<T>, BuildHasherDefault<ahash::AHasher>>;
+
 /// A node in its place. The places of a shared branch have the same id and the same children.
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(super) struct Vertex<'a> {
     pub(super) node: &'a Node,
-    pub(super) id: usize,
     /// The nodes from here down, with a shared one counted at each of its places.
     pub(super) size: f64,
+    pub(super) id: u32,
+    first_child: u32,
+    child_count: u32,
+    pub(super) kind: Opcode,
+    pub(super) is_leaf: bool,
     /// Whether the node is one of its own ancestors. Then it has no children here, and no size.
     pub(super) closes_cycle: bool,
-    children: Range<usize>,
+}
+
+impl<'a> Vertex<'a> {
+    /// A vertex whose children have not been laid out.
+    #[inline(always)]
+    pub(super) fn alone(node: &'a Node, id: u32) -> Vertex<'a> {
+        let (kind, is_leaf) = (node.kind(), node.as_branch().is_none());
+        Vertex { node, size: 1.0, id, first_child: 0, child_count: 0, kind, is_leaf, closes_cycle: false }
+    }
+
+    #[inline(always)]
+    pub(super) fn child_count(&self) -> usize {
+        self.child_count as usize
+    }
+
+    /// Whether a walk from the root could come here twice.
+    #[inline]
+    pub(super) fn may_recur(&self) -> bool {
+        self.id != 0 && self.node.shared_address().is_some()
+    }
 }
 
 pub(super) struct Tree<'a> {
-    /// The root comes first, and siblings stand together.
+    /// The root comes first, and siblings stand together. The limit on one value keeps ids small.
     vertices: Vec<Vertex<'a>>,
     charge: Charge,
 }
-
-/// For each shared branch, the id of its first place, once that is complete.
-type Seen = AHashMap<usize, Option<usize>>;
 
 impl<'a> Tree<'a> {
     pub(super) fn of(machine: &mut Machine, root: &'a Node) -> Eval<Tree<'a>> {
         let mut tree = Tree { vertices: Vec::new(), charge: Charge::default() };
         tree.add(machine, std::slice::from_ref(root))?;
-        tree.expand(machine, 0, &mut Seen::default())?;
+        if !tree.root().is_leaf {
+            descend(|| tree.expand(machine, 0, &mut Seen::default()))?;
+        }
         Ok(tree)
     }
 
     pub(super) fn root(&self) -> &Vertex<'a> {
-        &self.vertices[0]
+        self.vertex(0)
     }
 
+    #[inline]
+    pub(super) fn vertex(&self, id: u32) -> &Vertex<'a> {
+        &self.vertices[id as usize]
+    }
+
+    /// More than any id.
+    pub(super) fn len(&self) -> usize {
+        self.vertices.len()
+    }
+
+    #[inline(always)]
     pub(super) fn children(&self, vertex: &Vertex) -> &[Vertex<'a>] {
-        &self.vertices[vertex.children.clone()]
+        let first = vertex.first_child as usize;
+        &self.vertices[first..first + vertex.child_count()]
     }
 
+    #[inline(always)]
     fn add(&mut self, machine: &mut Machine, nodes: &'a [Node]) -> Eval<Range<usize>> {
-        let ids = self.vertices.len()..self.vertices.len() + nodes.len();
+        let ids = self.len()..self.len() + nodes.len();
         if ids.end > self.vertices.capacity() {
-            let room = (ids.end + ids.end / 2).max(16);
-            machine.reserve_bytes(room * size_of::<Vertex>())?;
-            self.vertices.reserve_exact(room - ids.start);
-            self.charge = Charge::new(room * size_of::<Vertex>());
+            self.grow(machine, ids.end)?;
         }
-        let leaf = |(node, id)| Vertex { node, id, size: 1.0, closes_cycle: false, children: 0..0 };
-        self.vertices.extend(nodes.iter().zip(ids.clone()).map(leaf));
+        self.vertices.extend(nodes.iter().zip(ids.clone()).map(|(node, id)| Vertex::alone(node, id as u32)));
         machine.work(nodes.len()).map(|()| ids)
     }
 
-    fn expand(&mut self, machine: &mut Machine, id: usize, seen: &mut Seen) -> Eval<()> {
-        let node = self.vertices[id].node;
-        if node.as_branch().is_none() {
-            return Ok(());
-        }
-        let address = node.shared_address();
-        match address.and_then(|address| seen.get(&address)) {
-            Some(&Some(first)) => self.vertices[id] = self.vertices[first].clone(),
-            Some(None) => self.vertices[id] = Vertex { size: 0.0, closes_cycle: true, ..self.vertices[id].clone() },
-            None => {
-                seen.extend(address.map(|address| (address, None)));
-                let children = self.add(machine, node.children())?;
-                descend(|| children.clone().try_for_each(|child| self.expand(machine, child, seen)))?;
-                let below: f64 = self.vertices[children.clone()].iter().map(|child| child.size).sum();
-                (self.vertices[id].size, self.vertices[id].children) = (1.0 + below, children);
-                seen.extend(address.map(|address| (address, Some(id))));
-            }
-        }
+    #[inline(never)]
+    fn grow(&mut self, machine: &mut Machine, needed: usize) -> Eval<()> {
+        let room = if needed < 1 << 12 { (2 * needed).max(32) } else { needed + needed / 2 };
+        machine.check_room(room * size_of::<Vertex>())?;
+        self.vertices.reserve_exact(room - self.len());
+        self.charge = Charge::new(room * size_of::<Vertex>());
         Ok(())
     }
-}
 
-/// A table of results for pairs of vertices, whose memory is charged.
-pub(super) struct Memo<T> {
-    known: AHashMap<(usize, usize), T>,
-    charge: Charge,
-}
-
-impl<T> Memo<T> {
-    pub(super) fn new() -> Memo<T> {
-        Memo { known: AHashMap::new(), charge: Charge::default() }
-    }
-
-    pub(super) fn get(&self, a: &Vertex, b: &Vertex) -> Option<&T> {
-        self.known.get(&(a.id, b.id))
-    }
-
-    pub(super) fn insert(&mut self, machine: &mut Machine, a: &Vertex, b: &Vertex, result: T) -> Eval<()> {
-        if self.known.len() == self.known.capacity() {
-            let more = self.known.len().max(12);
-            let bytes = (self.known.len() + more) * size_of::<((usize, usize), T)>() * 5 / 4;
-            machine.reserve_bytes(bytes)?;
-            self.known.reserve(more);
-            self.charge = Charge::new(bytes);
+    /// Lays out all that is below a branch.
+    fn expand(&mut self, machine: &mut Machine, id: usize, seen: &mut Seen<usize>) -> Eval<()> {
+        let node = self.vertices[id].node;
+        let address = node.shared_address().filter(|_| id != 0 || node.is_tied());
+        if let Some(address) = address {
+            match seen.get(&address) {
+                Some(&Some(first)) => self.vertices[id] = self.vertices[first],
+                Some(None) => self.vertices[id] = Vertex { size: 0.0, closes_cycle: true, ..self.vertices[id] },
+                None => {
+                    seen.insert(address, None);
+                    self.add_children(machine, id, seen)?;
+                    seen.insert(address, Some(id));
+                }
+            }
+            return Ok(());
         }
-        self.known.insert((a.id, b.id), result);
+        self.add_children(machine, id, seen)
+    }
+
+    #[inline(always)]
+    fn add_children(&mut self, machine: &mut Machine, id: usize, seen: &mut Seen<usize>) -> Eval<()> {
+        let (children, mut below) = (self.add(machine, self.vertices[id].node.children())?, 0.0);
+        for child in children.clone() {
+            if !self.vertices[child].is_leaf {
+                descend(|| self.expand(machine, child, seen))?;
+            }
+            below += self.vertices[child].size;
+        }
+        let vertex = &mut self.vertices[id];
+        (vertex.size, vertex.first_child, vertex.child_count) =
+            (1.0 + below, children.start as u32, children.len() as u32);
         Ok(())
     }
 }

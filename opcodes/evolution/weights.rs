@@ -1,5 +1,7 @@
 //! How often `mutate` draws each operation and each opcode, unless it is told otherwise.
 
+use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::sync::LazyLock;
 
 use crate::eval::Random;
@@ -60,17 +62,44 @@ pub(super) static DEFAULT_OPCODES: LazyLock<Choices<Opcode>> =
 
 impl<T> Choices<T> {
     /// The keys of an assoc of weights that `read` understands, unless there are none.
-    pub(super) fn of(weights: &Node, read: impl Fn(&Node) -> Option<T>) -> Option<Choices<T>> {
-        let entries = weights.as_assoc()?.entries().filter_map(|(key, weight)| Some((read(key)?, weight.clone())));
-        let (things, weights): (Vec<T>, Vec<Node>) = entries.unzip();
+    fn of(weights: &Node, read: impl Fn(&Node) -> Option<T>) -> Option<Choices<T>> {
+        let assoc = weights.as_assoc()?;
+        let (mut things, mut weights) = (Vec::with_capacity(assoc.len()), Vec::with_capacity(assoc.len()));
+        for (thing, weight) in assoc.entries().filter_map(|(key, weight)| Some((read(key)?, weight))) {
+            things.push(thing);
+            weights.push(weight.clone());
+        }
         (!things.is_empty()).then(|| Choices { things, weights: Weights::new(&weights) })
     }
 
-    pub(super) fn named(weights: &Node, read: fn(&[u8]) -> Option<T>) -> Option<Choices<T>> {
+    fn named(weights: &Node, read: fn(&[u8]) -> Option<T>) -> Option<Choices<T>> {
         Choices::of(weights, |key| read(key.as_bytes()?))
     }
 
     pub(super) fn draw(&self, random: &mut Random) -> &T {
         &self.things[self.weights.draw(random).min(self.things.len() - 1)]
+    }
+}
+
+/// An operand with weights. Most calls of `mutate` never draw from it, so it is read only if one does.
+pub(super) struct Given<'a, T> {
+    weights: Cow<'a, Node>,
+    read_key: fn(&Node) -> Option<T>,
+    choices: OnceCell<Option<Choices<T>>>,
+}
+
+impl<'a, T> Given<'a, T> {
+    #[inline]
+    pub(super) fn read(machine: &mut Machine, code: Option<&'a Node>, read_key: fn(&Node) -> Option<T>) -> Eval<Self> {
+        let weights = code.map_or(Ok(Cow::Owned(Node::NULL)), |code| machine.operand(code))?;
+        if !weights.children().is_empty() {
+            machine.reserve(weights.children().len())?;
+            machine.pay_for_keys(weights.keys())?;
+        }
+        Ok(Given { weights, read_key, choices: OnceCell::new() })
+    }
+
+    pub(super) fn choices(&self) -> Option<&Choices<T>> {
+        self.choices.get_or_init(|| Choices::of(&self.weights, self.read_key)).as_ref()
     }
 }

@@ -1,6 +1,7 @@
 //! Visiting the nodes of a graph.
 
 use ahash::AHashSet;
+use smallvec::SmallVec;
 
 use super::Node;
 
@@ -9,14 +10,16 @@ impl Node {
     pub(crate) fn distinct_nodes(&self) -> impl Iterator<Item = &Node> {
         let mut seen: Option<AHashSet<usize>> = None;
         let mut siblings = std::slice::from_ref(self).iter();
-        let mut above = Vec::new();
+        let mut above = SmallVec::<[_; 8]>::new();
         std::iter::from_fn(move || {
             loop {
                 let Some(node) = siblings.next() else {
                     siblings = above.pop()?;
                     continue;
                 };
-                if node.shared_address().is_some_and(|address| !seen.get_or_insert_default().insert(address)) {
+                // Only a cycle leads back to the root, however many others hold it.
+                let address = node.shared_address().filter(|_| !std::ptr::eq(node, self) || node.is_tied());
+                if address.is_some_and(|address| !seen.get_or_insert_default().insert(address)) {
                     continue;
                 }
                 if !node.children().is_empty() {

@@ -90,6 +90,34 @@ fn commonality_is_at_most_the_smaller_size() {
     }
 }
 
+/// Without fast paths every table is filled whole, and every pair of subtrees is searched.
+#[test]
+fn short_cuts_change_no_result() {
+    let mut trees = Trees(Pcg32::new(9, 9));
+    let mut pairs: Vec<_> = Trees::pairs(120, false).chain(Trees::pairs(40, true)).collect();
+    for (length, depth, rate) in
+        [(150, 0, 0.02), (70, 0, 0.2), (130, 0, 1.0), (30, 1, 0.03), (14, 2, 0.05), (9, 3, 0.3)]
+    {
+        for _ in 0..3 {
+            let elements: Vec<_> = (0..length).map(|_| trees.text(depth, false)).collect();
+            let a = eval("(parse a)", &format!("[{}]", elements.join(" ")).into(), &Node::NULL);
+            let b = eval(&format!("(tail (mutate a {rate} .null .null 1))"), &a, &Node::NULL);
+            pairs.push((a, b));
+        }
+    }
+    let code = r#"[
+        (commonality a b) (commonality b a {types_must_match .false nominal_strings .false})
+        (commonality a b {nominal_numbers .true recursive_matching .false})
+        (commonality a b {string_edit_distance .true}) (union a b) (intersect b a) (difference a b) (mix a b)
+    ]"#;
+    for (a, b) in pairs {
+        let [quick, plain] = [true, false].map(|fast_paths| {
+            Engine::new().set_seed("cuts").set_fast_paths(fast_paths).eval(&program(code, &a, &b)).unwrap().to_string()
+        });
+        assert_eq!(quick, plain, "{a} and {b}");
+    }
+}
+
 #[test]
 fn simplified_arithmetic_has_the_same_value() {
     let grow = r#"(reduce
@@ -153,6 +181,16 @@ fn a_long_list_with_one_change_takes_linear_work() {
         "(let {b (modify a 9000 \"x\")} [(edit_distance a b) (size (union a b)) (= b (call (difference a b) {_ a}))])";
     let found = Engine::new().set_max_steps(5_000_000).eval(&program(code, &a, &b)).unwrap();
     assert_eq!(found.to_string(), "[1 20001 .true]");
+}
+
+#[test]
+fn a_long_list_with_scattered_changes_takes_linear_work() {
+    let code = "(let {
+        a (range (lambda {id (current_index 1) tag \"t\"}) 0 4000 1)
+        b (range (lambda {id (current_index 1) tag (if (mod (current_index 1) 1000) \"t\" \"u\")}) 0 4000 1)
+    } [(edit_distance a b) (size (intersect a b)) (= b (call (difference a b) {_ a}))])";
+    let found = Engine::new().set_max_steps(5_000_000).eval(&code.parse().unwrap()).unwrap();
+    assert_eq!(found.to_string(), "[5 4001 .true]");
 }
 
 #[test]

@@ -9,7 +9,7 @@ pub(crate) mod total;
 
 use smallvec::SmallVec;
 
-use super::{Node, Value, op};
+use super::{Node, Opcode, Value, op};
 use crate::budget::ledger;
 
 /// The language orders branches by their text, which the printer supplies.
@@ -19,7 +19,7 @@ pub(crate) trait CanonicalText {
 }
 
 /// A node's place in the order, as bytes that compare in the ordinary way.
-type Key = SmallVec<[u8; 32]>;
+pub(crate) type Key = SmallVec<[u8; 32]>;
 
 const BLANK: u8 = 0;
 const EMPTY: u8 = 1;
@@ -64,12 +64,14 @@ pub(crate) fn key(node: &Node) -> Key {
             key.extend_from_slice(&number_rank(node.to_number()).to_be_bytes());
             key
         }
-        Value::Branch(branch) => {
-            let is_collection = matches!(branch.opcode(), op::LIST | op::ASSOC);
-            classed(if is_collection { COLLECTION } else { CODE }, &node.canonical_text(DECIDING_BYTES))
-        }
+        Value::Branch(branch) => branch_key(branch.opcode(), &node.canonical_text(DECIDING_BYTES)),
         Value::Text(_) | Value::Symbol(_) => text_key(node, usize::MAX),
     }
+}
+
+/// The place of a branch that has this text.
+pub(crate) fn branch_key(opcode: Opcode, text: &[u8]) -> Key {
+    classed(if matches!(opcode, op::LIST | op::ASSOC) { COLLECTION } else { CODE }, text)
 }
 
 /// The place of an assoc's key. Those that are not strings go by their text, so -1 is before -2.
