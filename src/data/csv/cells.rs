@@ -5,8 +5,8 @@ use ahash::AHashMap;
 
 use super::rows::{Field, Rows};
 use super::spelling::{
-    LONGEST_NUMBER, is_escaped_formula, is_formatted_number, is_formula, is_leading_group, is_plain_number, keyword,
-    needs_quotes, to_plain_number,
+    LONGEST_NUMBER, is_formatted_number, is_formula, is_leading_group, is_plain_number, keyword, needs_quotes,
+    to_plain_number, unescaped,
 };
 use crate::data::numbers::{is_exact, is_long_integer};
 use crate::data::{Codec, FileParameters};
@@ -122,8 +122,8 @@ impl Cells {
     /// The field as a string, without the apostrophe that keeps a spreadsheet from running it.
     pub(super) fn text(&mut self, Field { mut text, is_quoted, .. }: Field) -> Node {
         if is_quoted {
-            if !self.parameters.leaves_formulas && is_escaped_formula(text) {
-                text = &text[1..];
+            if !self.parameters.leaves_formulas {
+                text = unescaped(text, self.delimiter).unwrap_or(text);
             }
             let evidence = &mut self.evidence;
             evidence.has_needless_quotes =

@@ -72,10 +72,19 @@ pub(super) fn is_formula(text: &[u8]) -> bool {
     matches!(text, [b'\t' | b'\r', ..]) || signs.iter().any(|sign| text.trim_ascii_start().starts_with(sign.as_bytes()))
 }
 
-/// Whether reading would take an apostrophe off this text, if it were quoted.
-pub(super) fn is_escaped_formula(text: &[u8]) -> bool {
-    let apostrophes = text.iter().take_while(|&&byte| byte == b'\'').count();
-    apostrophes > 0 && is_formula(&text[apostrophes..])
+/// What goes before this text if it is a formula. Format version 1 escaped nothing, and quoted a cell only
+/// where it had to. There an apostrophe may be the user's own, so a tab is added to tell the two apart.
+pub(super) fn escape_for(text: &[u8], delimiter: u8) -> &'static [u8] {
+    let needs_quotes = |byte: &u8| *byte == delimiter || DELIMITERS.contains(byte) || b"\"\r\n".contains(byte);
+    if text.iter().any(needs_quotes) { b"'\t" } else { b"'" }
+}
+
+/// The text that a quoted cell stands for, if it begins with an escape.
+pub(super) fn unescaped(cell: &[u8], delimiter: u8) -> Option<&[u8]> {
+    let escape = cell.starts_with(b"'").then(|| escape_for(cell, delimiter))?;
+    let text = cell.strip_prefix(escape).filter(|text| escape_for(text, delimiter) == escape)?;
+    let mut inner = std::iter::successors(Some(text), |text| text.strip_prefix(escape));
+    inner.any(is_formula).then_some(text)
 }
 
 /// Whether a string might not read back without quotes, under any dialect or conventions.

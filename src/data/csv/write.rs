@@ -1,6 +1,6 @@
 //! Writing rows, or records below a header.
 
-use super::spelling::{is_escaped_formula, is_formula, needs_quotes, to_plain_number};
+use super::spelling::{escape_for, is_formula, needs_quotes, to_plain_number, unescaped};
 use crate::data::codec::unwritable;
 use crate::data::encoding::Encoding;
 use crate::data::numbers;
@@ -140,7 +140,10 @@ impl Writer<'_, '_, '_> {
             out.extend_from_slice(text);
             return Ok(());
         }
-        out.extend_from_slice(if is_live || (escapes && is_escaped_formula(text)) { b"\"'" } else { b"\"" });
+        out.push(b'"');
+        if is_live || (escapes && unescaped(text, self.delimiter).is_some()) {
+            out.extend_from_slice(escape_for(text, self.delimiter));
+        }
         out.extend(text.iter().flat_map(|&byte| std::iter::repeat_n(byte, 1 + usize::from(byte == b'"'))));
         out.push(b'"');
         Ok(())

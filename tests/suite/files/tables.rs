@@ -126,9 +126,13 @@ fn a_header_is_found_below_a_title() {
 #[test]
 fn text_stays_text_in_a_spreadsheet() {
     let mut file = Scratch::new("a.csv");
-    for text in ["=1+1", "+1", "-2+3", "@SUM(A1)", "\t=1", "\r=1", " =1", "＝1", "'=1,2"] {
+    for text in ["=1+1", "+1", "-2+3", "@SUM(A1)", " =1", "＝1"] {
         let value = format!("[[{} -2]]", amlg::Node::from(text));
         file.assert_stores(&value, "{}", format!("\"'{text}\",-2\n"), "");
+    }
+    for text in ["=SUM(1,2)", "\t=1", "\r=1", "'\t=1,2"] {
+        let value = format!("[[{} -2]]", amlg::Node::from(text));
+        file.assert_stores(&value, "{}", format!("\"'\t{text}\",-2\n"), "");
     }
     file.assert_stores(r#"[{"=a" "'=1"}]"#, "{header .true}", "\"'=a\"\n'=1\n", "");
     file.assert_stores(r#"[["=1+1" "'=1,2"]]"#, "{escape_formulas .false}", "=1+1,\"'=1,2\"\n", "");
@@ -156,4 +160,5 @@ fn tables_that_the_first_release_stored_load_whole() {
     let rows =
         r#"[[.null .null] [1e20 -.infinity 1234567890123456789] ["=1+1" "'=1" "-x"] [" a" "b;\"c\"" "d "] [.null]]"#;
     Scratch::new("a.csv").assert_loads(text, "{}", rows, "");
+    Scratch::new("a.csv").assert_loads("\"'=a,b\",\"'\t=1\"\n", "{}", r#"[["'=a,b" "'\t=1"]]"#, "");
 }
