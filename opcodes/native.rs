@@ -142,6 +142,13 @@ impl Math {
         Ok(Node::number(total))
     }
 
+    /// [`Math::evaluate`] for two operands that have been evaluated, if it takes two.
+    #[inline(always)]
+    pub(crate) fn of_pair(&self, a: f64, b: f64) -> f64 {
+        let function = self.binary.map_or((|a, _| a) as fn(f64, f64) -> f64, |binary| binary.function);
+        function(self.start.map_or(a, |start| function(start, a)), b)
+    }
+
     /// Whether there are operands, and [`Math::evaluate`] is sure to use them all.
     pub(crate) fn is_strict_with(&self, count: usize) -> bool {
         count == 1 || (count == 2 && self.binary.is_some()) || (count > 2 && self.surplus == Surplus::Folded)
@@ -181,6 +188,8 @@ pub(crate) enum Intrinsic {
     Inspect(Query),
     Get,
     Contains,
+    /// With one operand, a list of its children.
+    Children,
     Modify,
     Literal,
     Associate,
@@ -206,6 +215,8 @@ pub(crate) enum Query {
     /// A number that stands for the type.
     Kind,
     TypeName,
+    /// An empty node of the type.
+    Type,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -226,7 +237,7 @@ impl Intrinsic {
             If | Sequence | Literal | Associate | Print | Random | Target(_) => true,
             Let | Declare | While | And | Or | Modify | Concat => count >= 1,
             Conclude | Return => count <= 1,
-            Quote | Not | Inspect(_) => count == 1,
+            Quote | Not | Inspect(_) | Children => count == 1,
             Call => matches!(count, 1 | 2),
             Assign { .. } => matches!(count, 1..=3),
             Iterate(Iteration::Range) => matches!(count, 2..=4),

@@ -57,6 +57,8 @@ pub(crate) struct Spec {
     pub(super) is_hot: bool,
     #[cfg_attr(not(feature = "native"), expect(dead_code))]
     pub(crate) math: Option<&'static Math>,
+    /// Its `math` for two operands, as one function.
+    pub(crate) on_two_numbers: Option<fn(f64, f64) -> f64>,
     pub(crate) intrinsic: Option<Intrinsic>,
     /// The opcode's meaning once its operands are evaluated, which `apply` and native code call directly.
     pub(crate) on_values: Option<OnValues>,
@@ -148,6 +150,7 @@ impl Spec {
             draw: None,
             is_hot: false,
             math: None,
+            on_two_numbers: None,
             intrinsic: None,
             on_values: None,
         }
@@ -323,7 +326,11 @@ macro_rules! math {
     };
     ($name:literal, $signature:expr, $math:expr) => {{
         const MATH: Math = $math;
-        Spec::foldable($name, $signature, |machine, operands| MATH.evaluate(machine, operands)).math(&MATH)
+        let mut spec = Spec::foldable($name, $signature, |machine, operands| MATH.evaluate(machine, operands));
+        if MATH.binary.is_some() {
+            spec.on_two_numbers = Some(|a, b| MATH.of_pair(a, b));
+        }
+        spec.math(&MATH)
     }};
 }
 pub(super) use math;

@@ -58,9 +58,8 @@ pub use api::engine::{Compat, Engine};
 pub use api::entity::{Entity, Storage};
 pub use api::{Order, Place, View, from_node, to_node};
 pub use budget::Canceller;
-#[cfg(fuzzing)]
+#[cfg(all(fuzzing, feature = "native"))]
 pub use compile::differential::check_generated;
-use error::diagnostic;
 pub use error::{Error, ErrorKind, Position, Result, Source, Warning};
 pub use node::Node;
 pub use permissions::Permissions;

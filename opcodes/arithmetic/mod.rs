@@ -36,7 +36,7 @@ pub(super) const FAMILY: Family = Family {
         math!("floor", Math::by(f64::floor, Floor)).drawn(77, 1.5),
         math!("ceil", Math::by(f64::ceil, Ceil)).drawn(78, 1.5),
         Spec::foldable("round", signature!(x: Number, [significant_digits: Number], [decimal_places: Number] -> Number),
-            digits::round).math(&Math::of(f64::round)).drawn(92, 1.0),
+            digits::round).math(&const { Math::of(f64::round) }).drawn(92, 1.0),
         math!("abs", Math::by(f64::abs, Abs)).drawn(79, 1.5),
         math!("max", signature!(x: Number... -> Number),
             Math::between(Binary::new(rules::greater, Max)).starting_at(f64::NAN))

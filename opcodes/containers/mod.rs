@@ -29,7 +29,8 @@ pub(super) const FAMILY: Family = Family {
             |machine, operands| machine.on_values(operands, change::modify)).on_values(change::modify)
             .aligned_after_first(Pairing::Pairs).intrinsic(Intrinsic::Modify).drawn(46, 8.3),
         strict!("indices", signature!(collection: Collection -> List), read::indices).drawn(34, 12.5),
-        strict!("values", signature!(collection: Collection, [unique: Bool] -> List), read::values).drawn(44, 9.0),
+        strict!("values", signature!(collection: Collection, [unique: Bool] -> List), read::values)
+            .intrinsic(Intrinsic::Children).drawn(44, 9.0),
         Spec::foldable("contains_index", signature!(collection: Collection, path: Path -> Bool), read::contains_index)
             .intrinsic(Intrinsic::Contains).hot().drawn(24, 20.0),
         Spec::foldable("contains_value", signature!(collection: Collection, value -> Bool), read::contains_value)

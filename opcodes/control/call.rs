@@ -1,5 +1,6 @@
 //! Running code that is held in a value.
 
+use crate::node::Symbol;
 use crate::opcodes::prelude::*;
 use crate::opcodes::primitive::evaluate_children;
 use crate::opcodes::variables::types::set_type;
@@ -9,19 +10,38 @@ pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
         return super::constrained::call(machine, operands);
     }
     let function = machine.operand(operands.at(0))?;
-    let arguments = operands.at(1);
-    // Arguments written out in the call go straight into the new scope, with no assoc in between.
-    if let Some(keys) = arguments.as_branch().and_then(Branch::keys) {
-        machine.tick(keys.len())?;
-        let mut values = evaluate_children(machine, arguments, Machine::owned)?;
-        return machine.in_scope_of(keys.names(), &mut values, |machine| machine.run_call(&function));
+    Arguments::evaluate(machine, operands.at(1))?.call(machine, &function)
+}
+
+pub(crate) enum Arguments<'a> {
+    /// Those written out in the call go straight into the new scope, with no assoc in between.
+    Written(&'a [Symbol], Items),
+    Computed(Node),
+}
+
+impl<'a> Arguments<'a> {
+    #[inline(always)]
+    pub(crate) fn evaluate(machine: &mut Machine, code: &'a Node) -> Eval<Arguments<'a>> {
+        if let Some(keys) = code.as_branch().and_then(Branch::keys) {
+            machine.tick(keys.len())?;
+            return Ok(Arguments::Written(keys.names(), evaluate_children(machine, code, Machine::owned)?));
+        }
+        let arguments = machine.eval(code)?;
+        if let count @ 1.. = arguments.children().len() {
+            machine.work(count)?;
+        }
+        Ok(Arguments::Computed(arguments))
     }
-    if operands.len() < 2 {
-        return machine.in_scope(|machine| machine.run_call(&function));
+
+    #[inline(always)]
+    pub(crate) fn call(self, machine: &mut Machine, function: &Node) -> Eval {
+        match self {
+            Arguments::Written(names, mut values) => {
+                machine.in_scope_of(names, &mut values, |machine| machine.run_call(function))
+            }
+            Arguments::Computed(arguments) => machine.in_scope_from(arguments, |machine| machine.run_call(function)),
+        }
     }
-    let arguments = machine.eval(arguments)?;
-    machine.work(arguments.children().len())?;
-    machine.in_scope_from(arguments, |machine| machine.run_call(&function))
 }
 
 pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -35,15 +55,16 @@ pub(super) fn apply(machine: &mut Machine, operands: &[Node]) -> Eval {
     apply_opcode(machine, opcode, &head, &collection)
 }
 
+#[cfg(feature = "native")]
 #[inline]
-pub(super) fn apply_to(machine: &mut Machine, head: &Node, collection: &Node) -> Eval {
+pub(crate) fn apply_to(machine: &mut Machine, head: &Node, collection: &Node) -> Eval {
     let Some(opcode) = head.named_opcode() else { return Ok(Node::NULL) };
     apply_opcode(machine, opcode, head, collection)
 }
 
 /// `head` gives the leading operands and the `||` flag.
 #[inline]
-pub(crate) fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, collection: &Node) -> Eval {
+fn apply_opcode(machine: &mut Machine, opcode: Opcode, head: &Node, collection: &Node) -> Eval {
     if opcode.is_leaf() {
         return apply_leaf_type(machine, opcode, collection);
     }
@@ -85,6 +106,7 @@ pub(super) fn opcode_stack(machine: &mut Machine, operands: &[Node]) -> Eval {
     let without_operands = machine.truth(operands.at(1))?;
     let shown = |form: &Node| if without_operands { Node::form(form.kind(), []) } else { form.clone() };
     if let Some(distance @ 0.0..) = distance {
+        machine.work((distance as usize).min(machine.meter.depth))?;
         return Ok(amalgam_stack(machine).nth(distance as usize).map(shown).unwrap_or_default());
     }
     let mut forms: Items = amalgam_stack(machine).map(shown).collect();

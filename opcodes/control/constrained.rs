@@ -1,5 +1,6 @@
 //! `call` with constraints.
 
+use super::call::Arguments;
 use crate::eval::Constraints;
 use crate::opcodes::prelude::*;
 
@@ -7,9 +8,8 @@ use crate::opcodes::prelude::*;
 pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
     let function = machine.operand(operands.at(0))?;
     let constraints = Constraints::read(machine, &operands[2..])?;
-    let arguments = machine.owned(operands.at(1))?;
-    machine.work(arguments.children().len())?;
-    let run = |machine: &mut Machine| machine.in_scope_from(arguments, |machine| machine.run_call(&function));
+    let arguments = Arguments::evaluate(machine, operands.at(1))?;
+    let run = |machine: &mut Machine| arguments.call(machine, &function);
     match constraints {
         Some(constraints) => Ok(constraints.run(machine, false, |machine| machine.isolated(run))?.into_node(None)),
         None => run(machine),

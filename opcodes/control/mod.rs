@@ -27,7 +27,6 @@ pub(super) const FAMILY: Family = Family {
         Spec::pure("return", signature!([value] -> Code), |machine, operands| exit(machine, op::RETURN, operands))
             .intrinsic(Intrinsic::Return).drawn(39, 11.0),
         Spec::new("apply", signature!(opcode, lazy operands: Collection -> Any), call::apply)
-            .on_values(|machine, head, rest| call::apply_to(machine, head, rest.at(0)))
             .intrinsic(Intrinsic::Apply).drawn(35, 12.0),
         Spec::new("opcode_stack", signature!([distance: Number], [without_operands: Bool] -> Any), call::opcode_stack)
             .drawn(157, 0.1),

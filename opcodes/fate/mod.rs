@@ -6,7 +6,7 @@ mod pointers;
 use super::collections::{order, position};
 use super::prelude::*;
 use crate::budget::ledger;
-use crate::diagnostic::{Diagnostic, Warning};
+use crate::error::diagnostic::{Diagnostic, Warning};
 use crate::error::{Error, ErrorKind};
 use crate::permissions::Permissions;
 use crate::syntax::write_number;

@@ -6,6 +6,7 @@ use crate::quirks::Quirk;
 pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [function, collection, rest @ ..] = operands else {
         let collection = machine.owned(operands.at(0))?;
+        machine.work(collection.children().len())?;
         let kept: Vec<bool> = collection.children().iter().map(|value| !value.is_null()).collect();
         return retain(machine, collection, &kept);
     };
@@ -17,6 +18,7 @@ pub(super) fn filter(machine: &mut Machine, operands: &[Node]) -> Eval {
     if match_on_value.is_null() {
         return filter_one(machine, &function, collection);
     }
+    machine.work(branch.len())?;
     let is_kept = |value| Ok(machine.equal(value, &function)? == match_on_value.is_truthy());
     let kept: Vec<bool> = branch.children().iter().map(is_kept).collect::<Eval<_>>()?;
     retain(machine, collection, &kept)

@@ -92,8 +92,11 @@ fn current_index(machine: &mut Machine, operands: &[Node]) -> Eval {
 }
 
 fn current_value(machine: &mut Machine, operands: &[Node]) -> Eval {
-    let target = distance_operand(machine, operands)?.and_then(|distance| machine.target_at(distance));
-    Ok(target.map(|target| target.value().clone()).unwrap_or_default())
+    let Some(distance) = distance_operand(machine, operands)? else { return Ok(Node::NULL) };
+    Ok(match machine.target_at(distance) {
+        Some(target) if !target.is_read_once => target.value().clone(),
+        _ => machine.own_target_at(distance).and_then(Target::movable_value).map(std::mem::take).unwrap_or_default(),
+    })
 }
 
 /// Taking the result out leaves the reader as its only holder, free to extend it in place.

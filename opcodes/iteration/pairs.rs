@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use crate::eval::reads_value_once;
 use crate::opcodes::prelude::*;
 use crate::quirks::Quirk;
 
@@ -52,7 +53,8 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
 
     // The function runs with the earlier value at distance 1, and the later one at distance 0.
     let scope = || Target::new(input.clone(), Focus::NOTHING, Shows::Subject);
-    machine.with_target(scope(), |machine| {
+    let is_read_once = machine.takes_short_cuts() && reads_value_once(&function, 1);
+    machine.with_target(Target { is_read_once, ..scope() }, |machine| {
         machine.push_target(scope());
         let mut assoc = Node::branch(Branch::empty_assoc());
         for (position, key) in keys.iter().enumerate() {

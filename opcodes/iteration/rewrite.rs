@@ -1,5 +1,5 @@
 use crate::error::Error;
-use crate::node::rewrite::{Rewriter, bottom_up};
+use crate::node::rewrite::{Arrival, Rewriter, bottom_up};
 use crate::opcodes::prelude::*;
 
 pub(super) fn rewrite(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -22,6 +22,12 @@ struct ByFunction<'a> {
 impl Rewriter for ByFunction<'_> {
     type Error = Error;
 
+    /// Paying on the way down stops a walk that would otherwise go any depth before its first step.
+    #[inline]
+    fn arrive(&mut self, branch: &Node) -> Eval<Arrival> {
+        self.machine.work(branch.children().len()).map(|()| Arrival::Descend)
+    }
+
     fn descend(&mut self, parent: &Node) {
         self.machine.push_target(Target::new(parent.clone(), Focus::Element, Shows::Subject));
     }
@@ -36,7 +42,6 @@ impl Rewriter for ByFunction<'_> {
 
     #[inline]
     fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
-        self.machine.work(1)?;
         let target = self.machine.target_mut();
         if target.value().bits() == node.bits() {
             return self.machine.run_body(self.function).map(Some);

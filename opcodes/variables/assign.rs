@@ -47,7 +47,9 @@ fn change_parts(machine: &mut Machine, name: &Node, changes: &[Node], accumulate
     let Some(name) = &machine.name(name)? else { return Ok(()) };
     let mut evaluated = SmallVec::<[_; 2]>::new();
     for [path, value] in changes.as_chunks().0 {
-        evaluated.push((machine.operand(path)?, machine.owned(value)?));
+        let path = machine.operand(path)?;
+        let value = machine.value_for_path(&path, value)?;
+        evaluated.push((path, value));
     }
     for (path, value) in evaluated {
         let steps = path.as_steps();

@@ -5,7 +5,7 @@ pub(super) mod types;
 
 pub(crate) use assign::accumulate;
 #[cfg(feature = "native")]
-pub(crate) use types::type_name_of;
+pub(crate) use types::{example_of, type_name_of};
 
 use super::native::Query;
 use super::prelude::*;
@@ -34,7 +34,8 @@ pub(super) const FAMILY: Family = Family {
         Spec::new("target", signature!([distance], [path: Path] -> Any), target).drawn(90, 1.0),
         Spec::new("stack", signature!(-> List), stack).drawn(100, 0.5),
         Spec::new("args", signature!([distance: Number] -> Assoc), args).drawn(129, 0.25),
-        strict!("get_type", signature!(node -> Any), types::get_type).drawn(101, 0.5),
+        Spec::foldable("get_type", signature!(node -> Any), types::get_type)
+            .intrinsic(Intrinsic::Inspect(Query::Type)).drawn(101, 0.5),
         Spec::foldable("get_type_string", signature!(node -> String), types::get_type_string)
             .intrinsic(Intrinsic::Inspect(Query::TypeName)).drawn(76, 1.5),
         strict!("set_type", signature!(node, type -> Any), types::set_type).drawn(130, 0.25),

@@ -14,16 +14,24 @@ impl Node {
     }
 }
 
-#[inline]
-pub(super) fn get_type(_: &mut Machine, node: &mut Node, _: &[Node]) -> Eval {
-    Ok(match node.kind() {
-        op::NULL => Node::NULL,
-        op::STRING => Node::text(""),
-        op::BOOL => Node::FALSE,
-        op::NUMBER => Node::number(0.0),
-        op::SYMBOL => Node::symbol(Symbol::of(&Node::text(""))),
-        opcode => Node::form(opcode, []),
-    })
+pub(super) fn get_type(machine: &mut Machine, operands: &[Node]) -> Eval {
+    machine.inspect(operands.at(0), |node| example_of(node).clone())
+}
+
+/// The emptiest node of the same type.
+pub(crate) fn example_of(node: &Node) -> &'static Node {
+    static EXAMPLES: LazyLock<Vec<Node>> = LazyLock::new(|| {
+        let example = |kind| match kind {
+            op::NULL => Node::NULL,
+            op::STRING => Node::text(""),
+            op::BOOL => Node::FALSE,
+            op::NUMBER => Node::number(0.0),
+            op::SYMBOL => Node::symbol(Symbol::of(&Node::text(""))),
+            opcode => Node::form(opcode, []),
+        };
+        ledger::uncounted(|| Opcode::all().map(example).collect())
+    });
+    &EXAMPLES[node.kind().index()]
 }
 
 pub(super) fn get_type_string(machine: &mut Machine, operands: &[Node]) -> Eval {

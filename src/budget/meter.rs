@@ -43,6 +43,7 @@ struct Allowance {
 }
 
 impl Allowance {
+    const NOTHING: Allowance = Allowance { steps: 0, memory: 0 };
     const UNLIMITED: Allowance = Allowance { steps: UNLIMITED, memory: UNLIMITED };
 
     fn of(limits: Limits) -> Allowance {
@@ -117,6 +118,9 @@ pub(crate) struct Meter {
     spare: isize,
     /// How many bytes the ledger can show before memory has to be checked.
     slack: isize,
+    /// What has been counted here, and not yet in the accounts.
+    unposted: Allowance,
+    unposted_overhead: isize,
     reported_steps: isize,
     next_sample: isize,
     pub(crate) depth: usize,
@@ -149,6 +153,8 @@ impl Meter {
             granted: -1,
             spare: 0,
             slack: -1,
+            unposted: Allowance::NOTHING,
+            unposted_overhead: 0,
             reported_steps: 0,
             next_sample: STEPS_PER_SAMPLE as isize,
             depth,
@@ -170,6 +176,7 @@ impl Meter {
     /// The account that forked machines draw on.
     pub(crate) fn share(&mut self) -> Arc<Account> {
         self.report();
+        self.post();
         if !self.has_own_limits && self.account.parent.is_some() {
             return self.account.clone();
         }
@@ -236,6 +243,7 @@ impl Meter {
         ledger::unreported().saturating_add_unsigned(bytes) <= self.slack
     }
 
+    #[cfg(feature = "native")]
     #[inline(always)]
     pub(crate) fn steps_taken(&self) -> isize {
         self.reported_steps + self.granted - self.fuel
@@ -258,23 +266,40 @@ impl Meter {
         let spent = Allowance { steps: steps.saturating_add_unsigned(usage.steps), memory: usage.bytes };
         (self.fuel, self.granted, self.spare, self.slack) = (-1, -1, 0, -1);
         (self.own, self.reported_steps) = (self.own.less(spent), self.reported_steps + spent.steps);
+        self.unposted =
+            Allowance { steps: self.unposted.steps + spent.steps, memory: self.unposted.memory + spent.memory };
+        self.unposted_overhead += usage.overhead;
+        let bytes = self.unposted.memory.abs() + self.unposted_overhead.abs();
+        if self.unposted.steps >= STEPS_PER_SAMPLE as isize / 2 || bytes >= TOLERATED_BYTES {
+            self.post();
+        }
+    }
+
+    /// Lets other machines see what this one has spent. Small amounts wait, which keeps a constrained call cheap.
+    fn post(&mut self) {
+        let spent = std::mem::replace(&mut self.unposted, Allowance::NOTHING);
         for account in self.account.chain() {
             account.steps.fetch_sub(spent.steps, Relaxed);
             account.memory.fetch_sub(spent.memory, Relaxed);
         }
-        self.account.evaluation.steps_to_inspection.fetch_sub(spent.steps, Relaxed);
-        self.account.evaluation.memory_used.fetch_add(spent.memory + usage.overhead, Relaxed);
+        let evaluation = &self.account.evaluation;
+        evaluation.steps_to_inspection.fetch_sub(spent.steps, Relaxed);
+        evaluation.memory_used.fetch_add(spent.memory + std::mem::take(&mut self.unposted_overhead), Relaxed);
     }
 
     /// The least that any limit leaves, as of the last report.
     fn left(&self) -> Allowance {
-        self.account.chain().map(Account::left).fold(self.own, Allowance::min)
+        self.account.chain().map(|account| account.left().less(self.unposted)).fold(self.own, Allowance::min)
     }
 
     /// The bytes that this evaluation has allocated and still holds.
     pub(crate) fn memory_used(&mut self) -> usize {
         self.report();
-        self.account.evaluation.memory_used.load(Relaxed).max(0) as usize
+        self.memory_reported().max(0) as usize
+    }
+
+    fn memory_reported(&self) -> isize {
+        self.account.evaluation.memory_used.load(Relaxed) + self.unposted.memory + self.unposted_overhead
     }
 
     /// Fails unless a value of this many bytes fits.
@@ -289,10 +314,9 @@ impl Meter {
 
     /// Fails unless this many more bytes fit.
     pub(crate) fn check_memory(&mut self, bytes: isize) -> Result<()> {
-        let used_before = self.account.evaluation.memory_used.load(Relaxed);
+        let used_before = self.memory_reported();
         self.report();
-        let Evaluation { limits, memory_used, .. } = &*self.account.evaluation;
-        let (used, left) = (memory_used.load(Relaxed), self.left().memory);
+        let (limits, used, left) = (&self.account.evaluation.limits, self.memory_reported(), self.left().memory);
         let (wanted, grown) = (used.saturating_add(bytes).max(0) as usize, (used - used_before).max(0) as usize);
         let limit = limits.memory.or_else(|| (wanted > SURELY_AVAILABLE).then(memory::default_limit));
         // A buffer that grows takes twice its length. One that has just doubled will next want four
@@ -374,5 +398,6 @@ impl Meter {
 impl Drop for Meter {
     fn drop(&mut self) {
         self.report();
+        self.post();
     }
 }

@@ -34,8 +34,18 @@ pub(super) fn own_place<'a>(machine: &'a mut Machine, external: &External) -> Op
     if external.name != Name::NONE {
         return machine.scopes.get_mut(external.name);
     }
-    let Source::Previous(distance) = external.source else { return None };
-    machine.own_target_at(distance).map(|target| &mut target.previous)
+    match external.source {
+        Source::Previous(distance) => machine.own_target_at(distance).map(|target| &mut target.previous),
+        Source::Value(distance) if external.is_written => machine.own_target_at(distance)?.movable_value(),
+        Source::Value(_) | Source::Index(_) | Source::Variable(_) => None,
+    }
+}
+
+/// A current value, unless the evaluator would move it to its reader, as another unit can.
+#[inline(always)]
+fn lasting_value(machine: &Machine, distance: usize) -> Option<&Node> {
+    let Some(target) = machine.target_at(distance) else { return Some(Node::null()) };
+    Some(target.value()).filter(|value| !(value.is_on_heap() && target.is_read_once))
 }
 
 /// Whether no form of the unit's root can come near the limit on depth, which only the evaluator checks.
@@ -64,7 +74,7 @@ unsafe fn gather(machine: &mut Machine, unit: &Interface, words: &mut [Lent], ke
         *word = if let Some(value) = own_place(machine, external) {
             lend(value)
         } else if let Source::Value(distance) = external.source {
-            machine.target_at(distance).map_or(Lent::NULL, |target| lend(target.value()))
+            lend(lasting_value(machine, distance).filter(|_| !external.is_written)?)
         } else if let Source::Index(_) = external.source {
             keep(outer_value(machine, external.source)?)
         } else if !external.is_written && (external.allowed == External::ANYTHING || external.is_function()) {
@@ -86,7 +96,8 @@ unsafe fn gather(machine: &mut Machine, unit: &Interface, words: &mut [Lent], ke
     let is_allowed = unit.needs == Permissions::NONE || machine.may(unit.needs);
     let is_as_declared = |&(name, is_declared)| machine.is_declared(name) == is_declared;
     let is_as_folded = unit.quirks.is_none_or(|quirks| quirks == machine.world.quirks);
-    (is_allowed && is_as_folded && unit.declared.iter().all(is_as_declared)).then_some(are_shared)
+    let spares_host = !unit.emptied.iter().any(|&name| machine.scopes.is_hosts(name));
+    (is_allowed && is_as_folded && spares_host && unit.declared.iter().all(is_as_declared)).then_some(are_shared)
 }
 
 impl External {
@@ -109,7 +120,7 @@ pub(super) fn run(machine: &mut Machine, unit: &Unit, code: &Node, operands: &mu
     // The commonest case: the unit changes nothing, and reads a few of the machine's own values.
     let fetch = |(external, word): (&External, &mut Lent)| {
         let value = match external.source {
-            Source::Value(distance) => machine.target_at(distance).map(|target| target.value()),
+            Source::Value(distance) => lasting_value(machine, distance),
             _ => machine.scopes.get(external.name),
         };
         // SAFETY: nothing that the unit runs changes the scopes that were there before it.

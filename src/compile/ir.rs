@@ -102,9 +102,16 @@ pub(super) enum Op {
     /// `operand…, captured variable…, (index, value)…`: leaves a form to its opcode's own code.
     Delegate {
         site: usize,
-        /// The variable that the result will replace, whose value may thus be changed in place.
-        overwrites: Option<Var>,
+        overwrites: Option<Overwrites>,
     },
+}
+
+/// What a form's result is going to replace, and may thus be changed in place.
+#[derive(Clone, Copy)]
+pub(super) struct Overwrites {
+    pub(super) variable: Var,
+    /// Holds the path, if only a part is replaced.
+    pub(super) path: Option<Var>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -215,6 +222,8 @@ pub(super) struct Site {
 pub(super) enum Callee {
     /// The opcode's meaning on values.
     OnValues { stops_at_null: bool },
+    /// The same for `apply`, which only reads its operands.
+    Apply,
     Handler {
         /// Which operands native code evaluates. The handler gets the others as they are written.
         is_evaluated: Vec<bool>,
@@ -231,6 +240,8 @@ pub(super) struct Interface {
     pub(super) written: Vec<usize>,
     /// Names that the top scope must have, or must not have.
     pub(super) declared: Vec<(Name, bool)>,
+    /// Variables that must not be the host's, since they are null for a while.
+    pub(super) emptied: Vec<Name>,
     pub(super) needs: Permissions,
     /// The quirks under which constants were folded, if any were.
     pub(super) quirks: Option<Quirks>,
@@ -363,7 +374,7 @@ impl Expr {
             | Op::Accumulate(variable)
             | Op::Extend(variable)
             | Op::Update { variable, .. } => Some(variable),
-            Op::Delegate { overwrites, .. } => overwrites,
+            Op::Delegate { overwrites, .. } => overwrites.map(|overwrites| overwrites.variable),
             _ => None,
         }
     }

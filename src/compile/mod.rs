@@ -78,7 +78,7 @@ pub(crate) fn run(machine: &mut Machine, code: &Node, role: Role, operands: &mut
     }
     let (key, mut next) = (Key { root: code.address(), role, is_metered: machine.meter.is_limited() }, 0);
     loop {
-        let mut untried = machine.units.units.iter().enumerate().skip(next);
+        let mut untried = (next..).zip(machine.units.units.get(next..)?);
         let Some((index, (_, unit))) = untried.find(|(_, (known, unit))| *known == key && !unit.stale.load(Relaxed))
         else {
             next = add_unit(machine, code, key, next)?;

@@ -1,7 +1,7 @@
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
 
-use super::differential::generator::program_count;
+use super::differential::generator::{Generator, program_count};
 use super::differential::{check, check_generated, hot, unit_count};
 use super::heat;
 use crate::{Engine, ErrorKind, Node};
@@ -36,6 +36,27 @@ fn chains_of_iterations_are_fused() {
         let totals =
             format!("[(reduce (lambda [(previous_result) (current_index 1)]) {stages}) (apply \"max\" {stages})]");
         assert!(check(&format!("(call (lambda {totals}))")));
+    }
+}
+
+#[test]
+fn iterations_over_numbers_agree() {
+    let forms = [
+        "(map (lambda $b) rows)",
+        "(map (lambda $n) (append numbers [.null -0 .infinity 0.1 \"3\"] numbers))",
+        "(map (lambda $n) numbers (tail numbers))",
+        "(map (lambda $n) (zip (range 1 20) numbers))",
+        "(range (lambda $n) -3 9 0.5)",
+        "(filter (lambda $n) rows)",
+        "(reduce (lambda (max $n (previous_result))) numbers)",
+        "(map (lambda (map (lambda $n) numbers)) [2 [3 4]])",
+        "(call (lambda (apply \"+\" (map (lambda $n) (map (lambda $n) (range 30 1))))))",
+        "(call (lambda (reduce (lambda (- (previous_result) $n)) (filter (lambda $b) (range -9 20)))))",
+    ];
+    for seed in 0..program_count(20) {
+        let mut generator = Generator::new(seed);
+        generator.only_arithmetic = true;
+        assert!(check(&generator.program(forms[seed as usize % forms.len()])));
     }
 }
 
@@ -76,7 +97,7 @@ fn arithmetic_agrees_to_the_bit() {
     let numbers =
         "[0 -0 1 -1 0.1 2 -7 5.5 1e15 4503599627370497 1e300 5e-324 .infinity -.infinity .null .true \"3\" [1]]";
     let forms = "[(+ a b) (- a b) (* a b) (/ a b) (mod a b) (pow a b) (max a b) (min a b) (< a b) (>= a b) (= a b) (mod a 3) \
-        (mod a 8) (/ a 8) (- a) (/ a) (abs a) (floor a) (ceil a) (sqrt a) (not a) (and a b) (or a b) (let {c a} (accum \"c\" b) c)]";
+        (= 0 (mod a 2)) (> (mod a 7) 2) (<= 1 (mod a 3)) (get [1 2 3 4 5] a) (get [b] a) (mod a 8) (/ a 8) (- a) (/ a) (abs a) (floor a) (ceil a) (sqrt a) (not a) (and a b) (or a b) (let {c a} (accum \"c\" b) c)]";
     assert!(check(&format!(
         "(map (lambda (map (lambda (let {{a (current_value 2) b (current_value 1)}} {forms})) {numbers})) {numbers})"
     )));

@@ -10,6 +10,8 @@ use crate::node::{Node, op};
 const LEVELS_PER_CHECK: usize = 64;
 const STACK_NEEDED: usize = 1 << 20;
 const CALLS_SHOWN: usize = 5;
+/// Constrained calls can fail again and again, at any depth.
+const FORMS_SEARCHED: usize = 256;
 
 impl Budget for Machine {
     #[inline]
@@ -174,7 +176,7 @@ impl Machine {
 
     #[cold]
     fn traced(&self, error: Error) -> Error {
-        let calls = self.forms().filter(|form| form.kind() == op::CALL).take(CALLS_SHOWN);
+        let calls = self.forms().take(FORMS_SEARCHED).filter(|form| form.kind() == op::CALL).take(CALLS_SHOWN);
         error.with_trace(self.forms().take(1).chain(calls).cloned().collect())
     }
 }

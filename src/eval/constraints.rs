@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::sandbox::{Confinement, UndefinedSymbols};
 use super::{Eval, Limits, Machine, Operand};
+use crate::budget::ledger;
 use crate::entity::{Quota, Watches};
 use crate::error::ErrorKind;
 use crate::node::{Branch, Items, Node};
@@ -40,28 +41,36 @@ impl Constraints {
     pub(crate) fn read(machine: &mut Machine, operands: &[Node]) -> Eval<Option<Constraints>> {
         let returns_warnings = machine.truth(operands.at(1))?;
         let settings = machine.operand(operands.at(0))?;
+        ledger::note_work(settings.children().len());
         Ok(settings.is_truthy().then(|| Constraints::new(&settings, returns_warnings)))
     }
 
     fn new(settings: &Node, returns_warnings: bool) -> Constraints {
-        let setting = |key: &str| settings.as_assoc().and_then(|_| settings.child(&Node::text(key)));
-        // Anything below one, null included, lifts the limit.
-        let limit = |key, default| setting(key).map_or(default, |limit| limit.to_number() as u64);
-        let mut limits = Limits::default();
-        limits.set_operations(limit("max_node_operations", DEFAULT_OPERATIONS));
-        limits.set_allocations(limit("max_node_allocations", DEFAULT_ALLOCATIONS));
-        limits.set_operation_depth(limit("max_operation_depth", DEFAULT_DEPTH));
-        let read_access = setting("read_access").map(Node::is_truthy);
-        let write_access = setting("write_access").is_some_and(Node::is_truthy).then(|| {
-            // Here zero means none, and only null lifts a limit.
-            let limit = |key, default| setting(key).map_or(default, |limit| limit.to_number().min(f64::MAX) as usize);
-            Quota {
-                entities: limit("max_contained_entities", DEFAULT_ENTITIES),
-                // Amalgam counts the entity itself as a level.
-                depth: limit("max_contained_entity_depth", DEFAULT_ENTITY_LEVELS).saturating_sub(1),
-                id_bytes: limit("max_entity_id_length", DEFAULT_ID_BYTES),
+        let mut limits = [DEFAULT_OPERATIONS, DEFAULT_ALLOCATIONS, DEFAULT_DEPTH];
+        let mut quota = [DEFAULT_ENTITIES, DEFAULT_ENTITY_LEVELS, DEFAULT_ID_BYTES];
+        let (mut read_access, mut write_access) = (None, false);
+        for (key, value) in settings.as_branch().into_iter().flat_map(Branch::entries) {
+            // Anything below one, null included, lifts a limit. In a quota zero means none, and only null does.
+            let (limit, most) = (|| value.to_number() as u64, || value.to_number().min(f64::MAX) as usize);
+            match key.as_bytes().unwrap_or_default() {
+                b"max_node_operations" => limits[0] = limit(),
+                b"max_node_allocations" => limits[1] = limit(),
+                b"max_operation_depth" => limits[2] = limit(),
+                b"read_access" => read_access = Some(value.is_truthy()),
+                b"write_access" => write_access = value.is_truthy(),
+                b"max_contained_entities" => quota[0] = most(),
+                b"max_contained_entity_depth" => quota[1] = most(),
+                b"max_entity_id_length" => quota[2] = most(),
+                _ => {}
             }
-        });
+        }
+        let ([operations, allocations, depth], [entities, levels, id_bytes]) = (limits, quota);
+        let mut limits = Limits::default();
+        limits.set_operations(operations);
+        limits.set_allocations(allocations);
+        limits.set_operation_depth(depth);
+        // Amalgam counts the entity itself as a level.
+        let write_access = write_access.then_some(Quota { entities, depth: levels.saturating_sub(1), id_bytes });
         Constraints { limits, read_access, write_access, returns_warnings }
     }
 

@@ -10,6 +10,7 @@ mod entities;
 mod files;
 mod fork;
 mod host;
+mod last_use;
 mod native;
 mod observer;
 mod operands;
@@ -25,6 +26,9 @@ use std::sync::Arc;
 
 pub(crate) use crate::budget::Limits;
 pub(crate) use constraints::{Constraints, Outcome};
+#[cfg(feature = "native")]
+pub(crate) use last_use::assignment_around;
+pub(crate) use last_use::{Overwritten, reads_value_once};
 #[cfg(feature = "native")]
 pub(crate) use native::Role;
 pub(crate) use observer::{Attribution, Observer, Proceed};
@@ -69,8 +73,7 @@ pub(crate) struct Machine {
     /// Operands that native code has evaluated, and where those of the innermost handler start.
     pub(crate) handed: Vec<Cell<Node>>,
     pub(crate) first_handed: usize,
-    /// The value of a variable of native code, while an opcode computes its replacement.
-    pub(crate) overwritten: Node,
+    pub(crate) overwritten: Overwritten,
     /// Spare room for building strings.
     scratch: Vec<u8>,
 }
@@ -104,7 +107,7 @@ impl Machine {
             units: Default::default(),
             handed: Vec::new(),
             first_handed: 0,
-            overwritten: Node::NULL,
+            overwritten: Overwritten { value: Node::NULL, path: Overwritten::no_path() },
             scratch,
         }
     }
@@ -136,6 +139,16 @@ impl Machine {
             return self.enter_carefully(form, branch);
         }
         self.in_form(form, |machine| branch.opcode().run(machine, operands))
+    }
+
+    /// [`Machine::enter`] for a function of numbers, without the search for its handler.
+    #[inline(never)]
+    fn enter_arithmetic(&mut self, form: &Node, branch: &Branch, function: fn(f64, f64) -> f64) -> Eval {
+        let [a, b] = branch.children() else { return self.enter(form, branch) };
+        if self.meter.step(2) | branch.concurrent {
+            return self.enter_carefully(form, branch);
+        }
+        self.in_form(form, |machine| Ok(Node::number(function(machine.number(a)?, machine.number(b)?))))
     }
 
     /// The way in when a limit needs checking, or the form is marked `||`.

@@ -1,5 +1,5 @@
 //! The places where the evaluator can hand over to the [compiler](crate::compile).
-#![cfg_attr(not(feature = "native"), expect(unused_variables, dead_code))]
+#![cfg_attr(not(feature = "native"), expect(unused_variables))]
 
 use super::{Eval, Machine, returned_value};
 use crate::node::{Node, op};

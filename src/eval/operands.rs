@@ -134,7 +134,11 @@ impl Machine {
         if let Some(number) = code.plain_number() {
             Ok(number)
         } else if let Some(branch) = code.as_branch() {
-            Ok(self.enter(code, branch)?.to_number())
+            match branch.opcode().spec().on_two_numbers {
+                Some(function) => self.enter_arithmetic(code, branch, function),
+                None => self.enter(code, branch),
+            }
+            .map(|value| value.to_number())
         } else if let Some(number) = code.plain_symbol().and_then(|name| self.scopes.get(name)?.plain_number()) {
             Ok(number)
         } else {
@@ -255,7 +259,9 @@ impl Machine {
     /// Deep equality under the budget.
     #[inline(always)]
     pub(crate) fn equal(&mut self, a: &Node, b: &Node) -> Eval<bool> {
-        if a.as_branch().is_none() || b.as_branch().is_none() {
+        if !a.is_on_heap() && !b.is_on_heap() {
+            return Ok(a == b);
+        } else if a.as_branch().is_none() || b.as_branch().is_none() {
             return Ok(a.equals_leaf(b));
         }
         let mut work = 0;

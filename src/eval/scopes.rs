@@ -13,6 +13,8 @@ pub(crate) struct Scopes {
     bindings: Vec<Binding>,
     /// Where each scope's bindings begin.
     starts: Vec<u32>,
+    /// How many of the first bindings are variables that the host had before this evaluation.
+    hosts: usize,
     counted: Option<Box<CountedBindings>>,
     overhead: Overhead,
 }
@@ -59,6 +61,15 @@ impl Scopes {
     pub(crate) fn get_mut(&mut self, name: impl Named) -> Option<&mut Node> {
         let position = self.position(name);
         self.bindings.get_mut(position).map(|binding| &mut binding.value)
+    }
+
+    /// Says that the variables so far are the host's.
+    pub(crate) fn mark_hosts(&mut self) {
+        self.hosts = self.bindings.len();
+    }
+
+    pub(crate) fn is_hosts(&self, name: impl Named) -> bool {
+        self.position(name) < self.hosts
     }
 
     pub(super) fn count(&self) -> usize {

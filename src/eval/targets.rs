@@ -13,6 +13,8 @@ pub(crate) struct Target {
     pub(crate) focus: Focus,
     pub(crate) previous: Node,
     pub(crate) shows: Shows,
+    /// The value is read at most once, and then moves to its reader.
+    pub(crate) is_read_once: bool,
     /// The results so far.
     pub(crate) built: Items,
 }
@@ -56,7 +58,7 @@ impl Focus {
 impl Target {
     #[inline(always)]
     pub(crate) fn new(subject: Node, focus: Focus, shows: Shows) -> Target {
-        Target { subject, position: 0, focus, previous: Node::NULL, shows, built: Items::new() }
+        Target { subject, position: 0, focus, previous: Node::NULL, shows, is_read_once: false, built: Items::new() }
     }
 
     #[inline(always)]
@@ -64,6 +66,15 @@ impl Target {
         match &self.focus {
             Focus::Element | Focus::Unindexed => self.subject.children().get(self.position).unwrap_or(Node::null()),
             Focus::Value(value) | Focus::Given { value, .. } => value,
+        }
+    }
+
+    /// The value, if its reader may take it.
+    #[inline(always)]
+    pub(crate) fn movable_value(&mut self) -> Option<&mut Node> {
+        match &mut self.focus {
+            Focus::Given { value, .. } if self.is_read_once => Some(value),
+            _ => None,
         }
     }
 

@@ -35,6 +35,21 @@ impl Default for Trail {
     }
 }
 
+impl Trail {
+    #[inline]
+    pub(super) fn forms(&self) -> impl Iterator<Item = &Node> {
+        let mut next = self.innermost;
+        std::iter::from_fn(move || {
+            // SAFETY: by the invariant, links and their forms outlive this borrow of the trail.
+            unsafe {
+                let link = next.as_ref()?;
+                next = link.parent;
+                Some(&*link.form)
+            }
+        })
+    }
+}
+
 /// Puts the trail back, also when unwinding.
 struct Restore<'a>(&'a mut Machine, *const Link);
 
@@ -68,15 +83,7 @@ impl Machine {
     /// The forms being evaluated, innermost first.
     #[inline]
     pub(crate) fn forms(&self) -> impl Iterator<Item = &Node> {
-        let mut next = self.trail.innermost;
-        std::iter::from_fn(move || {
-            // SAFETY: by the invariant, links and their forms outlive this borrow of the machine.
-            unsafe {
-                let link = next.as_ref()?;
-                next = link.parent;
-                Some(&*link.form)
-            }
-        })
+        self.trail.forms()
     }
 
     /// Lends the innermost form along with the machine.

@@ -3,9 +3,8 @@
 
 use std::cell::Cell;
 
-use super::{Eval, Machine};
-use crate::node::{Name, Named, Node, Symbol};
-use crate::opcodes::op;
+use super::Machine;
+use crate::node::{Name, Named, Node};
 
 impl Machine {
     /// The value of a symbol.
@@ -146,51 +145,5 @@ impl Machine {
         }
         let variables = self.scopes.variables(count - 1 - distance);
         Some(Node::from_entries(variables.map(|(name, value, _)| (name.key().clone(), value.clone()))))
-    }
-
-    /// Readies an operand of the innermost form for being changed, by paying for the copy if it is
-    /// shared. There is no copy if the only other holder is a variable that the form's result is
-    /// about to replace, as in `(assign "x" (append x 1))`: the variable lets go. So the form must
-    /// not evaluate anything, or fail, after this.
-    #[inline]
-    pub(crate) fn claim(&mut self, operand: &Node) -> Eval<()> {
-        if !operand.is_shared() {
-            return Ok(());
-        }
-        if operand.has_two_holders() && self.takes_short_cuts() {
-            let holder = match self.variable_being_assigned() {
-                Some(name) => self.scopes.get_mut(&name),
-                None => Some(&mut self.overwritten),
-            };
-            if let Some(variable) = holder.filter(|value| value.bits() == operand.bits()) {
-                *variable = Node::NULL;
-                return Ok(());
-            }
-        }
-        self.reserve_bytes(operand.content_bytes())
-    }
-
-    fn variable_being_assigned(&self) -> Option<Symbol> {
-        let mut forms = self.forms();
-        let mut child = forms.next()?;
-        for parent in forms {
-            // The trail holds the very slots of the code, so a shared form is not mistaken.
-            let position_in = |nodes: &[Node]| nodes.iter().position(|node| std::ptr::eq(node, child));
-            match (parent.kind(), parent.children()) {
-                (op::IF, operands)
-                    if position_in(operands).is_some_and(|at| at % 2 == 1 || at + 1 == operands.len()) =>
-                {
-                    child = parent;
-                }
-                (op::ASSIGN, [name, value]) if std::ptr::eq(value, child) && name.as_bytes().is_some() => {
-                    return Some(Symbol::of(name));
-                }
-                (op::ASSIGN, [assoc]) => {
-                    return Some(assoc.as_branch()?.keys()?.names()[position_in(assoc.children())?].clone());
-                }
-                _ => break,
-            }
-        }
-        None
     }
 }

@@ -8,8 +8,8 @@ use parking_lot::Mutex;
 use super::host::HostFunctions;
 use super::observer::Observers;
 use crate::budget::Canceller;
-use crate::diagnostic::Warning;
 use crate::entity::{Quota, Tree, WriteLog};
+use crate::error::diagnostic::Warning;
 use crate::quirks::{Quirk, Quirks};
 
 #[derive(Clone)]

@@ -8,7 +8,7 @@ use ahash::AHashMap;
 
 use super::problem::{Lowered, Problem, Span};
 use super::reader::{Item, joined_word_near, read};
-use crate::diagnostic::Diagnostic;
+use crate::error::diagnostic::Diagnostic;
 use crate::error::{Error, ErrorKind};
 use crate::node::Node;
 use crate::node::text::character_count;

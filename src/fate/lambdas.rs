@@ -186,7 +186,7 @@ impl Lowering {
     }
 
     /// The body of a lambda that is known and simple, reading its arguments where they are. The
-    /// opcode can then run it as a kernel, and a fold can update its result in place.
+    /// opcode can then compile it into its loop, and a fold can update its result in place.
     fn without_call(&self, function: &Node, readers: &[Reader], extras: &[Node]) -> Option<Node> {
         let body = function.quoted().or_else(|| self.fixed_lambdas.get(function.bare_symbol()?)?.as_ref())?;
         let names: Vec<Symbol> =

@@ -73,6 +73,8 @@ impl Node {
             crate::budget::ledger::note_work(count);
             effects
         } else {
+            // A value that keeps changing is analysed again each time. Code is not that wide.
+            crate::budget::ledger::note_work(branch.len() / 64);
             deep(|| branch.children().iter().map(Node::effects).fold(own_effects(branch), Effects::with))
         };
         branch.analysis.fetch_or(effects.0 | EFFECTS_KNOWN, Relaxed);

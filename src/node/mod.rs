@@ -12,6 +12,8 @@ pub(crate) mod graph;
 mod hash;
 mod items;
 mod keys;
+#[cfg(feature = "native")]
+pub(crate) mod layout;
 mod name;
 mod number;
 mod opcode;

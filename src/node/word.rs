@@ -74,13 +74,6 @@ impl Node {
     /// Stands where an assoc's entry was removed. It is never a value.
     pub(super) const HOLE: Node = Node(CONSTANT | 1);
 
-    #[cfg(feature = "native")]
-    pub(crate) const LEAST_SYMBOL_BITS: u64 = SYMBOL;
-    #[cfg(feature = "native")]
-    pub(crate) const LEAST_HEAP_BITS: u64 = LONG_TEXT;
-    #[cfg(feature = "native")]
-    pub(crate) const LEAST_BRANCH_BITS: u64 = BRANCH;
-
     #[inline(always)]
     pub(crate) fn bool(value: bool) -> Node {
         Node(Node::FALSE.0 | u64::from(value))
@@ -380,6 +373,17 @@ impl Node {
             }
         }
     }
+}
+
+/// What native code knows of the word. Below the tied ones, a heap node's count is at its address.
+#[cfg(feature = "native")]
+impl Node {
+    pub(crate) const ADDRESS_BITS: u64 = PAYLOAD;
+    pub(crate) const LEAST_SYMBOL_BITS: u64 = SYMBOL;
+    pub(crate) const LEAST_HEAP_BITS: u64 = LONG_TEXT;
+    pub(crate) const LEAST_BOXED_BITS: u64 = BOXED;
+    pub(crate) const LEAST_BRANCH_BITS: u64 = BRANCH;
+    pub(crate) const LEAST_TIED_BITS: u64 = OUTER_LINK;
 }
 
 /// Up to eight bytes as a little-endian word, by overlapping reads instead of a loop.

@@ -35,11 +35,13 @@ const LIST_FORMS: &str = "[$v $v] | [$n] | (range $i $i) | (range (lambda $v) $i
 const ASSOCS: &str = "{} | {a 1 b 2} | {a [1] 1 {b 2}} | $x";
 const ASSOC_FORMS: &str = "{a $v b $n} | (associate \"a\" $v 2 $n) | (associate $k $v $k $v) | (zip $l $l) | (zip $l $n) \
     | (zip (lambda (+ (current_value 1) (current_value))) $l $l) | (zip (lambda $v) $l $l) | (map (lambda $v) $a) \
-    | (filter (lambda $b) $a) | (append $a $a) | (remove $a $k) | (keep $a $l) | (modify $a $k $v)";
+    | (zip (lambda (append (current_value 1) $v)) [1 2 1 1] $l) | (filter (lambda $b) $a) | (append $a $a) | (remove $a $k) | (keep $a $l) | (modify $a $k $v)";
 const STEPS: &str = "(assign \"x\" $v) | (assign \"y\" $n) | (assign \"z\" $l) | (accum \"x\" $v) | (accum \"y\" $n) \
     | (accum \"z\" [$v]) | (accum {y 1 z $l}) | (assign {x $n y x}) | (assign \"z\" [$i] $v) | (accum \"z\" $i $n) \
     | (assign \"x\" $k $v) | (assign \"z\" [$i $k] $v) | (assign \"z\" (append z $v)) | (assign \"x\" (concat x $s)) \
     | (assign \"z\" (modify z $i $v)) | (assign {z (tail z)}) | (assign \"x\" (concat x (call countdown {n 1 x 2}))) | (assign \"z\" (if $b (append z $n) z)) | (declare {w $v}) \
+    | (assign \"z\" (append (tail z) $v)) | (assign \"z\" $i (append (get z $i) $v)) | (assign \"x\" (get x (size (tail x)))) \
+    | (assign \"z\" (concat (trunc z) $v)) | (assign \"z\" [0] (reverse (append (first z) $l))) | (assign \"z\" (append $l (remove z $i))) \
     | (declare {x $n w $n} $t) | (if $b $t) | (if $b $t $t) | (seq $t $t) | (print $v \" \") | (let {z $l} $t $t (assign \"x\" z)) \
     | (while (< (current_index) $i) $t $e) | (while (and (< (current_index) 4) $b) (declare {w 0}) (accum \"w\" $n) (assign \"y\" w))";
 const EXITS: &str = "$t | $t | $v | (if $b (conclude $v)) | (if $b (return $v)) | (if $b (conclude (conclude $n))) \

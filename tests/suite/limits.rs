@@ -277,3 +277,24 @@ fn listing_a_large_container_is_counted() {
         assert_eq!(verdicts, [None, Some(ErrorKind::Steps)], "{step}");
     }
 }
+
+/// Each would walk far for a few steps, if only the steps of its form were counted.
+#[test]
+fn walks_that_build_nothing_are_counted() {
+    for code in [
+        "(let {f (lambda (if n (call f {n (- n 1)}) (range (lambda (opcode_stack 1e9)) 1 500 1)))} (call f {n 1000}))",
+        "(let {x [1] l (range (lambda x) 1 2000 1)} (range (lambda (size (rewrite (lambda (current_value)) l))) 1 200 1))",
+        "(let {l (range 1 2000)} (range (lambda (call (lambda (filter l)) {l l} {max_node_allocations 1})) 1 200 1))",
+    ] {
+        let error = Engine::new().set_max_steps(200_000).eval(&code.parse().unwrap()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Steps, "{code}");
+    }
+}
+
+#[test]
+fn recursion_goes_nearly_a_million_calls_deep() {
+    let code = "(let {f (lambda (if n (+ 1 (call f {n (- n 1)})) 0))} (call f {n 900000}))".parse().unwrap();
+    for fast_paths in [true, false] {
+        assert_eq!(Engine::new().set_fast_paths(fast_paths).eval(&code).unwrap(), Node::from(900_000.0));
+    }
+}

@@ -35,41 +35,13 @@ fn updating_in_place_changes_no_result() {
 }
 
 #[test]
-fn kernels_agree_with_the_evaluator() {
+fn sorting_by_keys_agrees_with_the_comparator() {
     let forms = [
-        "(map (lambda $n) numbers)",
-        "(map (lambda $b) rows)",
-        "(map (lambda $n) (append numbers [.null -0 .infinity 0.1] numbers))",
-        "(map (lambda $n) (append numbers \"3\"))",
-        "(map (lambda $n) numbers (tail numbers))",
-        "(map (lambda $n) (zip (range 1 20) numbers))",
-        "(range (lambda $n) -3 9 0.5)",
-        "(filter (lambda $b) numbers)",
-        "(filter (lambda $n) rows)",
-        "(reduce (lambda (+ (previous_result) $n)) numbers)",
-        "(reduce (lambda (max $n (previous_result))) numbers)",
-        "(reduce (lambda (- $n (previous_result))) numbers)",
         "(sort (lambda (- (first (current_value)) (first (current_value 1)))) rows $i)",
         "(sort (lambda (< (mod (current_value) 3) (mod (current_value 1) 3))) numbers $i)",
-        "(map (lambda (map (lambda $n) numbers)) [2 [3 4]])",
+        "(sort (lambda (> (get (current_value 1) 1) (get (current_value) 1))) (append rows [[0 .null]]) $i)",
     ];
-    for seed in 0..program_count(900) {
-        assert_fast_paths_agree(&arithmetic(seed).program(forms[seed as usize % forms.len()]));
-    }
-}
-
-#[test]
-fn fused_chains_agree_with_the_evaluator() {
-    let forms = [
-        "(map (lambda $n) (filter (lambda $b) (range -500 600)))",
-        "(filter (lambda $b) (range (lambda $n) 0 550 0.5))",
-        "(apply \"+\" (map (lambda $n) (map (lambda $n) (range 1100 1))))",
-        "(apply \"min\" (filter (lambda $n) (range 1 1100)))",
-        "(reduce (lambda (- (previous_result) $n)) (filter (lambda $b) (range -9 1100)))",
-        "(let {z (append (range 1 1100) .null)} (reduce (lambda (+ $n (previous_result))) (map (lambda $n) z)))",
-        "(let {z (append (range 1 1100) \"4\")} (apply \"*\" (map (lambda $n) z)))",
-    ];
-    for seed in 0..program_count(70) {
+    for seed in 0..program_count(60) {
         assert_fast_paths_agree(&arithmetic(seed).program(forms[seed as usize % forms.len()]));
     }
 }

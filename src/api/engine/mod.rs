@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use crate::budget::Canceller;
 use crate::data::{FileRequest, FileType};
-use crate::diagnostic::Warning;
 use crate::entity::Entity;
 use crate::entity::storage::EntityFile;
+use crate::error::diagnostic::Warning;
 use crate::error::{Error, ErrorKind, Result};
 use crate::eval::{Limits, Machine, Output, Random, World};
 use crate::node::{Branch, Node};
@@ -212,6 +212,7 @@ impl Engine {
         let variables = std::mem::replace(&mut self.variables, Node::branch(Branch::empty_assoc()));
         self.world.observers.on_start();
         let result = machine.in_scope_from(variables, |machine| {
+            machine.scopes.mark_hosts();
             let result = run(machine);
             self.variables = machine.scope_at(0).unwrap_or_default();
             result

@@ -2,13 +2,16 @@
 //! function's type, and an argument that does not suit its parameter is a compile error.
 
 use cranelift_codegen::ir::types::{F64, I8, I64};
-use cranelift_codegen::ir::{AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, Type, Value};
+use cranelift_codegen::ir::{
+    AbiParam, Inst, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind, Type, Value,
+};
 
-use super::Emitter;
 use super::values::{Hold, Val};
+use super::{Emitter, trampolines};
 use crate::compile::ir::Guard;
 use crate::compile::runtime::iteration::Room;
 use crate::compile::runtime::{Context, Lent, LentList, OwnedList, Part};
+use crate::eval::Overwritten;
 use crate::node::Node;
 use crate::opcodes::native::{Binary, Unary};
 
@@ -51,6 +54,8 @@ pub(super) struct TheContext;
 pub(super) struct Depth;
 /// The address of a stack slot that holds a node.
 pub(super) struct Slot(pub(super) Value);
+/// The same for a node and a path.
+pub(super) struct OverwrittenSlot(pub(super) Value);
 /// The address of a stack slot with room for a loop's state.
 #[derive(Clone, Copy)]
 pub(super) struct WalkSlot(pub(super) Value);
@@ -74,6 +79,7 @@ arguments! {
     Lent: |value: Val, emitter| emitter.word(value);
     Lent: |node: &Node, emitter| emitter.integer(node.bits());
     &mut Node: |slot: Slot, _| slot.0;
+    &mut Overwritten: |slot: OverwrittenSlot, _| slot.0;
     &mut Room: |slot: WalkSlot, _| slot.0;
     LentList: |values: &[Val], emitter| emitter.list(values, Emitter::word);
     OwnedList: |values: &[Val], emitter| emitter.list(values, Emitter::owned_word);
@@ -133,10 +139,25 @@ impl Emitter<'_> {
         let parameter = |known: Type| if known == I8 { AbiParam::new(known).uext() } else { AbiParam::new(known) };
         signature.params.extend(arguments.iter().map(|&(_, known)| parameter(known)));
         signature.returns.extend(F::Outcome::TYPE.map(AbiParam::new));
-        let (signature, address) = (self.builder.import_signature(signature), self.integer(address as u64));
-        let arguments: Vec<Value> = arguments.into_iter().map(|(value, _)| value).collect();
-        let call = self.builder.ins().call_indirect(signature, address, &arguments);
-        F::Outcome::emitted(self.builder.inst_results(call))
+        let (address, arguments) = (self.integer(address as u64), arguments.into_iter().map(|(value, _)| value));
+        let Some(trampoline) = self.seldom_calls.then(|| trampolines::address_for(&signature)).flatten() else {
+            let call = self.call_at(signature, address, arguments.collect());
+            return F::Outcome::emitted(self.builder.inst_results(call));
+        };
+        let trampoline = self.integer(trampoline as u64);
+        self.call_at(
+            trampolines::signature_for(&signature),
+            trampoline,
+            [address, self.context].into_iter().chain(arguments).collect(),
+        );
+        let result = F::Outcome::TYPE
+            .map(|known| self.builder.ins().load(known, MemFlagsData::trusted(), self.context, trampolines::RESULT));
+        F::Outcome::emitted(result.as_slice())
+    }
+
+    fn call_at(&mut self, signature: Signature, address: Value, arguments: Vec<Value>) -> Inst {
+        let signature = self.builder.import_signature(signature);
+        self.builder.ins().call_indirect(signature, address, &arguments)
     }
 
     /// The address of new room in the frame.

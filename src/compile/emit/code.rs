@@ -67,13 +67,17 @@ fn signature(module: &JITModule, program: &Program, index: usize) -> Signature {
     signature
 }
 
-/// `None` if the system refuses executable memory.
-pub(in crate::compile) fn compile(program: &Program) -> Option<Code> {
+/// Its code stays when it is dropped, unless that is freed first.
+pub(super) fn new_module(most_bytes: usize) -> Option<JITModule> {
     let mut builder = JITBuilder::with_isa(ISA.clone()?, default_libcall_names());
     // Calls within a unit reach only 2 GiB, and pages that are mapped one by one can lie further apart.
-    let arena = ArenaMemoryProvider::new_with_size(LEAST_BYTES + program.size * BYTES_PER_EXPRESSION).ok()?;
-    builder.memory_provider(Box::new(arena));
-    let mut memory = Memory(Mutex::new(Some(JITModule::new(builder))));
+    builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(most_bytes).ok()?));
+    Some(JITModule::new(builder))
+}
+
+/// `None` if the system refuses executable memory.
+pub(in crate::compile) fn compile(program: &Program) -> Option<Code> {
+    let mut memory = Memory(Mutex::new(Some(new_module(LEAST_BYTES + program.size * BYTES_PER_EXPRESSION)?)));
     let module = memory.0.get_mut().as_mut()?;
     let signatures: Vec<_> = (0..program.functions.len()).map(|index| signature(module, program, index)).collect();
     let ids: Vec<FuncId> =

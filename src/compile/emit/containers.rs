@@ -1,14 +1,18 @@
 //! Containers, strings, and forms that are left to their opcodes.
 
+use std::mem::offset_of;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::Emitter;
-use super::calls::{Depth, Slot, TheContext, call};
+use super::calls::{Depth, OverwrittenSlot, Slot, TheContext, call};
+use super::children::Read;
 use super::values::{Hold, Val};
-use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Reach, Type, Var};
+use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Overwrites, Reach, Type};
 use crate::compile::runtime::{containers, delegate, iteration, values};
+use crate::eval::Overwritten;
 use crate::node::Node;
 use crate::opcodes::native::Query;
 
@@ -30,12 +34,19 @@ impl Emitter<'_> {
         let node = self.emit(node);
         let answer = match query {
             Query::First | Query::Last => {
-                let end = if query == Query::First { containers::first } else { containers::last };
-                let part = call!(self, end, TheContext, node);
+                let part = match query {
+                    Query::First => {
+                        self.read_children(node, Read::First, |it| call!(it, containers::first, TheContext, node))
+                    }
+                    _ => self.read_children(node, Read::Last, |it| call!(it, containers::last, TheContext, node)),
+                };
                 return self.part_of(node, part);
             }
-            Query::Size => Val::Number(call!(self, containers::size, TheContext, node)),
+            Query::Size => {
+                Val::Number(self.read_children(node, Read::Size, |it| call!(it, containers::size, TheContext, node)))
+            }
             Query::Kind => Val::Number(call!(self, values::kind, node)),
+            Query::Type => Val::Word(call!(self, values::example, node), Hold::Stable),
             Query::TypeName => Val::Word(call!(self, values::type_name, node), Hold::Stable),
         };
         self.release(node);
@@ -46,7 +57,9 @@ impl Emitter<'_> {
         let values = self.operands(operands);
         let (node, index) = (values[0], values[1]);
         let part = match (reach, index) {
-            (Reach::Child | Reach::Path, Val::Number(_)) => call!(self, containers::element, node, index),
+            (Reach::Child | Reach::Path, Val::Number(number)) => {
+                self.read_children(node, Read::Element(number), |it| call!(it, containers::element, node, index))
+            }
             (Reach::Child, _) => call!(self, containers::child, TheContext, node, index),
             (Reach::Path, _) => call!(self, containers::follow, TheContext, node, index),
             (Reach::Contains, _) => {
@@ -112,21 +125,32 @@ impl Emitter<'_> {
         operands.iter().map(next).collect()
     }
 
-    pub(super) fn delegate(&mut self, site: usize, overwrites: Option<Var>, operands: &[Expr]) -> Val {
+    pub(super) fn delegate(&mut self, site: usize, overwrites: Option<Overwrites>, operands: &[Expr]) -> Val {
+        let overwrites = overwrites.filter(|overwrites| self.known(overwrites.variable) == Type::Any);
         let form = &self.program.forms[site];
-        let Callee::OnValues { stops_at_null } = self.program.interface.sites[site].callee else {
-            let values = self.secured_operands(operands);
-            return self.overwriting(overwrites, |emitter| {
-                call!(emitter, delegate::handler, TheContext, site, Depth, form, &values[..])
-            });
+        let stops_at_null = match self.program.interface.sites[site].callee {
+            Callee::OnValues { stops_at_null } => stops_at_null,
+            Callee::Apply => {
+                let values = self.operands(operands);
+                let result = call!(self, delegate::apply, TheContext, site, Depth, form, values[0], values[1]);
+                self.release_all(&values);
+                return result;
+            }
+            Callee::Handler { .. } => {
+                let values = self.secured_operands(operands);
+                return self.overwriting(overwrites, |it| {
+                    call!(it, delegate::handler, TheContext, site, Depth, form, &values[..])
+                });
+            }
         };
         let is_metered = self.program.is_metered;
         let is_skippable = |operand: &Expr| !operand.is_pure() || (is_metered && operand.steps > 0);
         let rest_writes = operands[1..].iter().any(Expr::may_write);
         // Without a budget to keep in step with, the opcode gets the variable itself.
-        let in_place = overwrites.filter(|&variable| {
-            matches!(operands[0].op, Op::Read(read) if read == variable) && !is_metered && !rest_writes
-        });
+        let in_place =
+            overwrites.filter(|overwrites| overwrites.path.is_none()).map(|whole| whole.variable).filter(|&variable| {
+                matches!(operands[0].op, Op::Read(read) if read == variable) && !is_metered && !rest_writes
+            });
         let first = self.emit(&operands[0]);
         let first = if in_place.is_some() { first } else { Val::Word(self.owned_word(first), Hold::Owned) };
         let rest = if stops_at_null && operands[1..].iter().any(is_skippable) {
@@ -151,13 +175,19 @@ impl Emitter<'_> {
     }
 
     /// Makes a call during which the machine may let go of the variable's value.
-    fn overwriting(&mut self, variable: Option<Var>, make_call: impl FnOnce(&mut Self) -> Val) -> Val {
-        let Some(variable) = variable else { return make_call(self) };
-        let value = self.take(variable);
-        let outer = call!(self, delegate::exchange_overwritten, TheContext, value);
+    fn overwriting(&mut self, overwrites: Option<Overwrites>, make_call: impl FnOnce(&mut Self) -> Val) -> Val {
+        let Some(Overwrites { variable, path }) = overwrites else { return make_call(self) };
+        let (slot, value) = (self.stack_slot(size_of::<Overwritten>()), self.take(variable));
+        // The path is only lent: it comes back before anything could drop it.
+        let path = if let Some(path) = path { self.read(path) } else { self.constant(&Overwritten::no_path()) };
+        for (part, offset) in [(value, offset_of!(Overwritten, value)), (path, offset_of!(Overwritten, path))] {
+            let word = self.word(part);
+            self.store(word, slot, offset);
+        }
+        call!(self, delegate::exchange_overwritten, TheContext, OverwrittenSlot(slot));
         let result = make_call(self);
-        let left = call!(self, delegate::exchange_overwritten, TheContext, outer);
-        let left = self.stored(left, Type::Any);
+        call!(self, delegate::exchange_overwritten, TheContext, OverwrittenSlot(slot));
+        let left = self.load(slot, offset_of!(Overwritten, value));
         self.set(variable, left);
         result
     }

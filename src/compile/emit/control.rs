@@ -1,12 +1,13 @@
 //! Branches, blocks and loops.
 
-use std::mem::offset_of;
+use std::mem::{self, offset_of};
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder};
 
 use super::calls::{TheContext, WalkSlot, call};
+use super::trampolines::seldom_calls;
 use super::values::{Hold, Val};
 use super::{Emitter, Open, machine_type};
 use crate::compile::ir::{Cursor, Expr, Label, Op, Purpose, Type, Var};
@@ -162,6 +163,7 @@ impl Emitter<'_> {
 
     pub(super) fn repeat(&mut self, operands: &[Expr]) -> Val {
         let [head, body, exit] = [(); 3].map(|()| self.builder.create_block());
+        let outer = mem::replace(&mut self.seldom_calls, operands.iter().all(|step| seldom_calls(self.program, step)));
         self.burn_down_to(0);
         self.go_to(head, &[]);
         self.enter_loop(head);
@@ -174,6 +176,7 @@ impl Emitter<'_> {
         self.burn_and_check_fuel(exit);
         self.go_to(head, &[]);
         self.enter(exit);
+        self.seldom_calls = outer;
         self.null()
     }
 
@@ -198,18 +201,18 @@ impl Emitter<'_> {
                 .map(|offset| self.load(walk.0, offset));
         let (head, exit, zero) = (self.builder.create_block(), self.builder.create_block(), self.integer(0));
         let round = self.builder.append_block_param(head, I64);
+        let outer = mem::replace(&mut self.seldom_calls, seldom_calls(self.program, body));
         self.burn_down_to(0);
         self.go_to(head, &[zero.into()]);
         self.enter_loop(head);
         let is_over = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, round, count);
         self.leave_if(is_over, exit);
 
-        let (position, offset) =
-            (self.builder.ins().fcvt_from_sint(F64, round), self.builder.ins().ishl_imm_u(round, 3));
+        let position = self.builder.ins().fcvt_from_sint(F64, round);
         let [assoc, element] = if matches!(purpose, Purpose::Fill | Purpose::Count) {
             [self.null(); 2]
         } else {
-            let element = self.builder.ins().iadd(elements, offset);
+            let element = self.node_address(elements, round);
             [assoc, self.load(element, 0)].map(|word| Val::Word(word, Hold::Stable))
         };
         self.bind_value(cursor.assoc, assoc);
@@ -219,7 +222,7 @@ impl Emitter<'_> {
         match purpose {
             Purpose::Map { .. } | Purpose::Fill => {
                 let result = self.emit(body);
-                let (result, place) = (self.owned_word(result), self.builder.ins().iadd(results, offset));
+                let (result, place) = (self.owned_word(result), self.node_address(results, round));
                 if purpose == (Purpose::Map { may_reuse_source: true }) {
                     let old = self.load(place, 0);
                     self.release(Val::Word(old, Hold::Owned));
@@ -240,7 +243,10 @@ impl Emitter<'_> {
         self.go_to(head, &[next.into()]);
 
         self.enter(exit);
-        let result = call!(self, iteration::finish, TheContext, walk);
-        if matches!(purpose, Purpose::Visit | Purpose::Count) { self.null() } else { result }
+        self.seldom_calls = outer;
+        // A count holds nothing, and a call here would keep its totals out of registers.
+        let result =
+            if purpose == Purpose::Count { self.null() } else { call!(self, iteration::finish, TheContext, walk) };
+        if purpose == Purpose::Visit { self.null() } else { result }
     }
 }

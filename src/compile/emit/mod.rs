@@ -1,12 +1,14 @@
 //! From the IR to machine code, by way of Cranelift.
 
 mod calls;
+mod children;
 mod code;
 mod containers;
 mod control;
 mod fuel;
 mod functions;
 mod numbers;
+mod trampolines;
 mod values;
 mod variables;
 
@@ -45,6 +47,8 @@ struct Emitter<'a> {
     /// Which variables hold no count, because what they were bound to outlives them.
     is_borrowed: Vec<bool>,
     open: Vec<Open>,
+    /// Whether the innermost loop makes calls only in unusual cases.
+    seldom_calls: bool,
     /// The steps that have been taken and not burnt: here, and on entering each block.
     owed: i64,
     owed_at: SecondaryMap<Block, Option<i64>>,
@@ -60,7 +64,7 @@ impl<'a> Emitter<'a> {
             builder.ins().load(I64, MemFlagsData::trusted().with_readonly().with_can_move(), context, offset as i32)
         });
         let (registers, is_borrowed) = (vec![None; program.variables.len()], vec![false; program.variables.len()]);
-        let (open, owed, owed_at) = Default::default();
+        let (open, seldom_calls, owed, owed_at) = Default::default();
         Emitter {
             program,
             builder,
@@ -72,6 +76,7 @@ impl<'a> Emitter<'a> {
             registers,
             is_borrowed,
             open,
+            seldom_calls,
             owed,
             owed_at,
         }

@@ -1,17 +1,19 @@
 //! Arithmetic and comparison. An instruction gives, to the bit, what its opcode's function does.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::F64;
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 
 use super::Emitter;
 use super::calls::{TheContext, call};
 use super::values::{Hold, Val};
-use crate::compile::ir::Expr;
+use crate::compile::ir::{Expr, Op};
 use crate::compile::runtime::values;
 use crate::node::Node;
 use crate::opcodes::arithmetic::rules;
 use crate::opcodes::native::{Binary, BinaryInstruction, Unary, UnaryInstruction};
+
+const TWO_TO_THE_52: f64 = (1_u64 << 52) as f64;
 
 /// Dividing by such a number is exactly multiplying by its reciprocal.
 fn is_modest_power_of_two(number: f64) -> bool {
@@ -117,12 +119,22 @@ impl Emitter<'_> {
     }
 
     pub(super) fn less(&mut self, operands: &[Expr], or_equal: bool, swapped: bool) -> Val {
+        let order = if or_equal {
+            (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual)
+        } else {
+            (IntCC::SignedLessThan, FloatCC::LessThan)
+        };
+        if let Some(truth) =
+            self.compare_residue(operands, if swapped { (order.0.swap_args(), order.1.swap_args()) } else { order })
+        {
+            return truth;
+        }
         let mut values = self.operands(operands);
         if swapped {
             values.reverse();
         }
         let [a, b] = [0, 1].map(|side| self.number_or_nan(values[side]));
-        let usual = self.builder.ins().fcmp(if or_equal { FloatCC::LessThanOrEqual } else { FloatCC::LessThan }, a, b);
+        let usual = self.builder.ins().fcmp(order.1, a, b);
         if let [Val::Number(_), Val::Number(_)] = values[..] {
             return Val::Bool(usual);
         }
@@ -134,7 +146,41 @@ impl Emitter<'_> {
         }))
     }
 
+    /// Compares a remainder by a whole constant with another, as a test of parity does. In integers
+    /// that takes a fraction of the time, and a branch on it is often mispredicted.
+    fn compare_residue(&mut self, operands: &[Expr], (whole, float): (IntCC, FloatCC)) -> Option<Val> {
+        let as_whole =
+            |expr: &Expr| expr.as_number().filter(|&number| number == 0.0 || rules::is_quick_divisor(number));
+        let (residue, other, whole, float) = match operands {
+            [residue, other] if other.as_number().is_some() => (residue, other, whole, float),
+            [other, residue] => (residue, other, whole.swap_args(), float.swap_args()),
+            _ => return None,
+        };
+        let (&Op::Binary(math), [dividend, divisor]) = (&residue.op, &residue.operands[..]) else { return None };
+        let is_remainder = math.instruction == Some(BinaryInstruction::Remainder);
+        let (modulus, wanted) = (as_whole(divisor).filter(|&divisor| is_remainder && divisor > 0.0)?, as_whole(other)?);
+        self.owed += (residue.steps + divisor.steps + other.steps) as i64;
+        let dividend = self.number(dividend);
+        // Adding 2^52 leaves a small whole number in the low bits, from which it comes back unchanged.
+        let shift = self.float(TWO_TO_THE_52);
+        let shifted = self.builder.ins().fadd(dividend, shift);
+        let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), shifted);
+        let integer = self.builder.ins().band_imm_u(bits, TWO_TO_THE_52 as i64 - 1);
+        let left = self.builder.ins().urem_imm_u(integer, modulus as i64);
+        let usual = self.builder.ins().icmp_imm_s(whole, left, wanted as i64);
+        let again = self.builder.ins().fcvt_from_sint(F64, integer);
+        let is_other = self.builder.ins().fcmp(FloatCC::NotEqual, again, dividend);
+        Some(Val::Bool(self.unless(is_other, usual, |emitter| {
+            let [divisor, wanted] = [modulus, wanted].map(|number| emitter.float(number));
+            let left = call!(emitter, values::binary, math, Val::Number(dividend), Val::Number(divisor));
+            emitter.builder.ins().fcmp(float, left, wanted)
+        })))
+    }
+
     pub(super) fn equal(&mut self, operands: &[Expr]) -> Val {
+        if let Some(truth) = self.compare_residue(operands, (IntCC::Equal, FloatCC::Equal)) {
+            return truth;
+        }
         let values = self.operands(operands);
         let is_one_a_number = operands.iter().any(|operand| operand.as_number().is_some());
         let [x, y] = [0, 1].map(|side| self.number_or_nan(values[side]));
@@ -144,15 +190,21 @@ impl Emitter<'_> {
             let is_same = self.builder.ins().icmp(IntCC::Equal, a, b);
             usual = self.builder.ins().bor(usual, is_same);
         }
-        let heap_tests = values.iter().filter_map(|value| match *value {
-            Val::Word(word, hold) if hold != Hold::Inline => Some(self.is_at_least(word, Node::LEAST_HEAP_BITS)),
-            _ => None,
-        });
-        let Some(is_on_heap) = heap_tests.collect::<Vec<_>>().into_iter().reduce(|a, b| self.builder.ins().bor(a, b))
-        else {
-            return Val::Bool(usual);
+        let on_heap: Vec<(Value, Hold)> = (values.iter())
+            .filter_map(|value| if let Val::Word(word, hold) = *value { Some((word, hold)) } else { None })
+            .filter(|&(_, hold)| hold != Hold::Inline)
+            .collect();
+        let is_unusual = match on_heap[..] {
+            [] => return Val::Bool(usual),
+            // A long string equals nothing that fits in a word.
+            [(word, hold)] if hold != Hold::Owned => self.is_at_least(word, Node::LEAST_BOXED_BITS),
+            [(word, _)] => self.is_at_least(word, Node::LEAST_HEAP_BITS),
+            [(a, _), (b, _), ..] => {
+                let [a, b] = [a, b].map(|word| self.is_at_least(word, Node::LEAST_HEAP_BITS));
+                self.builder.ins().bor(a, b)
+            }
         };
-        Val::Bool(self.unless(is_on_heap, usual, |emitter| {
+        Val::Bool(self.unless(is_unusual, usual, |emitter| {
             let truth = call!(emitter, values::equal, TheContext, values[0], values[1]);
             emitter.release_all(&values);
             truth

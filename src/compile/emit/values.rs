@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I64};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{AtomicRmwOp, Block, InstBuilder, MemFlagsData, Value};
 
 use super::Emitter;
 use super::calls::{TheContext, call};
@@ -80,16 +80,53 @@ impl Emitter<'_> {
         }
         let is_on_heap = self.is_at_least(word, Node::LEAST_HEAP_BITS);
         self.unless(is_on_heap, word, |emitter| {
-            let held = call!(emitter, values::retain, value);
-            emitter.word(held)
+            let retain = |emitter: &mut Self| {
+                let held = call!(emitter, values::retain, value);
+                emitter.word(held)
+            };
+            if !emitter.seldom_calls {
+                return retain(emitter);
+            }
+            let (done, tied) = (emitter.builder.create_block(), emitter.cold_block());
+            let held = emitter.builder.append_block_param(done, I64);
+            emitter.add_to_count(word, 1, tied);
+            emitter.go_to(done, &[word.into()]);
+            emitter.enter(tied);
+            let link = retain(emitter);
+            emitter.go_to(done, &[link.into()]);
+            emitter.enter(done);
+            held
         })
     }
 
+    /// Changes a heap node's count in place, since a call through a trampoline is slow. Gives the
+    /// count's address and what it was.
+    fn add_to_count(&mut self, word: Value, change: i64, tied: Block) -> (Value, Value) {
+        let is_tied = self.is_at_least(word, Node::LEAST_TIED_BITS);
+        self.leave_if(is_tied, tied);
+        let (count, change) =
+            (self.builder.ins().band_imm_u(word, Node::ADDRESS_BITS as i64), self.integer(change as u64));
+        (count, self.builder.ins().atomic_rmw(I64, MemFlagsData::trusted(), AtomicRmwOp::Add, count, change))
+    }
+
     pub(super) fn release(&mut self, value: Val) {
-        if let Val::Word(word, Hold::Owned) = value {
-            let is_on_heap = self.is_at_least(word, Node::LEAST_HEAP_BITS);
-            self.rarely(is_on_heap, |emitter| call!(emitter, values::release, value));
-        }
+        let Val::Word(word, Hold::Owned) = value else { return };
+        let is_on_heap = self.is_at_least(word, Node::LEAST_HEAP_BITS);
+        self.rarely(is_on_heap, |emitter| {
+            if !emitter.seldom_calls {
+                return call!(emitter, values::release, value);
+            }
+            let (done, by_call) = (emitter.builder.create_block(), emitter.cold_block());
+            let (count, holders) = emitter.add_to_count(word, -1, by_call);
+            let has_others = emitter.builder.ins().icmp_imm_u(IntCC::NotEqual, holders, 1);
+            emitter.leave_if(has_others, done);
+            emitter.store(holders, count, 0);
+            emitter.go_to(by_call, &[]);
+            emitter.enter(by_call);
+            call!(emitter, values::release, value);
+            emitter.go_to(done, &[]);
+            emitter.enter(done);
+        });
     }
 
     pub(super) fn release_all(&mut self, values: &[Val]) {

@@ -57,7 +57,7 @@ impl Lowering<'_> {
         let is_outlined =
             code.as_branch().is_some() && (calls_itself || !has_room || self.around.inlined.contains(&code.address()));
         let call = if is_outlined {
-            Expr::new(Op::Call { function: self.function(&code, &names)?, depth: self.around.depth }, values)
+            Expr::new(Op::Call { function: self.function(&code, &names)?, depth: self.around.forms.len() }, values)
         } else {
             self.inline(&code, &names, values)?
         };

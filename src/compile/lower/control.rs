@@ -196,20 +196,30 @@ impl Lowering<'_> {
                 Some(self.block(changes, &[], Exits::default())?.after(variables.children().len()))
             }
             [name, value] => self.change_one(named(name)?, value, accumulates),
-            [name, change @ ..] => {
-                let (change, variable) = (self.all(change, Self::operand)?, self.resolve(named(name)?)?);
-                self.write(Op::Update { variable, is_whole: true, accumulates }, change)
-            }
-            [] => None,
+            [name, path, value] => self.change_part(named(name)?, path, value, accumulates),
+            _ => None,
         }
     }
 
+    fn change_part(&mut self, name: Name, path: &Node, value: &Node, accumulates: bool) -> Option<Expr> {
+        let (path, held) = (self.operand(path)?, self.program.variable(Type::Never, 1));
+        let outer = self.around.path.replace(held);
+        let value = self.operand(value)?;
+        self.around.path = outer;
+        let update = Op::Update { variable: self.resolve(name)?, is_whole: true, accumulates };
+        if !value.any(&mut |expr| matches!(expr.op, Op::Delegate { overwrites: Some(it), .. } if it.path == Some(held)))
+        {
+            return self.write(update, [path, value]);
+        }
+        let steps = [Expr::new(Op::Bind(held), [path]), self.write(update, [Expr::read(held), value])?];
+        Some(self.program.block([held], steps))
+    }
+
     fn change_one(&mut self, name: Name, code: &Node, accumulates: bool) -> Option<Expr> {
-        let (mut value, variable) = (self.operand(code)?, self.resolve(name)?);
+        let (value, variable) = (self.operand(code)?, self.resolve(name)?);
         if accumulates {
             return self.write(Op::Accumulate(variable), [value]);
         }
-        self.mark_overwritten(&mut value, variable, name)?;
         self.write(Op::Assign(variable), [value])
     }
 }

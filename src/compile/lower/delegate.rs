@@ -2,7 +2,8 @@
 
 use super::Lowering;
 use super::scopes::Frame;
-use crate::compile::ir::{Callee, Expr, Guard, Op, Site, Var};
+use crate::compile::ir::{Callee, Expr, Guard, Op, Overwrites, Site};
+use crate::eval::assignment_around;
 use crate::node::{Effects, Name, Named, Node, Value};
 use crate::opcodes::native::{Intrinsic, TargetPart};
 
@@ -43,13 +44,30 @@ impl Lowering<'_> {
         self.site(code, Callee::OnValues { stops_at_null }, values)
     }
 
-    fn site(&mut self, code: &Node, callee: Callee, values: Vec<Expr>) -> Option<Expr> {
-        let (interface, needs) = (&mut self.program.interface, code.kind().spec().needs);
+    pub(super) fn site(&mut self, code: &Node, callee: Callee, values: Vec<Expr>) -> Option<Expr> {
+        let (overwrites, needs) = (self.overwritten(&callee)?, code.kind().spec().needs);
+        let interface = &mut self.program.interface;
         interface.needs = interface.needs | needs;
-        interface.sites.push(Site { opcode: code.kind(), depth: self.around.depth, callee });
+        interface.sites.push(Site { opcode: code.kind(), depth: self.around.forms.len(), callee });
         self.program.forms.push(code.clone());
         let site = interface.sites.len() - 1;
-        self.machine.may(needs).then(|| Expr::new(Op::Delegate { site, overwrites: None }, values))
+        self.machine.may(needs).then(|| Expr::new(Op::Delegate { site, overwrites }, values))
+    }
+
+    /// What [`Machine::claim`](crate::eval::Machine::claim) would let go of for the innermost form.
+    fn overwritten(&mut self, callee: &Callee) -> Option<Option<Overwrites>> {
+        let forms = self.around.forms.iter().rev().map(|(form, slot)| (form, *slot));
+        let Some(assignment) = assignment_around(forms) else { return Some(None) };
+        let name = assignment.name.name()?;
+        let variable = self.resolve(name)?;
+        let is_outer = !assignment.is_direct && self.program.variables[variable].external.is_some();
+        let is_captured = matches!(callee, Callee::Handler { captures, .. } if captures.contains(&name));
+        if is_captured || (is_outer && self.machine.scopes.is_hosts(name)) {
+            // The unit would make a copy that the evaluator might not.
+            return (!self.program.is_metered).then_some(None);
+        }
+        self.program.interface.emptied.extend(is_outer.then_some(name));
+        Some(Some(Overwrites { variable, path: self.around.path.filter(|_| assignment.has_path) }))
     }
 
     /// Every other operand after the first is a function, which is most often just a value.
@@ -110,20 +128,6 @@ impl Lowering<'_> {
             values.extend([frame.index.clone()?, frame.value.clone()]);
         }
         self.site(code, Callee::Handler { is_evaluated, captures: captures.names }, values)
-    }
-
-    /// Marks the forms whose value goes straight to a variable, as [`Machine::claim`](crate::eval::Machine::claim)
-    /// finds them. `None` if a copy that a handler reads would cost what it does not in the evaluator.
-    pub(super) fn mark_overwritten(&self, value: &mut Expr, variable: Var, name: Name) -> Option<()> {
-        match &mut value.op {
-            Op::Delegate { site, overwrites } => {
-                let callee = &self.program.interface.sites[*site].callee;
-                let is_captured = matches!(callee, Callee::Handler { captures, .. } if captures.contains(&name));
-                (!is_captured || !self.program.is_metered).then(|| *overwrites = Some(variable))
-            }
-            Op::If => value.operands[1..].iter_mut().try_for_each(|arm| self.mark_overwritten(arm, variable, name)),
-            _ => Some(()),
-        }
     }
 
     /// Each operand is printed before the next is evaluated.

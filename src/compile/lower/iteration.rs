@@ -4,7 +4,7 @@ use std::mem;
 
 use super::Lowering;
 use super::scopes::Frame;
-use crate::compile::ir::{Cursor, Expr, Guard, Op, Purpose, Reach, Type, Var};
+use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Purpose, Reach, Type, Var};
 use crate::compile::runtime::passes_guard;
 use crate::node::Node;
 use crate::opcodes::arithmetic::{ADD, MULTIPLY};
@@ -131,7 +131,11 @@ impl Lowering<'_> {
             }
             _ => {
                 let guarded = [(Guard::PureHead, head), (Guard::ChildrenAreData, collection)];
-                self.on_values(code, guarded.map(|(guard, value)| Expr::new(Op::Guard(guard), [value])).into(), false)
+                self.site(
+                    code,
+                    Callee::Apply,
+                    guarded.map(|(guard, value)| Expr::new(Op::Guard(guard), [value])).into(),
+                )
             }
         }
     }

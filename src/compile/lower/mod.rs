@@ -37,9 +37,12 @@ struct Surroundings {
     frames: Vec<Frame>,
     /// The addresses of the functions being inlined.
     inlined: Vec<usize>,
-    /// How many loops lie around the code, and how many forms.
+    /// How many loops lie around the code.
     loops: usize,
-    depth: usize,
+    /// The forms around it, outermost first, each with the address of its slot.
+    forms: Vec<(Node, *const Node)>,
+    /// The variable that can hold the path of the innermost `assign` that has one.
+    path: Option<usize>,
     is_root: bool,
 }
 
@@ -140,10 +143,12 @@ impl Lowering<'_> {
         if is_forked && !code.is_constant() {
             return None;
         }
-        (self.nesting, self.around.depth) = (self.nesting + 1, self.around.depth + 1);
-        self.program.interface.depth = self.program.interface.depth.max(self.around.depth);
+        self.nesting += 1;
+        self.around.forms.push((code.clone(), code));
+        self.program.interface.depth = self.program.interface.depth.max(self.around.forms.len());
         let expr = self.form(code, exits)?;
-        (self.nesting, self.around.depth) = (self.nesting - 1, self.around.depth - 1);
+        self.around.forms.pop();
+        self.nesting -= 1;
         Some(expr.after(1 + branch.len()))
     }
 
@@ -187,6 +192,7 @@ impl Lowering<'_> {
             Intrinsic::Associate => self.associate(code),
             Intrinsic::Iterate(iteration) => self.iterate(code, iteration),
             Intrinsic::Apply => self.apply(code),
+            Intrinsic::Children => self.delegate(code),
             Intrinsic::Modify => self.modify(code),
             Intrinsic::Concat => {
                 let values = self.conditionally(|lowering| lowering.all(operands, Self::operand))?;

@@ -168,7 +168,14 @@ impl Lowering<'_> {
                 let distance = (distance - self.around.frames.len()).saturating_add(self.frames_taken_over);
                 match part {
                     TargetPart::Index => return Some(Expr::read(self.external(Source::Index(distance)))),
-                    TargetPart::Value => return Some(Expr::read(self.external(Source::Value(distance)))),
+                    TargetPart::Value => {
+                        let moves = self
+                            .machine
+                            .target_at(distance)
+                            .is_some_and(|target| target.is_read_once && target.value().is_on_heap());
+                        let value = self.external(Source::Value(distance));
+                        return if moves { self.write(Op::Take(value), []) } else { Some(Expr::read(value)) };
+                    }
                     TargetPart::Previous if distance >= self.machine.targets.len() => return None,
                     TargetPart::Previous => self.external(Source::Previous(distance)),
                 }

@@ -2,8 +2,8 @@
 
 use std::mem;
 
-use crate::compile::ir::{Expr, Op, Reach};
-use crate::opcodes::native::Query;
+use crate::compile::ir::{Expr, Guard, Op, Program, Reach};
+use crate::opcodes::native::{Intrinsic, Query};
 
 /// Bounds the code that one path becomes.
 const LONGEST_PATH: usize = 16;
@@ -38,6 +38,16 @@ pub(super) fn temporary_lists(expr: &mut Expr) {
             }
         }
         _ => {}
+    }
+}
+
+/// What looks only at a collection's children can do without a list of them.
+pub(super) fn copied_children(program: &Program, expr: &mut Expr) {
+    if let (Op::Guard(Guard::ChildrenAreData), [list]) = (&expr.op, &mut expr.operands[..])
+        && let (&Op::Delegate { site, .. }, [collection]) = (&list.op, &mut list.operands[..])
+        && program.interface.sites[site].opcode.spec().intrinsic == Some(Intrinsic::Children)
+    {
+        *list = mem::take(collection).after(list.steps);
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod elide;
 mod fuse;
+mod simplify;
 mod types;
 
 use super::ir::{External, Op, Program, Source, Type};
@@ -11,9 +12,14 @@ use crate::permissions::Permissions;
 
 /// `None` for a unit that might have to start over after it has printed.
 pub(super) fn run(mut program: Program) -> Option<Program> {
+    program.each_body(|_, _, body| {
+        body.transform(&mut simplify::types);
+        body.transform(&mut simplify::sums);
+    });
     if !program.is_metered {
         program.each_body(|program, _, body| {
             body.transform(&mut elide::temporary_lists);
+            body.transform(&mut |expr| elide::copied_children(program, expr));
             body.transform(&mut |expr| fuse::loops(program, expr));
         });
     }

@@ -48,9 +48,7 @@ fn widen(program: &mut Program, expr: &Expr) -> bool {
         Op::Bind(variable) | Op::Assign(variable) => (variable, last()),
         Op::Take(variable) => (variable, Type::Number),
         Op::Accumulate(variable) => (variable, last().join(Type::Number)),
-        Op::Extend(variable) | Op::Update { variable, .. } | Op::Delegate { overwrites: Some(variable), .. } => {
-            (variable, Type::Any)
-        }
+        Op::Extend(variable) | Op::Update { variable, .. } => (variable, Type::Any),
         Op::Each(purpose, cursor) => {
             let known = if matches!(purpose, Purpose::Fill | Purpose::Count) { Type::Number } else { Type::Any };
             return program.variables[cursor.assoc].known.widen(known)
@@ -114,9 +112,8 @@ impl Program {
             Op::Jump(_) => Type::Never,
             Op::Call { function, .. } => self.functions[function].result,
             Op::Each(Purpose::Map { .. } | Purpose::Filter | Purpose::Fill, _) => Type::Any,
-            Op::Inspect(Query::First | Query::Last | Query::TypeName) | Op::Reach(Reach::Child | Reach::Path) => {
-                Type::Any
-            }
+            Op::Inspect(Query::First | Query::Last | Query::TypeName | Query::Type)
+            | Op::Reach(Reach::Child | Reach::Path) => Type::Any,
             Op::Copy(_) | Op::Build(_) | Op::Delegate { .. } => Type::Any,
         }
     }

@@ -6,11 +6,12 @@ use smallvec::SmallVec;
 
 use super::{Context, Lent, OwnedList, Stop};
 use crate::compile::ir::{Callee, Guard};
-use crate::eval::{Eval, Focus, Machine, Rest, Shows, Target};
+use crate::eval::{Eval, Focus, Machine, Overwritten, Rest, Shows, Target};
 use crate::node::{Effects, Name, Node};
+use crate::opcodes::control::call::apply_to;
 use crate::opcodes::op;
 
-#[inline]
+#[inline(always)]
 pub(crate) fn passes_guard(guard: Guard, value: &Node) -> bool {
     let children_are_data = || value.children().iter().all(Node::is_constant);
     match guard {
@@ -79,10 +80,21 @@ pub(crate) extern "C" fn on_variable(
     run_on_values(context, site, depth, &form, variable, rest).unwrap_or_default()
 }
 
-/// Moves a variable's value to where [`Machine::claim`] looks for one that is about to be replaced,
-/// and gives what was there. Doing it again puts both back.
-pub(crate) extern "C" fn exchange_overwritten(context: &mut Context, value: Node) -> Node {
-    mem::replace(&mut context.machine.overwritten, value)
+pub(crate) extern "C" fn apply(
+    context: &mut Context,
+    site: usize,
+    depth: usize,
+    form: Lent,
+    head: Lent,
+    collection: Lent,
+) -> Node {
+    in_form(context, site, depth, &form, |machine| apply_to(machine, &head, &collection)).unwrap_or_default()
+}
+
+/// Moves a variable's value to where [`Machine::claim`] looks for one that is about to be replaced.
+/// Doing it again puts it back.
+pub(crate) extern "C" fn exchange_overwritten(context: &mut Context, overwritten: &mut Overwritten) {
+    mem::swap(&mut context.machine.overwritten, overwritten);
 }
 
 /// A handler takes code, so it gets a symbol that no script can write in place of each value that

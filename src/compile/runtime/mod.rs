@@ -12,7 +12,7 @@ pub(super) mod iteration;
 pub(super) mod values;
 
 use std::any::Any;
-use std::mem::{self, ManuallyDrop};
+use std::mem::{self, ManuallyDrop, MaybeUninit};
 use std::panic::{self, AssertUnwindSafe};
 
 use ahash::AHashSet;
@@ -41,6 +41,8 @@ pub(crate) struct Context<'a> {
     /// A function that finds the stack below this, or its depth above the next, calls [`interpret`].
     pub(super) stack_floor: usize,
     pub(super) deepest: usize,
+    /// Where a trampoline leaves a result.
+    pub(super) result: MaybeUninit<u64>,
     unit: &'a Unit,
     externals_are_shared: bool,
     rare: Option<Box<Rare>>,
@@ -79,7 +81,16 @@ impl<'a> Context<'a> {
         let (depth, steps, externals) = (machine.meter.depth, machine.meter.steps_taken(), externals.as_mut_ptr());
         let (stack_floor, deepest) =
             if unit.code.has_calls { (stack_floor(), enter::deepest_call(machine, &unit.interface)) } else { (0, 0) };
-        let mut context = Context { machine, externals, stack_floor, deepest, unit, externals_are_shared, rare: None };
+        let mut context = Context {
+            machine,
+            externals,
+            stack_floor,
+            deepest,
+            result: MaybeUninit::uninit(),
+            unit,
+            externals_are_shared,
+            rare: None,
+        };
         // SAFETY: the caller's promise. A role has as many operands as its unit takes.
         let result = unsafe { (unit.code.entry)(&raw mut context, depth, operands.as_mut_ptr()) };
         if context.rare.is_none() && context.machine.meter.fuel >= 0 {

@@ -6,7 +6,7 @@ use super::{Context, Lent, Part};
 use crate::eval::{exit_value, returned_value};
 use crate::node::Node;
 use crate::opcodes::native::{Binary, Unary};
-use crate::opcodes::variables::type_name_of;
+use crate::opcodes::variables::{example_of, type_name_of};
 use crate::opcodes::{logic, op};
 
 pub(crate) extern "C" fn retain(node: Lent) -> Node {
@@ -65,4 +65,8 @@ pub(crate) extern "C" fn kind(node: Lent) -> f64 {
 
 pub(crate) extern "C" fn type_name(node: Lent) -> Part {
     Part::of(Some(type_name_of(&node)))
+}
+
+pub(crate) extern "C" fn example(node: Lent) -> Part {
+    Part::of(Some(example_of(&node)))
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::data::FileRequest;
-use crate::diagnostic::Diagnostic;
+use crate::error::diagnostic::Diagnostic;
 use crate::error::{Error, ErrorKind};
 use crate::eval::{Eval, Machine, Operand};
 use crate::node::{Node, deep};

@@ -18,8 +18,8 @@ use std::ops::Range;
 use annotate_snippets::Level;
 
 use crate::api::engine::Compat;
-use crate::diagnostic::{Diagnostic, Location};
 use crate::error::Result;
+use crate::error::diagnostic::{Diagnostic, Location};
 use crate::syntax::tree::Tree;
 use crate::syntax::{self, Position, Problem, Source};
 pub use edit::Edit;
