@@ -100,6 +100,14 @@ LOOPS: dict[str, str] = {
     "label: tail": in_entity(
         f"{{rows {LIST} take (lambda (assign_to_entities {{rows (tail rows)}}))}}", '(call_entity "e" "take")'
     ),
+    "label: queue": in_entity(
+        f"{{rows {LIST} turn (lambda (assign_to_entities {{rows (append (tail rows) row)}}))}}",
+        '(call_entity "e" "turn" {row i})',
+    ),
+    "label: remove a key": in_entity(
+        f"{{table {TABLE}}}",
+        f'(assign_to_entities "e" {{table (remove (retrieve_from_entity "e" "table") {ANY_KEY})}})',
+    ),
     "label: remove": in_entity(TABLE, f'(remove_from_entities "e" {ANY_KEY})'),
     "query: least, then destroy": loop(ENTITIES, '(destroy_entities (first (contained_entities (query_min "rank" 1))))'),
     "query: narrow range": loop(ENTITIES, '(contained_entities (query_between "rank" i (+ i 2)))'),

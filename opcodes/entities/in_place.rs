@@ -199,7 +199,7 @@ fn assign(
     let mut outcome = Ok(());
     for (done, update) in updates.iter_mut().enumerate() {
         let key = &keys[update.position];
-        let mut label = root.locate(key).map(|_| root.entry(key).0).filter(|label| update.is_of(Some(label)));
+        let mut label = root.slot(key).map(|_| root.entry(key).0).filter(|label| update.is_of(Some(label)));
         label.iter_mut().for_each(|label| **label = Node::NULL);
         let result = update.run_steps(|step, is_first| match step.run(machine) {
             Err(error) if done > 0 || !is_first => {

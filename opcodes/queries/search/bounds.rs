@@ -303,6 +303,7 @@ fn fill(opening: &mut Opening, bounds: &[Bound<'_>], words: &[u64]) {
         for bound in bounds.iter().filter(|_| word != 0) {
             add(&bound.shape, &mut totals, tile);
         }
+        #[expect(clippy::needless_range_loop, reason = "as in `add_each`")]
         for lane in 0..TILE {
             opening.least[lane] = least(totals[lane], opening.least[lane]);
         }
