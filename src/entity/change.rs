@@ -14,8 +14,8 @@ pub(super) enum Change<'a> {
     Assign(&'a Node),
     /// The same, and how a value is added to a label.
     Accumulate(&'a Node, fn(&mut Node, Node)),
-    /// With a list of labels, and the ascending positions of those that are in the root.
-    Remove(&'a Node, &'a [usize]),
+    /// With a list of labels.
+    Remove(&'a Node),
     Root(&'a Node),
     Seed(&'a [u8]),
     /// A seed or an id has been drawn from the entity's stream. Only a file that holds seeds records this.
@@ -38,8 +38,10 @@ impl<'a> Change<'a> {
         match self {
             Change::Assign(labels) => combine(labels, |label, value| *label = value),
             Change::Accumulate(labels, add) => combine(labels, add),
-            Change::Remove(_, positions) => {
-                root.branch_mut().into_iter().for_each(|root| root.rearrange(|items| items.remove_all(positions)));
+            Change::Remove(labels) => {
+                if let Some(root) = root.branch_mut() {
+                    labels.children().iter().for_each(|label| drop(root.remove(label)));
+                }
             }
             Change::Root(new) => *root = new.clone(),
             _ => {}
@@ -62,7 +64,7 @@ impl<'a> Change<'a> {
         let entry = match self {
             Change::Assign(labels) => with_labels(op::ASSIGN_TO_ENTITIES, labels),
             Change::Accumulate(labels, _) => with_labels(op::ACCUM_TO_ENTITIES, labels),
-            Change::Remove(labels, _) => with_labels(op::REMOVE_FROM_ENTITIES, labels),
+            Change::Remove(labels) => with_labels(op::REMOVE_FROM_ENTITIES, labels),
             Change::Root(root) => entry(op::ASSIGN_ENTITY_ROOTS, quote(root.clone())),
             Change::Seed(seed) => with_seed(seed),
             Change::Draw if seeds => with_seed(&entity.random().to_seed()),

@@ -108,16 +108,11 @@ impl Editor<'_> {
 
     /// Removes labels, and says whether the entity had them all.
     pub(crate) fn remove_labels(&mut self, entity: &Arc<Entity>, labels: &[Node]) -> Result<bool> {
-        let locate = |root: &Node| labels.iter().filter_map(|label| root.as_branch()?.locate(label)).collect();
-        let mut positions: Vec<usize> = entity.with_root(locate);
-        let had_all = positions.len() == labels.len();
-        positions.sort_unstable();
-        positions.dedup();
-        if !positions.is_empty() {
-            self.work += entity.with_root(|root| root.children().len());
-            self.apply(&[(entity, Change::Remove(&labels.iter().map(Node::to_key).collect(), &positions))])?;
+        let found = entity.with_root(|root| labels.iter().filter(|label| root.child(label).is_some()).count());
+        if found > 0 {
+            self.apply(&[(entity, Change::Remove(&labels.iter().map(Node::to_key).collect()))])?;
         }
-        Ok(had_all)
+        Ok(found == labels.len())
     }
 
     /// If `deep`, the entities within get streams that follow from this one and from their ids.
@@ -173,7 +168,7 @@ impl Editor<'_> {
             Change::Assign(labels) | Change::Accumulate(labels, _) => {
                 labels.as_branch().and_then(Branch::keys).map(|keys| &keys[..])
             }
-            Change::Remove(labels, _) => Some(labels.children()),
+            Change::Remove(labels) => Some(labels.children()),
             Change::Root(_) => None,
             Change::Seed(seed) => return entity.seed(Random::from_seed(seed)),
             Change::Draw => return,
