@@ -46,7 +46,7 @@ fn key(number: usize, has_lists: bool) -> Node {
     match number % 4 {
         0 => Node::from(number / 4),
         1 => Node::from(format!("k{number}")),
-        3 if has_lists && number % 5 == 0 => [number].into_iter().collect(),
+        3 if has_lists && number.is_multiple_of(5) => [number].into_iter().collect(),
         _ => Node::from(format!("a longer key {}", "+".repeat(number % 30)) + &number.to_string()),
     }
 }
