@@ -33,7 +33,7 @@
 //! | pin what a program shows, in a test | [`snapshot`], [`Engine::snapshot`] |
 //! | run Fate | [`Engine::run_fate`], [`Engine::lower_fate`] |
 //! | find faults, and upgrade old programs | [`Engine::set_explain_nulls`], [`Engine::set_strict`], [`Source::fix`] |
-//! | check, format and profile | [`Source::check`], [`Source::format`], [`Engine::profile`] |
+//! | check, format, profile and debug | [`Source::check`], [`Source::format`], [`Engine::profile`], [`Engine::debug`] |
 
 mod api;
 mod budget;
@@ -66,7 +66,7 @@ pub use permissions::Permissions;
 pub use rules::{Match, Pattern, Rule, RuleSet, Step, Template};
 #[cfg(feature = "saturation")]
 pub use rules::{Proof, Smallest, Stop};
-pub use tools::{Cost, Edit, Finding, FormReader, Pipeline, Profile, snapshot};
+pub use tools::{Cost, DebugPrompt, DebugStyle, Debugger, Edit, Finding, FormReader, Pipeline, Profile, snapshot};
 
 /// Runs the Rust in the guides as tests.
 #[cfg(doctest)]

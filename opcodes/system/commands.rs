@@ -30,7 +30,7 @@ fn command_named(name: &[u8]) -> Option<(Permissions, Command)> {
             (Permissions::ENVIRONMENT, |machine, _| runtime::memory_reserved(machine).map(Node::from))
         }
         b"mem_diagnostics" => (Permissions::ENVIRONMENT, runtime::memory_diagnostics),
-        b"debugging_info" => (Permissions::ENVIRONMENT, |_, _| Ok([false, false].into_iter().collect())),
+        b"debugging_info" => (Permissions::ENVIRONMENT, debugging_info),
         b"built_in_data" => {
             (Permissions::ENVIRONMENT, |_, _| Ok(Node::text(concat!("amlg ", env!("CARGO_PKG_VERSION")))))
         }
@@ -45,6 +45,11 @@ fn command_named(name: &[u8]) -> Option<(Permissions, Command)> {
         b"encrypt_key_pair" => (Permissions::SYSTEM, crypto::encrypt_key_pair),
         _ => return None,
     })
+}
+
+fn debugging_info(machine: &mut Machine, _: &Node) -> Eval {
+    let tools = || machine.world.observers.debugging();
+    Ok([tools().any(|tool| tool.has_debugger), tools().any(|tool| tool.has_source_comments)].into_iter().collect())
 }
 
 pub(super) fn system(machine: &mut Machine, operands: &[Node]) -> Eval {

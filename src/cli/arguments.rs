@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use amlg::{Compat, Engine, Permissions};
+use amlg::{Compat, DebugStyle, Engine, Permissions};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueHint};
 
 /// Run Amalgam programs. With no file, read and evaluate at a prompt.
@@ -101,6 +101,9 @@ pub struct Options {
 
     #[command(flatten)]
     pub watching: crate::profile::Watching,
+
+    #[command(flatten)]
+    pub debugging: crate::debug::Debugging,
 }
 
 impl Options {
@@ -127,6 +130,15 @@ impl Options {
 
     pub fn limits_steps(&self) -> bool {
         self.max_node_operations.is_some()
+    }
+
+    /// Attaches the tools that watch a run.
+    pub fn watch(&self, engine: &mut Engine) -> Result<(), crate::Failure> {
+        self.watching.apply(engine)?;
+        if self.debugging.style() == Some(DebugStyle::Terminal) {
+            self.watching.seek_nulls(engine);
+        }
+        self.debugging.apply(engine)
     }
 
     pub fn engine(&self) -> Engine {

@@ -3,6 +3,7 @@
 mod allocator;
 mod arguments;
 mod check;
+mod debug;
 mod diff;
 mod entities;
 mod eval;
@@ -10,6 +11,7 @@ mod fate;
 mod format;
 mod help;
 mod host;
+mod lines;
 mod manual;
 mod profile;
 mod project;
@@ -86,6 +88,11 @@ fn parse() -> Result<Arguments, Failure> {
 }
 
 fn dispatch(Arguments { command, options, script, repl, eval: flags, trace, .. }: Arguments) -> Result<(), Failure> {
+    let runs_program =
+        trace.is_given() || flags.is_given() || !script.is_empty() || matches!(command, Some(Command::Eval(_)));
+    if options.debugging.style().is_some() && (repl || !runs_program) {
+        return Err(Failure::misuse("the debugger needs a script, -e CODE or a trace, and no --repl"));
+    }
     match command {
         None if trace.is_given() => trace::run(&options, trace),
         _ if trace.is_given() => Err(Failure::misuse("--trace and --tracefile stand with no command")),

@@ -12,6 +12,7 @@ const GUIDES: &[(&str, &str)] = guides![
     "data-files",
     "command-line",
     "finding-faults",
+    "debugging",
     "pipelines",
     "testing",
     "cookbook",

@@ -64,8 +64,15 @@ impl Watching {
         Ok(())
     }
 
+    /// For a debugger to stop at. A strict run would end at the first, which nobody asked for.
+    pub fn seek_nulls(&self, engine: &mut Engine) {
+        engine.set_explain_nulls(self.explain_nulls || !self.strict);
+    }
+
     pub fn report(&self, engine: &mut Engine) -> Result<(), Failure> {
-        explain_nulls(engine);
+        if self.explain_nulls {
+            explain_nulls(engine);
+        }
         let profile = engine.profile();
         let rows = self.p_count.unwrap_or(if self.p_file.is_some() { usize::MAX } else { DEFAULT_ROWS });
         let whole = profile.opcodes.iter().map(|cost| cost.own_time).sum();

@@ -87,7 +87,7 @@ pub fn engine_printing_to(
     let text = |word: &OsStr| Node::from(&*word.to_string_lossy());
     stand_in::warn_of_late_limits(argv);
     let mut engine = options.engine();
-    options.watching.apply(&mut engine)?;
+    options.watch(&mut engine)?;
     options.entities.apply(&mut engine, console)?;
     engine.set("argv", argv.iter().map(|word| text(word)).collect::<Node>());
     let interpreter = stand_in::link().or_else(|| env::current_exe().ok());

@@ -2,15 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
-use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
 use data_encoding::BASE64;
 
 use crate::arguments::Options;
-use crate::host::{self, Destination, Format, Host, Logs, Outcome, or_complain};
-use crate::{Failure, tell};
+use crate::host::{self, Destination, Format, Host, Logs, Outcome};
+use crate::{Failure, debug, tell};
 
 #[derive(Args)]
 #[command(next_help_heading = "Replaying traces")]
@@ -32,7 +31,7 @@ impl Trace {
 
 pub fn run(options: &Options, Trace { trace, tracefile }: Trace) -> Result<(), Failure> {
     let mut engine = options.engine();
-    options.watching.apply(&mut engine)?;
+    options.watch(&mut engine)?;
     options.entities.apply_limits(&mut engine);
     // Logs are closed when the host is dropped.
     let mut replay = Replay { host: Host::new(engine.sibling()), seed: options.seed(), loads: 0 };
@@ -45,7 +44,7 @@ pub fn run(options: &Options, Trace { trace, tracefile }: Trace) -> Result<(), F
         Ok(mut file) => replay.answer_all(&path, |line| file.read_until(b'\n', line))?,
         Err(error) => cannot_read(&path, &error),
     }
-    options.watching.report(&mut ManuallyDrop::new(engine))
+    options.watching.report(&mut engine)
 }
 
 /// By the protocol, this only ends the input.
@@ -72,7 +71,7 @@ impl Replay<'_> {
                 return Ok(());
             }
             let is_last = line.pop_if(|byte| *byte == b'\n').is_none();
-            let Some(mut reply) = self.answer(Words(&line)) else { return Ok(()) };
+            let Some(mut reply) = self.answer(Words(&line)).filter(|_| !debug::has_quit()) else { return Ok(()) };
             reply.push(b'\n');
             io::stdout().write_all(&reply).and_then(|()| io::stdout().flush())?;
             if is_last {
@@ -159,6 +158,11 @@ impl Replay<'_> {
         self.loads += 1;
         [seed, &self.loads.to_le_bytes()].concat()
     }
+}
+
+/// Quitting the debugger ends a call, and is no fault.
+fn or_complain<T: Default>(outcome: Outcome<T>) -> T {
+    if debug::has_quit() { T::default() } else { host::or_complain(outcome) }
 }
 
 fn verdict<T>(outcome: Outcome<T>) -> Vec<u8> {

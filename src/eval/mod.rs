@@ -31,7 +31,7 @@ pub(crate) use last_use::assignment_around;
 pub(crate) use last_use::{Overwritten, reads_value_once};
 #[cfg(feature = "native")]
 pub(crate) use native::Role;
-pub(crate) use observer::{Attribution, Observer, Proceed};
+pub(crate) use observer::{Attribution, Debugging, Observer, Observers, Proceed};
 pub(crate) use operands::{Operand, Rest};
 pub(crate) use targets::{Focus, Shows, Target};
 pub(crate) use world::{Output, World};
@@ -120,16 +120,19 @@ impl Machine {
         } else if let Some(name) = code.plain_symbol() {
             Ok(self.read(name))
         } else if code.is_on_heap() {
-            Ok(self.eval_heap_leaf(code))
+            self.eval_heap_leaf(code)
         } else {
             Ok(code.clone())
         }
     }
 
     #[inline(never)]
-    fn eval_heap_leaf(&mut self, code: &Node) -> Node {
+    fn eval_heap_leaf(&mut self, code: &Node) -> Eval {
+        if let Some(outcome) = (code.origin() != 0).then(|| self.observed_leaf(code)).flatten() {
+            return outcome;
+        }
         let leaf = code.unboxed();
-        leaf.bare_symbol().map_or_else(|| leaf.clone(), |name| self.read(name))
+        Ok(leaf.bare_symbol().map_or_else(|| leaf.clone(), |name| self.read(name)))
     }
 
     #[inline(never)]

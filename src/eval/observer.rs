@@ -4,11 +4,14 @@
 //! checks the limits, where observers are called, and the common path needs no test for them.
 
 use std::any::Any;
+use std::mem;
 use std::sync::Arc;
 
-use super::{Eval, Machine};
+use super::{Eval, Limits, Machine, World};
+use crate::budget::{Account, Canceller, Meter};
 use crate::error::{Source, Warning};
 use crate::node::{Node, Symbol};
+use crate::syntax::Marker;
 
 /// Evaluates the form that an observer is shown.
 pub(crate) type Proceed<'a> = &'a dyn Fn(&mut Machine) -> Eval;
@@ -23,6 +26,11 @@ pub(crate) trait Observer: Any + Send + Sync {
     /// The machine has entered `form`, which is now its innermost, and leaves it when this returns.
     fn around_form(&self, machine: &mut Machine, _form: &Node, proceed: Proceed) -> Eval {
         proceed(machine)
+    }
+
+    /// The outcome of a leaf that a [`Marker`] has given an origin, if this observer has evaluated it.
+    fn around_leaf(&self, _machine: &mut Machine, _leaf: &Node) -> Option<Eval> {
+        None
     }
 
     /// A symbol was read that names neither a variable nor a label.
@@ -46,6 +54,22 @@ pub(crate) trait Observer: Any + Send + Sync {
     fn first_origin(&self, _source: &Source) -> Option<usize> {
         None
     }
+
+    /// What is to be done to each node of a source as it is parsed.
+    fn marker(&self, _source: &Source, _first_origin: usize) -> Option<Marker> {
+        None
+    }
+
+    /// What `(system "debugging_info")` is to say of this observer.
+    fn debugging(&self) -> Debugging {
+        Debugging::default()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Debugging {
+    pub(crate) has_debugger: bool,
+    pub(crate) has_source_comments: bool,
 }
 
 /// Which function the running code belongs to, in numbers that an observer gives out. The machine
@@ -66,6 +90,12 @@ impl Observers {
     pub(crate) fn set<T: Observer>(&mut self, observer: Option<T>) {
         self.0.retain(|other| !(&**other as &dyn Any).is::<T>());
         self.0.extend(observer.map(|observer| Arc::new(observer) as Arc<dyn Observer>));
+    }
+
+    /// Like [`Observers::set`], for one that is to enter each form first and leave it last.
+    pub(crate) fn set_outermost(&mut self, observer: impl Observer) {
+        self.set(Some(observer));
+        self.0.rotate_right(1);
     }
 
     pub(crate) fn get<T: Observer>(&self) -> Option<&T> {
@@ -100,6 +130,15 @@ impl Observers {
     pub(super) fn first_origin(&self, source: &Source) -> Option<usize> {
         self.0.iter().find_map(|observer| observer.first_origin(source))
     }
+
+    pub(super) fn marker(&self, source: &Source) -> Option<Marker> {
+        let first_origin = self.first_origin(source)?;
+        self.0.iter().find_map(|observer| observer.marker(source, first_origin))
+    }
+
+    pub(crate) fn debugging(&self) -> impl Iterator<Item = Debugging> {
+        self.0.iter().map(|observer| observer.debugging())
+    }
 }
 
 impl Machine {
@@ -111,6 +150,29 @@ impl Machine {
         }
         let world = self.world.clone();
         nested(&world.observers.0, self, form, &run)
+    }
+
+    #[cold]
+    pub(super) fn observed_leaf(&mut self, leaf: &Node) -> Option<Eval> {
+        self.world.clone().observers.0.iter().find_map(|observer| observer.around_leaf(self, leaf))
+    }
+
+    pub(crate) fn scope_count(&self) -> usize {
+        self.scopes.count() + self.outer.as_ref().map_or(0, |outer| outer.scope_count())
+    }
+
+    /// Runs a tool's code in the scopes that there are: unobserved, on this thread alone, and with a budget of
+    /// its own. The program keeps its random stream and its previous results.
+    pub(crate) fn aside(&mut self, canceller: Canceller, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
+        // What the program has used so far goes on its own account.
+        self.meter.memory_used();
+        let world = World { observers: Observers::default(), threads: 1, canceller, ..World::clone(&self.world) };
+        let meter = Meter::new(Arc::new(Account::new(Limits::default())), 0);
+        let (world, meter) = (mem::replace(&mut self.world, Arc::new(world)), mem::replace(&mut self.meter, meter));
+        let (random, targets) = (self.random.clone(), self.targets.clone());
+        let result = run(self);
+        (self.world, self.meter, self.random, self.targets) = (world, meter, random, targets);
+        result
     }
 }
 

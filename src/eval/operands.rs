@@ -142,7 +142,7 @@ impl Machine {
         } else if let Some(number) = code.plain_symbol().and_then(|name| self.scopes.get(name)?.plain_number()) {
             Ok(number)
         } else {
-            Ok(self.eval_heap_leaf(code).to_number())
+            Ok(self.eval_heap_leaf(code)?.to_number())
         }
     }
 

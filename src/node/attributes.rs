@@ -23,6 +23,16 @@ pub(super) struct Boxed {
     pub(super) value: Node,
     notes: Notes,
     concurrent: bool,
+    /// As for a branch, but only a debugger gives a leaf one.
+    origin: u32,
+    /// Whether it is boxed only for a debugger's sake, and so must behave as if it were not.
+    is_bare: bool,
+}
+
+impl Boxed {
+    fn new(value: Node, notes: Notes, concurrent: bool) -> Boxed {
+        Boxed { value, notes, concurrent, origin: 0, is_bare: false }
+    }
 }
 
 static NO_NOTES: Notes = Notes { comments: Node::NULL, annotations: Node::NULL };
@@ -65,7 +75,28 @@ impl Node {
             return self;
         }
         let value = self.unboxed().clone();
-        if is_plain { value } else { Node::boxed(Boxed { value, notes, concurrent }) }
+        if is_plain { value } else { Node::boxed(Boxed::new(value, notes, concurrent)) }
+    }
+
+    /// A node that has just been parsed, with other notes and, if it is a leaf, an origin.
+    pub(crate) fn marked(self, notes: Notes, origin: u32) -> Node {
+        let (concurrent, is_bare) = (self.is_concurrent(), self.as_boxed().is_none());
+        if self.as_branch().is_some() {
+            return self.with_attributes(notes, concurrent);
+        }
+        Node::boxed(Boxed { value: self.unboxed().clone(), notes, concurrent, origin, is_bare })
+    }
+
+    /// One more than the offset at which the node was written, or zero.
+    #[inline]
+    pub(crate) fn origin(&self) -> u32 {
+        self.as_branch().map(|branch| branch.origin).or_else(|| Some(self.as_boxed()?.origin)).unwrap_or(0)
+    }
+
+    /// Whether this is a leaf that has only what [`Node::marked`] gave it.
+    #[inline(always)]
+    pub(super) fn is_only_marked(&self) -> bool {
+        self.as_boxed().is_some_and(|leaf| leaf.is_bare)
     }
 
     pub(crate) fn without_attributes(self) -> Node {
@@ -77,12 +108,12 @@ impl Node {
         if self.has_identity() || self.is_null() {
             return self;
         }
-        Node::boxed(Boxed { value: self, notes: Notes::default(), concurrent: false })
+        Node::boxed(Boxed::new(self.unboxed().clone(), Notes::default(), false))
     }
 
     #[inline]
     fn has_identity(&self) -> bool {
-        self.as_branch().is_some() || self.as_boxed().is_some()
+        self.as_branch().is_some() || self.as_boxed().is_some_and(|leaf| !leaf.is_bare)
     }
 
     /// The address by which a walk recognises this node, if the walk could meet it twice.

@@ -102,10 +102,11 @@ impl Node {
         }
     }
 
-    /// The value of an operand that needs no evaluating: data, or the code inside a `lambda`.
+    /// The value of an operand that needs no evaluating: data, or the code inside a `lambda`. A leaf
+    /// that a debugger has marked is left to be evaluated, so that it is a place to stop.
     #[inline(always)]
     pub(crate) fn written_value(&self) -> Option<&Node> {
-        self.quoted().or_else(|| self.is_constant().then_some(self))
+        self.quoted().or_else(|| (self.is_constant() && !self.is_only_marked()).then_some(self))
     }
 
     /// The code that a plain `(lambda code)` stands for.

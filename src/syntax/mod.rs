@@ -22,7 +22,7 @@ pub(crate) use nodes::{Options, Parsed, parse, parse_linked, parse_literally};
 pub(crate) use parser::{Event, Parser};
 pub(crate) use print::{Layout, Sorting};
 pub(crate) use problem::{Fault, Problem};
-pub(crate) use references::Linker;
+pub(crate) use references::{Linker, Marker};
 pub(crate) use strings::RecentStrings;
 pub(crate) use token::{Token, is_escape, is_name};
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::parser::{Event, OpenForm, Parser};
 use super::problem::{Fault, Problem, closer_of};
-use super::references::{Linker, References, Unlinked};
+use super::references::{Linker, Marker, References, Unlinked};
 use super::strings::RecentStrings;
 use super::token::{Token, next_code, quoted_note, starts_constant, unescape};
 use crate::error::Result;
@@ -79,6 +79,7 @@ struct Builder<'a> {
     parser: Parser<Unfinished>,
     options: Options,
     is_literal: bool,
+    marker: Option<Marker>,
     linker: &'a mut dyn Linker,
     children: Vec<Node>,
     prefix: Option<Box<Prefix>>,
@@ -94,6 +95,7 @@ impl<'a> Builder<'a> {
             parser: Parser::default(),
             options,
             is_literal: false,
+            marker: linker.marker(),
             linker,
             children: Vec::new(),
             prefix: None,
@@ -146,12 +148,12 @@ impl<'a> Builder<'a> {
                 return self.close(form);
             }
             Event::Token(Token::Word(word)) => {
-                let (leaf, prefix) = (self.word(word, span), self.prefix.take());
-                return self.push(leaf, prefix);
+                let (leaf, prefix) = (self.word(word, span.clone()), self.prefix.take());
+                return self.push(leaf, prefix, span.start);
             }
             Event::Token(Token::Text { raw, terminated }) => {
                 let (leaf, prefix) = (self.string(raw, terminated, span.start), self.prefix.take());
-                return self.push(leaf, prefix);
+                return self.push(leaf, prefix, span.start);
             }
             Event::Token(Token::Comment(_) | Token::Annotation(_)) if self.is_literal => {}
             Event::Token(Token::Comment(line)) => add_line(&mut self.prefix().notes.comments, line),
@@ -223,9 +225,13 @@ impl<'a> Builder<'a> {
     }
 
     #[inline(always)]
-    fn push(&mut self, mut node: Node, prefix: Option<Box<Prefix>>) -> Result<()> {
+    fn push(&mut self, mut node: Node, prefix: Option<Box<Prefix>>, start: usize) -> Result<()> {
+        let is_marked = self.marker.is_some() && prefix.as_ref().is_none_or(|prefix| prefix.reference.is_none());
         if let Some(prefix) = prefix {
             node = self.decorate(node, *prefix)?;
+        }
+        if let Some(mark) = self.marker.as_ref().filter(|_| is_marked && !self.expects_key()) {
+            node = mark(node, start);
         }
         self.children.push(node);
         Ok(())
@@ -262,7 +268,7 @@ impl<'a> Builder<'a> {
             self.linker.reserve(0)?;
             node = self.references.resolve(node, form.start, self.linker)?;
         }
-        self.push(node, form.data.prefix)
+        self.push(node, form.data.prefix, form.start)
     }
 
     fn close_the_unclosed(&mut self) -> Result<()> {

@@ -12,6 +12,9 @@ use crate::node::{Branch, Node, Symbol, Value, deep, op};
 /// About what it takes to rebuild a branch that has a reference below it.
 const BYTES_PER_SITE: usize = 256;
 
+/// Takes a node with the offset at which it starts, and gives the node to put in its place.
+pub(crate) type Marker = std::sync::Arc<dyn Fn(Node, usize) -> Node>;
+
 /// What the parser asks of its caller: other files, and a budget.
 pub(crate) trait Linker {
     /// The node that stands for a `load` form.
@@ -20,6 +23,10 @@ pub(crate) trait Linker {
     fn reserve(&mut self, nodes: usize) -> Result<()>;
     /// Fails unless this many more bytes fit.
     fn check_memory(&mut self, bytes: usize) -> Result<()>;
+    /// For every node but keys and references.
+    fn marker(&self) -> Option<Marker> {
+        None
+    }
 }
 
 /// Has no limits, and leaves a `load` form to be evaluated like any other.

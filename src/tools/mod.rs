@@ -1,6 +1,7 @@
 //! What helps a person to write programs: the formatter, the checker, the profiler and their kin.
 
 mod check;
+mod debug;
 mod faults;
 mod format;
 mod pipeline;
@@ -9,6 +10,7 @@ mod reader;
 mod snapshot;
 
 pub use check::{Edit, Finding};
+pub use debug::{DebugPrompt, DebugStyle, Debugger};
 pub use pipeline::Pipeline;
 pub use profile::{Cost, Profile};
 pub use reader::FormReader;

@@ -4,6 +4,8 @@ mod api;
 mod check;
 mod collections;
 mod command_line;
+#[cfg(unix)]
+mod debugger;
 mod entities;
 mod evolution;
 mod examples;

@@ -1,75 +1,31 @@
 //! Line editing: history, completion, and input that goes on until its brackets close.
 
-use std::path::PathBuf;
-use std::{env, fs, io};
-
 use amlg::{Engine, FormReader, Node};
+use rustyline::Context;
 use rustyline::completion::Completer;
-use rustyline::error::ReadlineError;
-use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
-use rustyline::{Behavior, CompletionType, Config, Context};
 
 use crate::Failure;
+use crate::lines::Lines;
 
-const HISTORY_LENGTH: usize = 1000;
 const CONSTANTS: [&str; 4] = [".null", ".true", ".false", ".infinity"];
 
-pub struct Editor {
-    lines: rustyline::Editor<Words, FileHistory>,
-    history: Option<PathBuf>,
-}
-
-impl From<ReadlineError> for Failure {
-    fn from(error: ReadlineError) -> Failure {
-        io::Error::other(error).into()
-    }
-}
+pub struct Editor(Lines<Words>);
 
 impl Editor {
     pub fn new(engine: &mut Engine) -> Result<Editor, Failure> {
-        let config = Config::builder()
-            .behavior(Behavior::PreferTerm)
-            .completion_type(CompletionType::List)
-            .auto_add_history(true)
-            .max_history_size(HISTORY_LENGTH)?;
-        let mut lines = rustyline::Editor::with_config(config.build())?;
         let labels = engine.eval(&"(indices (retrieve_entity_root))".parse()?).unwrap_or_default();
         let (opcodes, labels) = (crate::help::opcode_names()?, names(labels.children()));
-        lines.set_helper(Some(Words { opcodes, labels, variables: Vec::new() }));
-        let history = history_file();
-        if let Some(path) = &history {
-            // There is none at first, and a session works without one.
-            let _ = lines.load_history(path);
-        }
-        Ok(Editor { lines, history })
+        Lines::new(Words { opcodes, labels, variables: Vec::new() }, "history").map(Editor)
     }
 
     /// Whole forms, or `None` at the end of the input. Ctrl-C drops what has been typed.
     pub fn read(&mut self, engine: &Engine) -> Result<Option<String>, Failure> {
-        if let Some(words) = self.lines.helper_mut() {
+        if let Some(words) = self.0.helper() {
             words.variables = names(engine.variables().map(|(name, _)| name));
         }
-        let input = match self.lines.readline("> ") {
-            Err(ReadlineError::Eof) => return Ok(None),
-            Err(ReadlineError::Interrupted) => String::new(),
-            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
-                crate::tell("error: that input was not UTF-8");
-                String::new()
-            }
-            input => input?,
-        };
-        if let Some(path) = &self.history {
-            let _ = self.lines.append_history(path);
-        }
-        Ok(Some(input))
+        self.0.read("")
     }
-}
-
-fn history_file() -> Option<PathBuf> {
-    let state = env::var_os("XDG_STATE_HOME").filter(|path| !path.is_empty()).map(PathBuf::from);
-    let directory = state.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("amlg");
-    fs::create_dir_all(&directory).ok().map(|()| directory.join("history"))
 }
 
 fn names<'a>(keys: impl IntoIterator<Item = &'a Node>) -> Vec<String> {

@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorKind};
 use crate::eval::{Eval, Machine, Operand};
 use crate::node::{Node, deep};
 use crate::quirks::Quirk;
-use crate::syntax::{self, Linker, Options, Parsed, Source};
+use crate::syntax::{self, Linker, Marker, Options, Parsed, Source};
 
 /// The file that is being parsed, and those that led to it.
 pub(crate) struct Includers<'a> {
@@ -40,6 +40,7 @@ struct Modules<'a> {
     machine: &'a mut Machine,
     /// `None` where `@(load …)` is not allowed, and gives null.
     includers: Option<&'a Includers<'a>>,
+    marker: Option<Marker>,
 }
 
 impl Linker for Modules<'_> {
@@ -58,22 +59,32 @@ impl Linker for Modules<'_> {
     fn check_memory(&mut self, bytes: usize) -> Eval<()> {
         self.machine.check_memory(bytes)
     }
+
+    fn marker(&self) -> Option<Marker> {
+        self.marker.clone()
+    }
 }
 
 impl Machine {
     /// Parses text that comes from no file, and so can include none.
     pub(crate) fn parse(&mut self, text: &[u8], transactional: bool) -> Eval<Parsed> {
-        self.parse_in(text, Options { transactional, first_origin: None, is_computed: false }, None)
+        self.parse_in(text, Options { transactional, first_origin: None, is_computed: false }, None, None)
     }
 
     /// The same for text that running code has made.
     pub(crate) fn parse_computed(&mut self, text: &[u8], transactional: bool) -> Eval<Parsed> {
-        self.parse_in(text, Options { transactional, first_origin: None, is_computed: true }, None)
+        self.parse_in(text, Options { transactional, first_origin: None, is_computed: true }, None, None)
     }
 
-    fn parse_in(&mut self, text: &[u8], options: Options, includers: Option<&Includers>) -> Eval<Parsed> {
+    fn parse_in(
+        &mut self,
+        text: &[u8],
+        options: Options,
+        includers: Option<&Includers>,
+        marker: Option<Marker>,
+    ) -> Eval<Parsed> {
         self.work(text.len())?;
-        syntax::parse_linked(text, options, &mut Modules { machine: self, includers })
+        syntax::parse_linked(text, options, &mut Modules { machine: self, includers, marker })
     }
 
     /// Parses the script that the host runs. Modules are found from the source's name.
@@ -81,7 +92,8 @@ impl Machine {
         let includers = Includers::new(Path::new(source.name()), None);
         let options =
             Options { first_origin: self.world.observers.first_origin(source).or(Some(0)), ..Options::default() };
-        let mut modules = Modules { machine: self, includers: Some(&includers) };
+        let mut modules =
+            Modules { marker: self.world.observers.marker(source), machine: self, includers: Some(&includers) };
         let parsed = syntax::parse_linked(source.text(), options, &mut modules)?;
         self.accept(parsed, source, false).map_err(|fault| Error::from_diagnostic(ErrorKind::Syntax, fault))
     }
@@ -100,7 +112,9 @@ impl Machine {
             first_origin: self.world.observers.first_origin(source),
             is_computed: false,
         };
-        let parsed = self.parse_in(source.text(), options, parameters.load_external_files.then_some(&includers))?;
+        let marker = self.world.observers.marker(source);
+        let parsed =
+            self.parse_in(source.text(), options, parameters.load_external_files.then_some(&includers), marker)?;
         match self.accept(parsed, source, parameters.transactional) {
             Ok(root) => Ok(Some(root)),
             Err(fault) if parent.is_some() => Err(Error::from_diagnostic(ErrorKind::Syntax, fault)),

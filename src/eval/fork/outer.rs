@@ -267,6 +267,10 @@ impl Outer {
         level.targets.get(position)
     }
 
+    pub(in crate::eval) fn scope_count(&self) -> usize {
+        self.totals().scopes
+    }
+
     pub(in crate::eval) fn target_count(&self) -> usize {
         self.totals().targets
     }

@@ -8,3 +8,5 @@ mod places;
 mod reasons;
 mod strict;
 mod undefined;
+
+pub(super) use places::are_sought;

@@ -11,10 +11,11 @@ use parking_lot::Mutex;
 use super::{nulls::NullOrigins, strict::Strict, undefined::UndefinedReads};
 use crate::api::engine::Engine;
 use crate::error::{Diagnostic, Location, Source};
-use crate::eval::{Machine, Observer};
+use crate::eval::{Machine, Observer, Observers};
 use crate::node::{Node, Symbol};
 use crate::opcodes::{self, op};
 use crate::syntax::tree::{Element, Kind, Tree};
+use crate::tools::debug::Marks;
 
 const CALLS_SHOWN: usize = 5;
 
@@ -37,14 +38,18 @@ impl Observer for Sources {
     }
 }
 
+pub(in crate::tools) fn are_sought(observers: &Observers) -> bool {
+    observers.get::<UndefinedReads>().is_some()
+        || observers.get::<NullOrigins>().is_some()
+        || observers.get::<Strict>().is_some()
+}
+
 impl Engine {
     /// Attaches or detaches one of the observers that point into sources.
-    pub(super) fn watch_for_faults<T: Observer>(&mut self, observer: Option<T>) -> &mut Engine {
+    pub(in crate::tools) fn watch_for_faults<T: Observer>(&mut self, observer: Option<T>) -> &mut Engine {
         let observers = &mut Arc::make_mut(&mut self.world).observers;
         observers.set(observer);
-        let is_needed = observers.get::<UndefinedReads>().is_some()
-            || observers.get::<NullOrigins>().is_some()
-            || observers.get::<Strict>().is_some();
+        let is_needed = are_sought(observers) || observers.get::<Marks>().is_some();
         if is_needed != observers.get::<Sources>().is_some() {
             observers.set(is_needed.then(Sources::default));
         }
