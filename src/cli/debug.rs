@@ -41,6 +41,14 @@ impl Debugging {
         }
     }
 
+    /// The debugger would take a program or its data for commands.
+    pub fn check_input(&self, is_taken: bool) -> Result<(), Failure> {
+        if is_taken && self.style().is_some() {
+            return Err(Failure::misuse("the debugger needs standard input for its commands"));
+        }
+        Ok(())
+    }
+
     pub fn apply(&self, engine: &mut Engine) -> Result<(), Failure> {
         engine.set_source_comments(self.debug_sources);
         let debugger = match self.style() {
@@ -85,6 +93,8 @@ fn attach_at_terminal(engine: &mut Engine) -> Result<Debugger, Failure> {
     let handle = debugger.clone();
     // One opcode can run for long, and a second Ctrl-C is the way out of that.
     let interrupt = move || {
+        // The terminal has echoed `^C`.
+        tell("");
         if !handle.interrupt() {
             std::process::exit(INTERRUPTED);
         }

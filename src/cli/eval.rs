@@ -93,6 +93,7 @@ impl EvalFlags {
 }
 
 pub fn run(options: &Options, Eval { mut script, flags }: Eval) -> Result<(), Failure> {
+    options.debugging.check_input(flags.input.is_some() || script.first().is_some_and(|path| path == "-"))?;
     let source = match (&flags.code, script.first()) {
         (Some(code), _) => {
             script.insert(0, "-e".into());

@@ -40,6 +40,7 @@ impl Write for ScriptOutput {
 }
 
 pub fn script(options: &Options, argv: &[OsString]) -> Result<(), Failure> {
+    options.debugging.check_input(argv[0] == "-")?;
     let source = read(&argv[0])?;
     let (_, value) = &*run(options, &source, argv)?;
     let is_unseen = LAST_PRINTED.load(Relaxed) == NOTHING && !value.is_null();

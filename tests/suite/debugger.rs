@@ -211,6 +211,24 @@ fn sources_become_comments() {
     assert!(shell.pipe("c", &["--debug-minimal", "a.amlg"]).ends_with("note|[.true .false]\n"));
 }
 
+#[test]
+fn an_empty_module_takes_no_other_files_place() {
+    let main = r#"(print @(load "empty.amlg") (get_comments (lambda @(load "sum.amlg"))))"#;
+    let mut shell = Shell::with_files(&[("main.amlg", main), ("empty.amlg", ""), ("sum.amlg", "\n(+ 1 2)")]);
+    let shown = shell.run(&["--debug-sources", "main.amlg"]);
+    assert_eq!(shown, format!(".nullsrc: 2 1 {}\r\n", path(&shell, "sum.amlg")));
+}
+
+#[test]
+fn the_debugger_needs_a_program_and_the_input() {
+    let mut shell = Shell::with_files(FILES);
+    for line in ["--debug", "--debug --repl shop.amlg", "--debug check .", "--debug -", "--debug --input json -e input"]
+    {
+        let shown = shell.run(&line.split(' ').collect::<Vec<_>>());
+        assert!(shown.starts_with("--- stderr\nerror: the debugger needs"), "{line}: {shown}");
+    }
+}
+
 /// The debugger boxes every leaf, which must not show.
 #[test]
 fn the_cases_give_the_same_under_the_debugger() {

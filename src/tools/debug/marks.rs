@@ -45,6 +45,10 @@ impl Marks {
 
 impl Observer for Marks {
     fn marker(&self, source: &Source, first_origin: usize) -> Option<Marker> {
+        // An empty source has the same first origin as the next.
+        if source.text().is_empty() {
+            return None;
+        }
         let mut files = self.files.lock();
         let at = files.binary_search_by_key(&first_origin, |file| file.first_origin).unwrap_or_else(|at| {
             let (path, landmarks) = (absolute(source.name()).into(), OnceLock::new());
