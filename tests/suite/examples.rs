@@ -1,12 +1,8 @@
-//! Runs the examples in the manual and the docs, and the cases in `tests/cases/`, as docs/testing.md describes them.
-//!
-//! They share a scratch directory, so each uses file names of its own.
-//! Set `EXAMPLES` to part of a path or of the code to run only some.
+//! The examples in the manual and the docs. Those with `;=>` are run by `tests/amalgam.rs`.
 
 use std::fs::read_to_string;
-use std::path::PathBuf;
 
-use crate::support::{amlg, assert_tests_pass, files_in, root};
+use crate::support::files_in;
 
 pub fn code_in_manual() -> Vec<String> {
     let mut examples = Vec::new();
@@ -25,36 +21,12 @@ pub fn code_in_manual() -> Vec<String> {
     examples
 }
 
-fn check(files: &[PathBuf]) {
-    let wanted = std::env::var("EXAMPLES").unwrap_or_default();
-    for options in [&[][..], &["--no-fast-paths"]] {
-        let (scratch, mut command) = (tempfile::tempdir().unwrap(), amlg());
-        command.current_dir(&scratch).args(["test", "--max-node-operations", "0", "--filter", &wanted]);
-        assert_tests_pass(command.args(options).args(files));
-    }
-}
-
-#[test]
-fn the_manual_is_right() {
-    check(&files_in("opcodes", &["md"]));
-}
-
-#[test]
-fn the_docs_are_right() {
-    check(&[files_in("docs", &["md"]), vec![root().join("README.md")]].concat());
-}
-
-#[test]
-fn the_cases_hold() {
-    check(&files_in("tests/cases", &["cases"]));
-}
-
 /// A `console` block holds `$ …` lines for a shell, each followed by what it shows. A plain block after the
 /// words "Save this as `NAME`" is a file for them to use.
 #[test]
 #[cfg(unix)]
 fn the_commands_in_the_guides_are_right() {
-    use crate::support::{Shell, fed, transcript};
+    use crate::support::{Shell, fed, root, transcript};
 
     let folder = std::path::Path::new(env!("CARGO_BIN_EXE_amlg")).parent().unwrap();
     let path = format!("{}:{}", folder.display(), std::env::var("PATH").unwrap());

@@ -110,17 +110,6 @@ pub fn transcript(output: &Output) -> String {
     text
 }
 
-/// Runs an `amlg test` command. With `INSTA_UPDATE=always` it accepts snapshots, as insta does.
-pub fn assert_tests_pass(command: &mut Command) {
-    let has_snapshots = command.get_args().any(|argument| argument == "--snapshots");
-    if has_snapshots && std::env::var_os("INSTA_UPDATE").is_some_and(|mode| mode == "always") {
-        command.arg("--accept");
-    }
-    let output = command.output().unwrap();
-    let shown = transcript(&output);
-    assert!(output.status.success() || shown.contains("no test's name matches"), "\n{shown}");
-}
-
 /// Checks a text against `snapshots/NAME.snap`.
 pub fn assert_snapshot(name: &str, text: &str) {
     let mut settings = insta::Settings::clone_current();
