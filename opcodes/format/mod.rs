@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use data_encoding::{BASE64, BASE64_MIME_PERMISSIVE, Encoding, HEXLOWER_PERMISSIVE};
 
 use super::prelude::*;
-use crate::data::{FileParameters, FileType, nearest};
+use crate::data::{FileParameters, FileType, nearest, short_name};
 use crate::error::{Diagnostic, ErrorKind};
 use crate::syntax::{Layout, Sorting, write_number};
 use binary::{Binary, Integer};
@@ -84,7 +84,7 @@ impl<'a> Side<'a> {
             },
         };
         // Evolved code passes any value for a name, so only what looks like a slip is reported.
-        if let (Format::Unknown, Some(name)) = (&format, name.as_str())
+        if let (Format::Unknown, Some(name)) = (&format, short_name(name))
             && let Some(known) = nearest(name, ["number", "string", "code", "base16", "base64", "json", "yaml"])
         {
             problems.push(format!("the format `{name}` is unknown; did you mean `{known}`?"));

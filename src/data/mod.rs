@@ -17,7 +17,7 @@ mod version;
 mod yaml;
 
 pub(crate) use codec::{Codec, History};
-pub(crate) use parameters::{FileParameters, nearest};
+pub(crate) use parameters::{FileParameters, nearest, short_name};
 pub(crate) use request::{FileRequest, FileType, escape_name, path_of};
 pub(crate) use stream::{LineReader, PartWriter};
 pub(crate) use version::Version;

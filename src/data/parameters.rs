@@ -2,6 +2,7 @@
 
 use super::encoding::Encoding;
 use super::output::abridged;
+use crate::budget::ledger;
 use crate::node::Node;
 use crate::quirks::{Quirk, Quirks};
 use crate::syntax::{Layout, Sorting};
@@ -32,6 +33,10 @@ const OTHERS: [&str; 7] = [
     "require_version_compatibility",
 ];
 const MOST_PROBLEMS: usize = 8;
+/// What it takes to look for the name that was meant, and to warn.
+const STEPS_PER_PROBLEM: usize = 100;
+/// No known name is longer than this.
+const LONGEST_NAME: usize = 64;
 
 /// The file parameters that bear on a plain value. docs/data-files.md describes them.
 #[derive(Clone, Copy, Default)]
@@ -87,14 +92,14 @@ impl FileParameters {
             return Vec::from_iter((!settings.is_null()).then(problem));
         };
         let known = || FOR_VALUES.iter().chain(&OTHERS).chain(others).copied();
-        let problems = settings.entries().filter_map(|(key, value)| match key.as_str() {
+        let problems = settings.entries().filter_map(|(key, value)| match short_name(key) {
             Some(name) if known().any(|known| known == name) => {
                 let wanted = self.set(name, value).err().filter(|_| !value.is_null())?;
                 Some(format!("the parameter `{name}` is ignored, since {} is not {wanted}", abridged(value)))
             }
             _ => Some(unknown("parameter", key, "is ignored", known())),
         });
-        problems.take(MOST_PROBLEMS).collect()
+        problems.take(MOST_PROBLEMS).inspect(|_| ledger::note_work(STEPS_PER_PROBLEM)).collect()
     }
 
     /// Fails with what the value should have been.
@@ -109,7 +114,7 @@ impl FileParameters {
             "sort_keys" => self.sort_keys = flag,
             "strict" if !value.is_null() => self.strict = Some(flag),
             "transactional" => self.transactional = flag,
-            "encoding" => self.encoding = Some(value.as_str().and_then(Encoding::named).ok_or("a known encoding")?),
+            "encoding" => self.encoding = Some(short_name(value).and_then(Encoding::named).ok_or("a known encoding")?),
             "decimal" => match value.as_bytes() {
                 Some([mark @ (b',' | b'.')]) => self.decimal_comma = Some(*mark == b','),
                 _ => return Err("\",\" or \".\""),
@@ -135,15 +140,20 @@ impl FileParameters {
     }
 }
 
+/// The text of a string that could be a known name. A long one is not read, since nobody pays for that.
+pub(crate) fn short_name(node: &Node) -> Option<&str> {
+    str::from_utf8(node.as_bytes().filter(|name| name.len() <= LONGEST_NAME)?).ok()
+}
+
 /// The known name that a name is likely a slip for.
 pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = (name.len() <= 64).then(|| name.to_lowercase())?;
+    let name = (name.len() <= LONGEST_NAME).then(|| name.to_lowercase())?;
     let (distance, nearest) = known.into_iter().map(|known| (strsim::osa_distance(&name, known), known)).min()?;
     (3 * distance <= name.len()).then_some(nearest)
 }
 
 pub(super) fn unknown<'a>(what: &str, name: &Node, effect: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let (shown, nearest) = (abridged(name), name.as_str().and_then(|name| nearest(name, known)));
+    let (shown, nearest) = (abridged(name), short_name(name).and_then(|name| nearest(name, known)));
     let hint = nearest.map(|nearest| format!("; did you mean `{nearest}`?")).unwrap_or_default();
     format!("the {what} {shown} is unknown, and {effect}{hint}")
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::parameters::{FileParameters, unknown};
+use crate::budget::ledger;
 use crate::node::Node;
 use crate::quirks::{Quirk, Quirks};
 use crate::syntax::Layout;
@@ -63,6 +64,8 @@ impl FileRequest {
         settings: Node,
         quirks: Quirks,
     ) -> Option<(FileRequest, Vec<String>)> {
+        // Both are scanned, and any warning repeats the path.
+        ledger::note_work((path.as_bytes()?.len() + file_type.as_bytes().map_or(0, <[u8]>::len)) / size_of::<Node>());
         let path = path_of(path.as_bytes().filter(|path| !path.is_empty())?);
         let extension = path.extension().unwrap_or_default().as_encoded_bytes();
         let name = file_type.as_bytes().filter(|name| !name.is_empty()).unwrap_or(extension);

@@ -247,6 +247,22 @@ fn work_on_long_strings_deep_trees_and_large_keys_is_counted() {
 }
 
 #[test]
+fn long_paths_and_unknown_parameters_are_counted() {
+    let (mut engine, long) = (Engine::new(), Node::from(&"a".repeat(100_000)));
+    engine.set_permissions(amlg::Permissions::LOAD).set_max_steps(200_000);
+    for (step, turns, small, large) in [
+        ("(load it)", 100, Node::from("a"), long.clone()),
+        ("(load_entity it)", 100, "a".into(), long.clone()),
+        ("(load \"a\" it)", 100, "json".into(), long),
+        ("(format 1 \"number\" \"string\" it)", 1000, Node::default(), "{a 1 b 2 c 3 d 4}".parse().unwrap()),
+    ] {
+        let code = format!("(range (lambda {step}) 1 {turns} 1)").parse().unwrap();
+        let verdicts = [small, large].map(|it| engine.set("it", it).eval(&code).err().map(|error| error.kind()));
+        assert_eq!(verdicts, [None, Some(ErrorKind::Steps)], "{step}");
+    }
+}
+
+#[test]
 fn asking_the_system_is_counted() {
     for command in ["\"get_max_num_threads\"", "\"est_mem_reserved\"", "\"set_max_num_threads\" 1000"] {
         let found = eval(&["--max-node-operations", "10000"], &format!("(range (lambda (system {command})) 1 100 1)"));
