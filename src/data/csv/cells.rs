@@ -92,7 +92,15 @@ impl Cells {
         if self.parameters.all_text {
             return self.text(field);
         }
-        let value = if field.text.is_empty() { Some(Node::NULL) } else { self.constant(field, column) };
+        let trimmed = if field.is_quoted { field.text } else { field.text.trim_ascii() };
+        let is_spaced = trimmed.len() < field.text.len();
+        let value = match field.text {
+            [] => Some(Node::NULL),
+            _ if is_spaced && self.parameters.decimal_comma.is_some() && trimmed.len() <= LONGEST_NUMBER => {
+                self.number(Field { text: trimmed, ..field }, column).map(Node::number)
+            }
+            _ => self.constant(field, column),
+        };
         self.evidence.has_quoted_value |= field.is_quoted && value.is_some();
         // Where commas part the fields, a number with a comma cannot do without quotes.
         let must_be_quoted = || self.parameters.decimal_comma.is_some() && field.text.contains(&self.delimiter);
@@ -114,6 +122,9 @@ impl Cells {
             let may_be_number = matches!(field.text, [b'0'..=b'9' | b'-', ..]) && field.text.contains(&b',');
             if may_be_number && (!is_marked_text || self.delimiter == b',') && self.evidence.local_number.is_none() {
                 self.evidence.local_number = is_local_number().then_some(field.offset);
+            }
+            if is_spaced && (is_plain_number(trimmed) || to_plain_number(trimmed, true).is_some()) {
+                self.evidence.local_number.get_or_insert(field.offset);
             }
             self.text(field)
         })

@@ -92,6 +92,16 @@ fn a_formatted_number_stays_text_with_a_warning() {
 }
 
 #[test]
+fn a_number_among_spaces_stays_text_with_a_warning() {
+    let mut file = Scratch::new("a.csv");
+    file.assert_loads("a, 1\nb, 2\n", "{}", r#"[["a" 1] ["b" 2]]"#, "");
+    file.assert_loads("a,b, 1\nc, d, 2\n", "{}", r#"[["a" "b" " 1"] ["c" " d" " 2"]]"#, "are kept as text");
+    file.assert_loads("1 ,a\n  2,b\n", "{}", r#"[["1 " "a"] ["  2" "b"]]"#, "are kept as text");
+    file.assert_loads("1.5 ,a\n  2, b\n ,c\n", r#"{decimal "."}"#, r#"[[1.5 "a"] [2 " b"] [" " "c"]]"#, "");
+    file.assert_stores(r#"[["a" " 1"]]"#, "{}", "a,\" 1\"\n", "");
+}
+
+#[test]
 fn records_are_stored_below_a_header() {
     let mut file = Scratch::new("a.csv");
     let people = r#"[{name "Ada" age 36} {age 41 name "Bob"}]"#;
