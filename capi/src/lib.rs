@@ -4,6 +4,7 @@
 //! functions can be safe Rust.
 #![allow(non_snake_case)]
 
+#[path = "../../src/cli/allocator.rs"]
 mod allocator;
 mod boundary;
 mod calls;

@@ -13,6 +13,7 @@ mod help;
 mod host;
 mod lines;
 mod manual;
+mod pages;
 mod profile;
 mod project;
 mod repl;
@@ -114,7 +115,7 @@ fn dispatch(Arguments { command, options, script, repl, eval: flags, trace, .. }
 }
 
 fn main() -> ExitCode {
-    allocator::start_with_small_pages();
+    pages::start_with_small_pages();
     match parse().and_then(dispatch) {
         Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
         Err(Failure::Exit(status)) => ExitCode::from(status),
