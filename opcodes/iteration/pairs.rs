@@ -54,6 +54,7 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
     // The function runs with the earlier value at distance 1, and the later one at distance 0.
     let scope = || Target::new(input.clone(), Focus::NOTHING, Shows::Subject);
     let is_read_once = machine.takes_short_cuts() && reads_value_once(&function, 1);
+    let hides_key = is_read_once && !reads_index(&function);
     machine.with_target(Target { is_read_once, ..scope() }, |machine| {
         machine.push_target(scope());
         let mut assoc = Node::branch(Branch::empty_assoc());
@@ -71,6 +72,8 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
                 machine.pair_mut().iter_mut().for_each(|target| target.subject = Node::NULL);
                 assoc.branch_mut().into_iter().for_each(|assoc| assoc.insert(key, merged.clone()));
             } else {
+                // Two holds on a long key cost as much as a small function does.
+                let key = if hides_key { Node::null() } else { key };
                 *slot = merge(machine, &function, key, [mem::take(slot), value])?;
             }
         }
@@ -84,6 +87,12 @@ fn merge(machine: &mut Machine, function: &Node, key: &Node, values: [Node; 2]) 
         target.focus = Focus::Given { index: key.clone(), value };
     }
     machine.run_body(function)
+}
+
+/// For a function that [`reads_value_once`] has accepted, which bounds this walk.
+fn reads_index(code: &Node) -> bool {
+    code.kind() == op::CURRENT_INDEX
+        || (code.effects().meets(Effects::READS_SCOPE) && code.children().iter().any(reads_index))
 }
 
 /// Amalgam 83 knows `(+ (current_value) (current_value 1))` by sight, and then makes numbers even of
