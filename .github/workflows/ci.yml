@@ -20,5 +20,8 @@ jobs:
           version=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
           rustup toolchain install "$version" --profile minimal --component rustfmt,clippy
           rustup default "$version"
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
       - uses: Swatinem/rust-cache@v2
       - run: .ci/run
