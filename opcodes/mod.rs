@@ -31,6 +31,7 @@ mod system;
 mod trigonometry;
 pub(crate) mod variables;
 
+pub(crate) use help::manual_section;
 pub(crate) use signature::{Evaluation, Kind, Parameter, Signature};
 pub(crate) use spec::{Concurrency, Family, Operands, Pairing, Shape, Spec, Targets};
 pub(crate) use table::{Opcode, op};

@@ -34,6 +34,7 @@
 //! | run Fate | [`Engine::run_fate`], [`Engine::lower_fate`] |
 //! | find faults, and upgrade old programs | [`Engine::set_explain_nulls`], [`Engine::set_strict`], [`Source::fix`] |
 //! | check, format, profile and debug | [`Source::check`], [`Source::format`], [`Engine::profile`], [`Engine::debug`] |
+//! | answer an editor's questions | [`analysis`] |
 
 mod api;
 mod budget;
@@ -60,13 +61,15 @@ pub use api::{Order, Place, View, from_node, to_node};
 pub use budget::Canceller;
 #[cfg(all(fuzzing, feature = "native"))]
 pub use compile::differential::check_generated;
-pub use error::{Error, ErrorKind, Position, Result, Source, Warning};
+pub use error::{Error, ErrorKind, Position, Result, Source, Span, Warning};
 pub use node::Node;
 pub use permissions::Permissions;
 pub use rules::{Match, Pattern, Rule, RuleSet, Step, Template};
 #[cfg(feature = "saturation")]
 pub use rules::{Proof, Smallest, Stop};
-pub use tools::{Cost, DebugPrompt, DebugStyle, Debugger, Edit, Finding, FormReader, Pipeline, Profile, snapshot};
+pub use tools::{
+    Cost, DebugPrompt, DebugStyle, Debugger, Edit, Finding, FormReader, Pipeline, Profile, analysis, snapshot,
+};
 
 /// Runs the Rust in the guides as tests.
 #[cfg(doctest)]

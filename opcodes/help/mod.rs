@@ -4,7 +4,7 @@ mod pages;
 
 use super::prelude::*;
 use super::{Concurrency, FAMILIES};
-use pages::Page;
+use pages::{Page, Section};
 
 #[rustfmt::skip]
 pub(super) const FAMILY: Family = Family {
@@ -35,6 +35,11 @@ fn answer(topic: &str) -> Option<Node> {
     }
     let guide = GUIDES.iter().find(|(name, _)| *name == topic).map(|(_, text)| *text);
     guide.or_else(|| pages().find(|page| page.is_called(topic)).map(|page| page.0)).map(Node::text)
+}
+
+pub(crate) fn manual_section(opcode: Opcode) -> Section {
+    let family = FAMILIES.iter().find(|family| family.opcodes.iter().any(|spec| spec.name == opcode.name()));
+    family.map(|family| Page(family.manual).section(opcode.name())).unwrap_or_default()
 }
 
 fn pages() -> impl Iterator<Item = Page> {

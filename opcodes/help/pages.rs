@@ -7,10 +7,10 @@ use std::mem;
 pub(super) struct Page(pub(super) &'static str);
 
 #[derive(Default)]
-pub(super) struct Section {
-    pub(super) description: String,
+pub(crate) struct Section {
+    pub(crate) description: String,
     /// Code, and its value.
-    pub(super) examples: Vec<(String, &'static str)>,
+    pub(crate) examples: Vec<(String, &'static str)>,
 }
 
 impl Page {

@@ -12,7 +12,7 @@ use annotate_snippets::Level;
 
 pub use diagnostic::Warning;
 pub(crate) use diagnostic::{Diagnostic, Location};
-pub use source::{Position, Source};
+pub use source::{Position, Source, Span};
 
 /// A result whose error is this crate's.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -49,6 +49,8 @@ pub enum ErrorKind {
     Rule,
     /// There was a warning, and the engine is [strict](crate::Engine::set_strict).
     Strict,
+    /// A name cannot be [changed](crate::analysis::Analysis::rename) safely.
+    Rename,
 }
 
 /// An error, with its position if that is known.
@@ -110,6 +112,21 @@ impl Error {
     /// Where in the source the error arose, if that is known.
     pub fn position(&self) -> Option<Position> {
         self.0.diagnostic.location.as_ref().map(Location::position)
+    }
+
+    /// The text at fault, if that is known. It may be in a file that the program includes.
+    pub fn span(&self) -> Option<Span> {
+        self.0.diagnostic.location.as_ref().map(|location| Span::new(&location.source, location.span.clone()))
+    }
+
+    /// What is wrong, without the position.
+    pub fn message(&self) -> &str {
+        &self.0.diagnostic.message
+    }
+
+    /// The words beside the caret in [`Error::report`], if there are any.
+    pub fn hint(&self) -> &str {
+        self.0.diagnostic.location.as_ref().map_or("", |location| &location.hint)
     }
 
     /// The error over several lines, with the source line, a caret and the innermost calls.

@@ -1,5 +1,6 @@
 //! Source text, however it was saved, and positions in it.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::encoding::Encoding;
@@ -37,7 +38,8 @@ impl Source {
         self.0.original.clone().unwrap_or_else(|| self.0.encoding.write(self.text()))
     }
 
-    pub(crate) fn text(&self) -> &[u8] {
+    /// The decoded text, with LF line ends and no byte order mark. A [`Span`] counts its bytes.
+    pub fn text(&self) -> &[u8] {
         &self.0.text
     }
 
@@ -57,6 +59,29 @@ impl Source {
     /// The commonest line end in the file.
     pub(crate) fn line_end(&self) -> &'static str {
         self.0.encoding.line_end
+    }
+}
+
+/// A stretch of a [`Source`].
+#[derive(Clone, Debug)]
+pub struct Span {
+    source: Source,
+    range: Range<usize>,
+}
+
+impl Span {
+    pub(crate) fn new(source: &Source, range: Range<usize>) -> Span {
+        Span { source: source.clone(), range }
+    }
+
+    /// The source that it is in.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// Its bytes in [`Source::text`].
+    pub fn range(&self) -> Range<usize> {
+        self.range.clone()
     }
 }
 

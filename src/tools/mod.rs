@@ -1,5 +1,6 @@
 //! What helps a person to write programs: the formatter, the checker, the profiler and their kin.
 
+pub mod analysis;
 mod check;
 mod debug;
 mod faults;

@@ -26,7 +26,7 @@ pub use edit::Edit;
 use edit::Splice;
 use names::Names;
 use old::{Age, Labels};
-use scopes::Scopes;
+pub(super) use scopes::{Reading, Scopes};
 
 /// Finding a position reads the text up to it, so the findings in a huge file need a limit.
 const MOST_FINDINGS: usize = 1000;

@@ -21,10 +21,26 @@ enum Context {
 
 struct Scope {
     opcode: Opcode,
+    /// The index of the form that pushes it.
+    form: usize,
     outer: Context,
 }
 
-pub(super) struct Scopes {
+/// The scope that a form reads.
+pub(in crate::tools) enum Reading {
+    /// That of the element with this index. `is_outer` tells apart the two of a form that pushes a pair.
+    Scope {
+        form: usize,
+        is_outer: bool,
+    },
+    /// The one at this distance from wherever the code is called.
+    Caller(usize),
+    Nothing,
+    /// The distance is computed, or too great to follow.
+    Computed,
+}
+
+pub(in crate::tools) struct Scopes {
     scopes: Vec<Scope>,
     /// For each element.
     contexts: Vec<Context>,
@@ -35,7 +51,7 @@ fn is_literal(opcode: Opcode) -> bool {
 }
 
 impl Scopes {
-    pub(super) fn of(tree: &Tree) -> Scopes {
+    pub(in crate::tools) fn of(tree: &Tree) -> Scopes {
         let mut scopes = Scopes { scopes: Vec::new(), contexts: vec![Context::Unknown; tree.elements().len()] };
         if let Some(root) =
             tree.root().filter(|root| root.opcode() != Some(op::ASSOC) && root.mark(Kind::Reference).is_none())
@@ -50,8 +66,8 @@ impl Scopes {
         scopes
     }
 
-    fn push(&mut self, opcode: Opcode, outer: Context) -> Context {
-        self.scopes.push(Scope { opcode, outer });
+    fn push(&mut self, form: Element, opcode: Opcode, outer: Context) -> Context {
+        self.scopes.push(Scope { opcode, form: form.index(), outer });
         Context::Scope(self.scopes.len() - 1)
     }
 
@@ -59,8 +75,9 @@ impl Scopes {
         let outer = self.contexts[form.index()];
         let holds_labels = opcode == op::ASSOC && outer == Context::Unknown && may_be_an_entity(form);
         let is_scope = (is_literal(opcode) && !holds_labels) || opcode.spec().targets == Targets::Loop;
-        let inner = if is_scope { self.push(opcode, outer) } else { outer };
-        let count = form.operands().count();
+        let inner = if is_scope { self.push(form, opcode, outer) } else { outer };
+        // An unfinished form has its function all the same.
+        let count = form.operands().count().max(opcode.spec().signature.fewest());
         for (position, operand) in form.operands().enumerate() {
             let is_key = opcode == op::ASSOC && position.is_multiple_of(2);
             self.contexts[operand.index()] = if is_key { Context::Unknown } else { inner };
@@ -69,11 +86,11 @@ impl Scopes {
                 && let Some(body) = operand.operands().next()
             {
                 let outer = match opcode.spec().targets {
-                    Targets::Pair => self.push(opcode, outer),
+                    Targets::Pair => self.push(form, opcode, outer),
                     Targets::Levels => Context::Unknown,
                     _ => outer,
                 };
-                self.contexts[body.index()] = self.push(opcode, outer);
+                self.contexts[body.index()] = self.push(form, opcode, outer);
             }
         }
     }
@@ -93,6 +110,23 @@ impl Scopes {
     /// The opcode whose scope this form reads.
     pub(super) fn read_by(&self, reader: Element) -> Option<Opcode> {
         self.opcode_of(self.around(reader).nth(distance(reader)?)?)
+    }
+
+    pub(in crate::tools) fn reading(&self, reader: Element) -> Reading {
+        let Some(distance) = distance(reader) else { return Reading::Computed };
+        let mut inner = None;
+        for (passed, context) in self.around(reader).enumerate() {
+            let form = match context {
+                Context::Nothing => return Reading::Nothing,
+                Context::Unknown => return Reading::Caller(distance - passed),
+                Context::Scope(index) => self.scopes[index].form,
+            };
+            if passed == distance {
+                return Reading::Scope { form, is_outer: inner == Some(form) };
+            }
+            inner = Some(form);
+        }
+        Reading::Computed
     }
 
     pub(super) fn check(&self, reader: Element, findings: &mut Findings) {

@@ -8,7 +8,7 @@ use crate::syntax::tree::{Element, Kind};
 
 impl<'t> Element<'t> {
     /// In today's spelling, also for `(null)`, `(true)` and `(false)`.
-    pub(super) fn constant(self) -> Option<&'static str> {
+    pub(in crate::tools) fn constant(self) -> Option<&'static str> {
         let word = match self.text() {
             [b'.', word @ ..] | [b'(', word @ .., b')'] => word,
             _ => return None,
@@ -26,14 +26,14 @@ impl<'t> Element<'t> {
     }
 
     /// A symbol, or a string that has no escapes.
-    pub(super) fn name(self) -> Option<&'t [u8]> {
+    pub(in crate::tools) fn name(self) -> Option<&'t [u8]> {
         match (self.kind(), self.text()) {
             (Kind::Text, [b'"', name @ .., b'"']) if !name.contains(&b'\\') => Some(name),
             _ => self.symbol(),
         }
     }
 
-    pub(super) fn is_literal(self) -> bool {
+    pub(in crate::tools) fn is_literal(self) -> bool {
         self.kind() == Kind::Text || self.constant().is_some() || self.number().is_some()
     }
 
@@ -49,16 +49,16 @@ impl<'t> Element<'t> {
         }
     }
 
-    pub(super) fn is_form_of(self, opcodes: &[Opcode]) -> bool {
+    pub(in crate::tools) fn is_form_of(self, opcodes: &[Opcode]) -> bool {
         self.opcode().is_some_and(|opcode| opcodes.contains(&opcode))
     }
 
-    pub(super) fn reads_target(self) -> bool {
+    pub(in crate::tools) fn reads_target(self) -> bool {
         self.is_form_of(&[op::CURRENT_VALUE, op::CURRENT_INDEX, op::PREVIOUS_RESULT, op::TARGET])
             || (self.opcode().is_none() && self.head().is_some_and(|head| head.text().starts_with(b"target_")))
     }
 
-    pub(super) fn is_key(self) -> bool {
+    pub(in crate::tools) fn is_key(self) -> bool {
         self.is_node()
             && self.position().is_multiple_of(2)
             && self.parent().is_some_and(|it| it.is_form_of(&[op::ASSOC]))
@@ -76,7 +76,7 @@ impl<'t> Element<'t> {
         self.prefix().filter(|mark| mark.kind() != Kind::Note).last().unwrap_or(self).span().start
     }
 
-    pub(super) fn ancestors(self) -> impl Iterator<Item = Element<'t>> {
+    pub(in crate::tools) fn ancestors(self) -> impl Iterator<Item = Element<'t>> {
         std::iter::successors(self.parent(), |element| element.parent())
     }
 
