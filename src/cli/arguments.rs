@@ -51,6 +51,9 @@ pub enum Command {
     Fmt(crate::format::Format),
     /// Search source files for a pattern, or replace its matches
     Rewrite(crate::rewrite::Rewrite),
+    /// Serve an editor, by the Language Server Protocol
+    #[cfg(feature = "lsp")]
+    Lsp(crate::lsp::Lsp),
     /// Show the manual
     Help(crate::help::Help),
     /// Print a script that makes a shell complete this command

@@ -12,6 +12,8 @@ mod format;
 mod help;
 mod host;
 mod lines;
+#[cfg(feature = "lsp")]
+mod lsp;
 mod manual;
 mod pages;
 mod profile;
@@ -107,6 +109,8 @@ fn dispatch(Arguments { command, options, script, repl, eval: flags, trace, .. }
         Some(Command::Check(check)) => check::run(&options, check),
         Some(Command::Fmt(format)) => format::run(&options, format),
         Some(Command::Rewrite(rewrite)) => rewrite::run(&options, rewrite),
+        #[cfg(feature = "lsp")]
+        Some(Command::Lsp(lsp)) => lsp::run(&options, lsp),
         Some(Command::Help(help)) => help::run(help),
         Some(Command::Completions { shell }) => completions(shell),
         None if repl || script.is_empty() => repl::run(&options, &script),

@@ -13,6 +13,7 @@ const GUIDES: &[(&str, &str)] = guides![
     "command-line",
     "finding-faults",
     "debugging",
+    "editors",
     "pipelines",
     "testing",
     "cookbook",

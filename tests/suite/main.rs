@@ -19,6 +19,8 @@ mod generator;
 mod in_place;
 mod layers;
 mod limits;
+#[cfg(feature = "lsp")]
+mod lsp;
 mod manual;
 mod mutants;
 mod pipelines;

@@ -1,0 +1,6 @@
+//! `amlg lsp`, as an editor sees it.
+
+mod client;
+mod editing;
+mod names;
+mod protocol;
