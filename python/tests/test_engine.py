@@ -77,9 +77,10 @@ def test_errors_have_positions() -> None:
         Engine().eval("[1\n  (+ 2")
     error = pickle.loads(pickle.dumps(raised.value))
     assert (error.line, error.column) == (2, 3) and "^" in error.report
-    with pytest.raises(amlg.StepLimitError) as stopped:
-        Engine(max_steps=1000).run("(seq 1\n (while .true))")
-    assert (stopped.value.line, stopped.value.column) == (2, 2)
+    for method in Engine.eval, Engine.run:
+        with pytest.raises(amlg.StepLimitError) as stopped:
+            method(Engine(max_steps=1000), "(seq 1\n (while .true))")
+        assert (stopped.value.line, stopped.value.column) == (2, 2)
 
 
 def test_warnings() -> None:

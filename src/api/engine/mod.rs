@@ -203,7 +203,12 @@ impl Engine {
 
     /// Reads a source and evaluates it in the entity that the engine has now, as a prompt does.
     pub fn eval_source(&mut self, source: &Source) -> Result<Node> {
-        self.evaluate(|machine| machine.read_script(source).and_then(|code| machine.run_function(&code)))
+        let mut code = Node::NULL;
+        let result = self.evaluate(|machine| {
+            code = machine.read_script(source)?;
+            machine.run_function(&code)
+        });
+        result.map_err(|error| error.locate(source, &code))
     }
 
     /// Runs a machine in the engine's scope, with fresh budgets.
