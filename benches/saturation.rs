@@ -2,13 +2,15 @@
 //!
 //!     cargo bench --bench saturation
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use amlg::{Node, RuleSet, Source};
 use egg::{Analysis, AstSize, DidMerge, EGraph, Extractor, Id, Pattern, RecExpr, Rewrite, Runner, Symbol};
 use ordered_float::NotNan;
 
-const ROUNDS: usize = 15;
+/// Each expression is searched at least this often, and for at least this long.
+const LEAST_RUNS: usize = 15;
+const LEAST_TIME: Duration = Duration::from_millis(500);
 const RULES: &str = include_str!("../examples/ring.rules");
 const EXPRESSIONS: [&str; 7] = [
     "(+ (* x y) (* z x))",
@@ -80,14 +82,30 @@ fn smallest_by_egg(rewrites: &[Rewrite<Ring, Folding>], expression: &RecExpr<Rin
     Extractor::new(&runner.egraph, AstSize).find_best(runner.roots[0]).0
 }
 
+/// The processor time that this thread has had, which other work on the machine does not add to.
+#[cfg(unix)]
+#[expect(unsafe_code)]
+fn clock() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call writes only to `time`.
+    assert_eq!(unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) }, 0);
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+#[cfg(not(unix))]
+fn clock() -> Duration {
+    std::time::UNIX_EPOCH.elapsed().unwrap()
+}
+
 /// The size that each of two searches finds, and the least time that it takes, in milliseconds. They take turns.
 fn race(searches: [&dyn Fn() -> usize; 2]) -> [(usize, f64); 2] {
     let mut results = [(0, f64::INFINITY); 2];
-    for _ in 0..ROUNDS {
+    let end = clock() + LEAST_TIME;
+    for _ in (0..).take_while(|&run| run < LEAST_RUNS || clock() < end) {
         for (search, (size, least)) in searches.iter().zip(&mut results) {
-            let start = Instant::now();
+            let start = clock();
             *size = search();
-            *least = least.min(start.elapsed().as_secs_f64() * 1000.0);
+            *least = least.min((clock() - start).as_secs_f64() * 1000.0);
         }
     }
     results
@@ -101,8 +119,8 @@ fn main() {
         let (expression, node) = (text.parse().unwrap(), text.parse().unwrap());
         let ours = || rules.smallest(&node).unwrap().best.pre_order().count();
         let [(egg_size, egg), (size, time)] = race([&|| smallest_by_egg(&rewrites, &expression), &ours]);
-        println!("{egg:>7.2} ms {egg_size:>6} {time:>8.2} ms {size:>6} {:>7.2}   {text}", time / egg);
+        println!("{egg:>7.3} ms {egg_size:>6} {time:>8.3} ms {size:>6} {:>7.2}   {text}", time / egg);
         (egg_total, our_total) = (egg_total + egg, our_total + time);
     }
-    println!("{egg_total:>7.2} ms {our_total:>15.2} ms {:>14.2}   all", our_total / egg_total);
+    println!("{egg_total:>7.3} ms {our_total:>15.3} ms {:>14.2}   all", our_total / egg_total);
 }

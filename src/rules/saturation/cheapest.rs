@@ -60,12 +60,13 @@ impl<'g> Cheapest<'g> {
         // Rounding can bring a second constant into a class, and the first is the one to write.
         let is_stray = |class: Id, enode: &ENode| {
             let leaf = graph.analysis.leaf(enode.head).filter(|leaf| leaf.is_constant());
-            leaf.zip(graph[class].data.constant.as_ref()).is_some_and(|(leaf, value)| !is_identical(leaf, value))
+            leaf.is_some_and(|leaf| graph[class].data.constant.as_ref().is_some_and(|value| !is_identical(leaf, value)))
         };
         let enodes = graph.classes().flat_map(|class| class.nodes.iter().map(|enode| (class.id, enode)));
         let enodes: Vec<(Id, &ENode)> = enodes.filter(|&(class, enode)| !is_stray(class, enode)).collect();
         let mut waiting: Vec<usize> = enodes.iter().map(|(_, enode)| enode.operands.len()).collect();
-        let mut users = vec![SmallVec::<[u32; 4]>::new(); graph.nodes().len()];
+        let mut users = Vec::new();
+        users.resize_with(graph.nodes().len(), SmallVec::<[u32; 4]>::new);
         let mut ready = BinaryHeap::new();
         for (number, (_, enode)) in enodes.iter().enumerate() {
             enode.operands.iter().for_each(|&operand| users[usize::from(operand)].push(number as u32));

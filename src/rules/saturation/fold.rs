@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ahash::AHashSet;
+use parking_lot::Mutex;
 
 use super::purity::{self, Purity};
 use crate::api::engine::Engine;
@@ -16,11 +17,35 @@ const MEMORY_PER_FOLD: usize = 1 << 20;
 /// A larger value is better left as the code that makes it.
 const MOST_BYTES: usize = 4096;
 
-#[derive(Default)]
-pub(super) struct Folder {
-    /// Made for the first fold.
-    engine: Option<Engine>,
+/// Making an engine takes longer than a small search does, so they are kept for the next.
+static IDLE: Mutex<Vec<Evaluator>> = Mutex::new(Vec::new());
+
+struct Evaluator {
+    engine: Engine,
     has_warned: Arc<AtomicBool>,
+}
+
+impl Evaluator {
+    fn new() -> Evaluator {
+        let (mut engine, has_warned) = (Engine::new(), Arc::<AtomicBool>::default());
+        engine.set_permissions(Permissions::NONE).set_threads(1).set_fast_paths(false);
+        engine.set_max_steps(STEPS_PER_FOLD).set_max_memory(MEMORY_PER_FOLD);
+        let flag = has_warned.clone();
+        engine.on_warning(move |_| flag.store(true, Relaxed));
+        Evaluator { engine, has_warned }
+    }
+}
+
+/// It takes an evaluator for its first fold.
+#[derive(Default)]
+pub(super) struct Folder(Option<Evaluator>);
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        if let Some(evaluator) = self.0.take() {
+            IDLE.lock().push(evaluator);
+        }
+    }
 }
 
 impl Folder {
@@ -31,15 +56,10 @@ impl Folder {
         } else if !is_same_everywhere(form.kind()) {
             return None;
         }
-        let engine = self.engine.get_or_insert_with(|| {
-            let (mut engine, has_warned) = (Engine::new(), self.has_warned.clone());
-            engine.set_permissions(Permissions::NONE).set_threads(1).set_fast_paths(false);
-            engine.set_max_steps(STEPS_PER_FOLD).set_max_memory(MEMORY_PER_FOLD);
-            engine.on_warning(move |_| has_warned.store(true, Relaxed));
-            engine
-        });
+        let Evaluator { engine, has_warned } =
+            self.0.get_or_insert_with(|| IDLE.lock().pop().unwrap_or_else(Evaluator::new));
         let value = engine.evaluate(|machine| machine.eval(form));
-        let has_warned = self.has_warned.swap(false, Relaxed);
+        let has_warned = has_warned.swap(false, Relaxed);
         value.ok().filter(|value| !has_warned && is_plain(value))
     }
 }

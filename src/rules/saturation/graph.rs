@@ -1,5 +1,6 @@
 //! Nodes as egg's language, and what is known of each class of equal expressions.
 
+use std::hash::{Hash, Hasher};
 use std::sync::LazyLock;
 
 use egg::{Analysis, DidMerge, EGraph, Id, Language, Symbol};
@@ -19,7 +20,7 @@ pub(super) const EVALUATE: &str = "evaluate";
 static EVALUATED: LazyLock<Symbol> = LazyLock::new(|| EVALUATE.into());
 
 /// A node without its operands. The numbers are places in the tables of the [`Context`].
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub(super) enum Head {
     Leaf(u32),
     Form(Opcode),
@@ -30,27 +31,66 @@ pub(super) enum Head {
     Whole(u32, Purity),
 }
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+#[derive(PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub(super) struct ENode {
     pub(super) head: Head,
     pub(super) operands: Ids,
 }
 
-impl Language for ENode {
-    type Discriminant = Head;
+// egg copies and hashes a node for each one that it is asked to add, and the derived ways are slow.
+impl Clone for ENode {
+    #[inline]
+    fn clone(&self) -> ENode {
+        ENode::new(self.head, &self.operands)
+    }
+}
 
-    fn discriminant(&self) -> Head {
-        self.head
+impl Hash for ENode {
+    #[inline]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u64(match self.head {
+            Head::Form(opcode) => opcode.index() as u64,
+            Head::Leaf(place) | Head::Assoc(place) | Head::Closed(place, _) | Head::Whole(place, _) => {
+                !u64::from(place)
+            }
+        });
+        self.operands.iter().for_each(|operand| operand.hash(hasher));
+    }
+}
+
+impl ENode {
+    #[inline]
+    pub(super) fn new(head: Head, operands: &[Id]) -> ENode {
+        // A copy of a known length needs no call.
+        let operands = match *operands {
+            [] => Ids::new(),
+            [a] => Ids::from_buf_and_len([a; 4], 1),
+            [a, b] => Ids::from_buf_and_len([a, b, b, b], 2),
+            _ => Ids::from_slice(operands),
+        };
+        ENode { head, operands }
+    }
+}
+
+impl Language for ENode {
+    /// egg keeps a set of classes for each of these, and only those of forms are asked for.
+    type Discriminant = Option<Opcode>;
+
+    fn discriminant(&self) -> Option<Opcode> {
+        if let Head::Form(opcode) = self.head { Some(opcode) } else { None }
     }
 
+    #[inline]
     fn matches(&self, other: &ENode) -> bool {
         self.head == other.head && self.operands.len() == other.operands.len()
     }
 
+    #[inline]
     fn children(&self) -> &[Id] {
         &self.operands
     }
 
+    #[inline]
     fn children_mut(&mut self) -> &mut [Id] {
         &mut self.operands
     }
@@ -69,18 +109,29 @@ struct Label {
 #[derive(Default)]
 pub(super) struct Context {
     labels: IndexSet<Label, ahash::RandomState>,
+    /// The leaf that was opened last, since a rule adds the same one for each of its matches.
+    last_leaf: Option<(Node, Head)>,
     /// By their bits.
     wholes: IndexMap<u64, Node, ahash::RandomState>,
     folder: Folder,
     /// Whether two different constants have come to be equal.
     pub(super) is_contradictory: bool,
+    /// Whether any class has been less than pure.
+    pub(super) has_impurity: bool,
 }
 
 impl Context {
     /// The head of a node that rules may take apart.
     pub(super) fn open(&mut self, node: &Node) -> Head {
         match node.as_branch() {
-            None => Head::Leaf(self.label(node)),
+            None => match &self.last_leaf {
+                Some((leaf, head)) if leaf.bits() == node.bits() => *head,
+                _ => {
+                    let head = Head::Leaf(self.label(node));
+                    self.last_leaf = Some((node.clone(), head));
+                    head
+                }
+            },
             Some(branch) if branch.is_assoc() => Head::Assoc(self.label(node)),
             Some(branch) => Head::Form(branch.opcode()),
         }
@@ -101,6 +152,7 @@ impl Context {
         self.labels.insert_full(label).0 as u32
     }
 
+    #[inline]
     pub(super) fn leaf(&self, head: Head) -> Option<&Node> {
         if let Head::Leaf(label) = head { Some(&self.labels[label as usize].content) } else { None }
     }
@@ -167,6 +219,9 @@ impl Analysis<ENode> for Context {
                 for operand in enode.operands.iter().map(|&id| &graph[id].data) {
                     facts.purity = facts.purity.max(operand.purity);
                     is_constant &= operand.constant.is_some();
+                    if !is_constant && !graph.analysis.has_impurity {
+                        break;
+                    }
                 }
                 if is_constant {
                     let constants = enode.operands.iter().filter_map(|&id| graph[id].data.constant.as_ref());
@@ -177,6 +232,7 @@ impl Analysis<ENode> for Context {
                 }
             }
         }
+        graph.analysis.has_impurity |= facts.purity != Purity::Pure;
         facts
     }
 

@@ -8,6 +8,7 @@
 //! to end at the same point on every machine. The only text that egg's table of symbols gets is the rules' numbers.
 
 mod cheapest;
+mod equations;
 mod fold;
 mod graph;
 mod program;
@@ -20,7 +21,7 @@ mod source;
 mod term;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::set::RuleSet;
 use super::step::Step;
@@ -36,11 +37,12 @@ pub(super) struct Settings {
     max_rounds: usize,
     cost: Option<Arc<CostFunction>>,
     canceller: Option<Canceller>,
+    equations: Arc<OnceLock<equations::Equations>>,
 }
 
 impl Default for Settings {
     fn default() -> Settings {
-        Settings { max_nodes: 10_000, max_rounds: 30, cost: None, canceller: None }
+        Settings { max_nodes: 10_000, max_rounds: 30, cost: None, canceller: None, equations: Arc::default() }
     }
 }
 

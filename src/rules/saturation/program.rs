@@ -1,7 +1,8 @@
 //! Making a whole program cheaper, one expression at a time, and changing only what gets cheaper.
 
-use ahash::{AHashMap, AHashSet};
+use ahash::AHashMap;
 use egg::Id;
+use smallvec::SmallVec;
 
 use super::cheapest::{Cheapest, Price};
 use super::fold::Folder;
@@ -12,11 +13,8 @@ use super::rounds::Rounds;
 use super::{Proof, Smallest, Stop, proof};
 use crate::error::Result;
 use crate::node::{Node, deep};
-use crate::opcodes::Opcode;
 use crate::rules::document::{Document, slot};
-use crate::rules::rule::{Replacement, Rule};
 use crate::rules::set::RuleSet;
-use crate::rules::shape::{self, Shape};
 use crate::rules::step::Step;
 
 /// A node that gave way to a cheaper one.
@@ -41,12 +39,6 @@ pub(super) fn shrink<'n>(
         roles: Roles::of(&[root]),
         survey: Survey::new(document),
         folder: Folder::default(),
-        heads: set
-            .rules()
-            .iter()
-            .map(improved_by)
-            .collect::<Option<Vec<_>>>()
-            .map(|it| it.into_iter().flatten().collect()),
         shared: AHashMap::new(),
         changes: Vec::new(),
         stop: Stop::Finished,
@@ -58,27 +50,11 @@ pub(super) fn shrink<'n>(
     Ok((Smallest { best, stop: shrinker.stop }, shrinker.changes))
 }
 
-/// The opcode of the forms that a rule could make cheaper, if any. `None` if they could be of any opcode.
-fn improved_by(rule: &Rule) -> Option<Option<Opcode>> {
-    match (rule.pattern.shape(), &rule.replacement) {
-        (Shape::Form(shape::Head::Opcode(opcode), _) | Shape::Commuting(shape::Head::Opcode(opcode), _), _) => {
-            Some(Some(*opcode))
-        }
-        (Shape::Leaf(_), _) => Some(None),
-        (Shape::One(_), Replacement::Template(it)) if it.wording().holes.iter().any(|it| it.variable.is_some()) => {
-            Some(None)
-        }
-        _ => None,
-    }
-}
-
 struct Shrinker<'n, 'r> {
     rounds: Rounds<'r>,
     roles: Roles,
     survey: Survey<'n>,
     folder: Folder,
-    /// The opcodes at the top of the patterns. Below any other, each operand can have a search of its own.
-    heads: Option<AHashSet<Opcode>>,
     /// What has become of shared nodes, by address.
     shared: AHashMap<(usize, Role), Node>,
     changes: Vec<Change<'n>>,
@@ -99,7 +75,7 @@ struct Expression<'n, 'g> {
     graph: &'g Graph,
     cheapest: Cheapest<'g>,
     written: Vec<Written<'n>>,
-    places: AHashMap<Id, Vec<usize>>,
+    places: AHashMap<Id, SmallVec<[usize; 2]>>,
     /// For each written node, whether the result has it already.
     is_used: Vec<bool>,
 }
@@ -115,8 +91,8 @@ impl<'n> Shrinker<'n, '_> {
         }
         self.once(node, role, |shrinker| {
             let traits = shrinker.survey.of(node);
-            let has_rules =
-                node.as_branch().is_none() || shrinker.heads.as_ref().is_none_or(|it| it.contains(&node.kind()));
+            let has_rules = node.as_branch().is_none()
+                || shrinker.rounds.equations.heads.as_ref().is_none_or(|it| it.contains(&node.kind()));
             if traits.is_open && has_rules {
                 if traits.size <= shrinker.rounds.settings().max_nodes {
                     return shrinker.expression(node, role);
@@ -179,7 +155,7 @@ impl<'n> Shrinker<'n, '_> {
         };
         let (graph, written, stop) = self.rounds.saturate(false, seed, is_one_node)?;
         self.stop = self.stop.max(stop);
-        let mut places = AHashMap::<Id, Vec<usize>>::new();
+        let mut places = AHashMap::<Id, SmallVec<_>>::with_capacity(written.len());
         written.iter().enumerate().for_each(|(at, it)| places.entry(graph.find(it.class)).or_default().push(at));
         let (cheapest, is_used) = (Cheapest::new(&graph, cost), vec![false; written.len()]);
         self.choose(&mut Expression { graph: &graph, cheapest, written, places, is_used }, 0)
@@ -219,7 +195,7 @@ impl<'n> Shrinker<'n, '_> {
         within: usize,
         kept: &mut Vec<Option<&'n Node>>,
     ) -> Result<Node> {
-        let places = from.places.get(&from.graph.find(class)).map_or(&[][..], Vec::as_slice);
+        let places = from.places.get(&from.graph.find(class)).map_or(&[][..], SmallVec::as_slice);
         let below = places[places.partition_point(|&at| at <= within)..].iter().copied();
         let mut below = below.take_while(|&at| at < from.written[within].end);
         if let Some(at) = below.find(|&at| !from.is_used[at..from.written[at].end].contains(&true)) {

@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use ahash::AHashMap;
+use smallvec::SmallVec;
 
 use crate::eval::exit_value;
 use crate::node::{Effects, Node, deep};
@@ -97,8 +98,8 @@ impl<'d> Survey<'d> {
         } else if let Some(&traits) = self.known.get(&node.address()) {
             return traits;
         }
-        let operands: Vec<Traits> = form.children().iter().map(|operand| deep(|| self.of(operand))).collect();
-        let purities: Vec<Purity> = operands.iter().map(|operand| operand.purity).collect();
+        let operands: SmallVec<[Traits; 4]> = form.children().iter().map(|operand| deep(|| self.of(operand))).collect();
+        let purities: SmallVec<[Purity; 8]> = operands.iter().map(|operand| operand.purity).collect();
         let traits = match of_form(form.opcode(), &purities) {
             Some(purity) if !node.is_concurrent() && !self.may_see_notes(node) => {
                 let size = operands.iter().map(|operand| operand.size).fold(1, usize::saturating_add);

@@ -1,21 +1,17 @@
 //! Growing a graph: each round finds the matches of all rules, and then adds what they say.
 
-use egg::Symbol;
-
 use super::cheapest::Cheapest;
+use super::equations::Equations;
 use super::graph::{Context, Graph};
-use super::purity::{self, Purity};
 use super::search::{Bound, Found, Search};
 use super::term::{self, Part, Term};
 use super::{Settings, Stop};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::node::{Items, Node, deep};
-use crate::opcodes::op;
 use crate::rules::pattern::Match;
 use crate::rules::rule::{Replacement, Rule};
 use crate::rules::session::Session;
 use crate::rules::set::RuleSet;
-use crate::rules::shape::{Head, Shape};
 
 const DEFAULT_STEPS: u64 = 50_000_000;
 const STEPS_PER_CALL: i64 = 100;
@@ -28,9 +24,16 @@ pub(super) struct Rounds<'r> {
     pub(super) set: &'r RuleSet,
     /// Runs the guards.
     session: Session<'r>,
-    /// Each rule's number, as the reason that egg keeps for an equality.
-    reasons: Vec<Symbol>,
+    pub(super) equations: &'r Equations,
     pub(super) steps_left: i64,
+}
+
+/// The matches of one round, rule after rule.
+#[derive(Default)]
+struct Matches {
+    found: Vec<Found>,
+    /// How many each rule has.
+    counts: Vec<usize>,
 }
 
 #[derive(Clone, Default)]
@@ -39,24 +42,10 @@ struct Ban {
     until: usize,
 }
 
-/// A match that its guards have passed, with the replacement if a closure made it.
-type Accepted = (Found, Option<Term>);
-
 impl<'r> Rounds<'r> {
     /// Fails if a rule cannot take part.
     pub(super) fn new(set: &'r RuleSet) -> Result<Rounds<'r>> {
-        for rule in set.rules() {
-            let replacement = match &rule.replacement {
-                Replacement::Template(template) => Some(template.shape()),
-                Replacement::Closure(_) => None,
-            };
-            if let Some(why) = [rule.pattern.shape()].into_iter().chain(replacement).find_map(obstacle) {
-                let message = format!("the rule `{}` cannot be used as an equation: {why}", rule.name());
-                return Err(Error::new(ErrorKind::Rule, message));
-            }
-        }
-        let reasons = (0..set.rules().len()).map(|number| number.to_string().into()).collect();
-        Ok(Rounds { set, session: Session::new(set, || 0), reasons, steps_left: 0 })
+        Ok(Rounds { set, session: Session::new(set, || 0), equations: Equations::of(set)?, steps_left: 0 })
     }
 
     pub(super) fn settings(&self) -> &'r Settings {
@@ -97,13 +86,13 @@ impl<'r> Rounds<'r> {
     /// Also gives the number of rounds before the last.
     fn grow(&mut self, graph: &mut Graph, most: usize, is_enough: impl Fn(&Graph) -> bool) -> Result<(Stop, usize)> {
         self.steps_left = self.set.max_steps.unwrap_or(DEFAULT_STEPS).try_into().unwrap_or(i64::MAX);
-        let mut bans = vec![Ban::default(); self.reasons.len()];
+        let (mut bans, mut matches) = (vec![Ban::default(); self.set.rules().len()], Matches::default());
         for round in 0..most {
             if is_enough(graph) {
                 return Ok((Stop::Finished, round));
             }
-            let matches = self.search(graph, round, &mut bans)?;
-            let outcome = self.apply(graph, matches);
+            self.search(graph, round, &mut bans, &mut matches)?;
+            let outcome = self.apply(graph, &matches);
             graph.rebuild();
             match outcome {
                 _ if graph.analysis.is_contradictory => return Ok((Stop::Contradiction, round)),
@@ -120,50 +109,48 @@ impl<'r> Rounds<'r> {
         Ok((if is_enough(graph) { Stop::Finished } else { Stop::Rounds }, most))
     }
 
-    fn search(&mut self, graph: &Graph, round: usize, bans: &mut [Ban]) -> Result<Vec<Vec<Accepted>>> {
-        let (mut matches, mut examples) = (Vec::new(), None);
+    fn search(&mut self, graph: &Graph, round: usize, bans: &mut [Ban], matches: &mut Matches) -> Result<()> {
+        let (Matches { found, counts }, mut search, mut examples) = (matches, Search::new(graph), None);
+        found.clear();
+        counts.clear();
         for (rule, ban) in self.set.rules().iter().zip(bans) {
-            let calls_out = rule.calls_out();
-            let (shape, factor) = (rule.pattern.shape(), 2_usize.saturating_pow(ban.times));
-            let (mut found, most) = (Vec::new(), MOST_MATCHES.saturating_mul(factor));
-            let mut search = Search::new(graph, &rule.pattern, self.steps_left);
-            for class in if round < ban.until { Vec::new() } else { search.candidates(shape) } {
-                if found.len() > most || search.steps_left < 0 || self.is_cancelled() {
-                    break;
-                }
-                search.collect(shape, class, calls_out || graph.are_explanations_enabled(), most, &mut found);
+            let (first, factor) = (found.len(), 2_usize.saturating_pow(ban.times));
+            let most = MOST_MATCHES.saturating_mul(factor).saturating_add(first);
+            if round >= ban.until {
+                let wants_term = rule.calls_out() || graph.are_explanations_enabled();
+                search.steps_left = self.steps_left;
+                search.all(&rule.pattern, wants_term, most, || self.is_cancelled(), found);
+                self.steps_left = search.steps_left;
             }
-            self.steps_left = search.steps_left;
             if found.len() > most {
                 *ban = Ban { times: ban.times + 1, until: round.saturating_add(ROUNDS_OUT.saturating_mul(factor)) };
-                found.clear();
+                found.truncate(first);
             }
-            let mut accepted = Vec::with_capacity(found.len());
-            for found in found {
-                if !calls_out {
-                    accepted.push((found, None));
-                } else if self.interruption().is_none() {
-                    let examples = examples.get_or_insert_with(|| Cheapest::new(graph, None));
-                    accepted.extend(self.call_out(rule, found, examples)?);
+            if rule.calls_out() {
+                for asked in found.split_off(first) {
+                    if self.interruption().is_none() {
+                        let examples = examples.get_or_insert_with(|| Cheapest::new(graph, None));
+                        found.extend(self.call_out(rule, asked, examples)?);
+                    }
                 }
             }
-            matches.push(accepted);
+            counts.push(found.len() - first);
         }
-        Ok(matches)
+        Ok(())
     }
 
     /// Asks a rule's guards and its closure. They see an example of each class: its value, or its smallest tree.
-    fn call_out(&mut self, rule: &Rule, found: Found, examples: &mut Cheapest) -> Result<Option<Accepted>> {
+    fn call_out(&mut self, rule: &Rule, found: Found, examples: &mut Cheapest) -> Result<Option<Found>> {
         self.steps_left -= STEPS_PER_CALL;
         let node = term::reduce(&found.term, |part, operands: &[Node]| match part {
             Part::Class(class) => Some(examples.example(*class)),
             Part::Leaf(leaf) | Part::Assoc(leaf) => Some(leaf.clone()),
             Part::Form(opcode, _) => Some(Node::form(*opcode, operands.iter().cloned().collect::<Items>())),
         });
-        let values = found.bindings.iter().map(|bound| match bound {
+        let values = found.bindings.slots.iter().map(|bound| match bound {
             Bound::Nothing => Node::NULL,
             Bound::Class(class) => examples.example(*class),
-            Bound::Run(classes) => classes.iter().map(|&class| examples.example(class)).collect(),
+            Bound::Run(run) => found.bindings.run(*run).iter().map(|&class| examples.example(class)).collect(),
             Bound::Opcode(opcode) => Node::text(opcode.name()),
         });
         let shown = Match::of_values(&rule.pattern, node.unwrap_or_default(), values.collect());
@@ -172,9 +159,11 @@ impl<'r> Rounds<'r> {
                 return Ok(None);
             }
         }
-        let Replacement::Closure(replace) = &rule.replacement else { return Ok(Some((found, None))) };
+        let Replacement::Closure(replace) = &rule.replacement else { return Ok(Some(found)) };
         let mut term = Term::new();
-        Ok(replace(&shown).and_then(|node| self.read(&node, examples, &mut term)).map(|()| (found, Some(term))))
+        Ok(replace(&shown)
+            .and_then(|node| self.read(&node, examples, &mut term))
+            .map(|()| Found { made: term, ..found }))
     }
 
     /// Appends what a closure gave, with classes for the examples in it. `None` if the graph has no place for it.
@@ -196,10 +185,10 @@ impl<'r> Rounds<'r> {
     }
 
     /// Says whether the graph has learnt anything.
-    fn apply(&mut self, graph: &mut Graph, matches: Vec<Vec<Accepted>>) -> std::result::Result<bool, Stop> {
-        let (mut has_learnt, mut filled) = (false, Term::new());
-        for ((rule, &reason), matches) in self.set.rules().iter().zip(&self.reasons).zip(matches) {
-            for (found, made) in matches {
+    fn apply(&mut self, graph: &mut Graph, matches: &Matches) -> std::result::Result<bool, Stop> {
+        let (mut has_learnt, mut filled, mut found) = (false, Term::with_capacity(16), matches.found.iter());
+        for ((rule, equation), &count) in self.set.rules().iter().zip(&self.equations.each).zip(&matches.counts) {
+            for found in found.by_ref().take(count) {
                 self.interruption().map_or(Ok(()), Err)?;
                 filled.clear();
                 if let Replacement::Template(template) = &rule.replacement
@@ -207,15 +196,17 @@ impl<'r> Rounds<'r> {
                 {
                     continue;
                 }
-                let replacement = made.as_ref().unwrap_or(&filled);
+                let replacement = if found.made.is_empty() { &filled } else { &found.made };
                 if graph.total_size().max(replacement.len()) > self.settings().max_nodes {
                     return Err(Stop::Nodes);
                 }
                 self.steps_left -= replacement.len() as i64;
-                let added = term::add_if_sound(graph, rule, &found, replacement);
-                if let Some(added) = added.filter(|&added| graph.find(added) != graph.find(found.class)) {
+                let is_pure = equation.is_always_pure && !graph.analysis.has_impurity;
+                if (is_pure || term::keeps_effects(graph, rule, found, replacement))
+                    && let Some(added) = term::add_alternative(graph, found, replacement)
+                {
                     let matched = graph.are_explanations_enabled().then(|| term::add(graph, &found.term)).flatten();
-                    has_learnt |= graph.union_trusted(matched.unwrap_or(found.class), added, reason);
+                    has_learnt |= graph.union_trusted(matched.unwrap_or(found.class), added, equation.reason);
                 }
             }
         }
@@ -226,26 +217,5 @@ impl<'r> Rounds<'r> {
 impl Rule {
     pub(super) fn calls_out(&self) -> bool {
         !self.guards.is_empty() || matches!(self.replacement, Replacement::Closure(_))
-    }
-}
-
-/// Why a side of a rule cannot take part, if it cannot.
-fn obstacle(shape: &Shape) -> Option<String> {
-    match shape {
-        Shape::Leaf(_) | Shape::One(_) | Shape::Run(_) => None,
-        Shape::Concurrent(_) => Some("it has a `||`".into()),
-        Shape::Assoc(..) => Some("it has an assoc".into()),
-        Shape::Form(head, shapes) | Shape::Commuting(head, shapes) => {
-            let singles = vec![Purity::Pure; shapes.iter().filter(|shape| !shape.is_run()).count()];
-            match *head {
-                Head::Opcode(opcode) if purity::of_form(opcode, &singles).is_none() => {
-                    let unknown = shapes.first().filter(|_| opcode == op::APPLY);
-                    let name = unknown.and_then(|name| if let Shape::Leaf(name) = name { name.as_str() } else { None });
-                    let name = name.unwrap_or(opcode.name());
-                    Some(format!("`{name}` may have an effect, bind names, or quote or run code"))
-                }
-                _ => shapes.iter().find_map(obstacle),
-            }
-        }
     }
 }

@@ -1,25 +1,25 @@
 //! Matching a pattern against every expression that a graph holds. As in the matcher for nodes, each function gets
 //! what is still to be matched as a continuation. Here all ways are tried, until one says that there are enough.
 
-use egg::Id;
-use smallvec::{SmallVec, smallvec};
+use egg::{EClass, Id};
+use smallvec::SmallVec;
 
-use super::graph::{ENode, Graph, Head, Ids};
+use super::graph::{ENode, Facts, Graph, Head, Ids};
 use super::purity::Purity;
 use super::term::{Part, Term};
 use crate::node::{Node, deep};
-use crate::opcodes::Opcode;
+use crate::opcodes::{Kind, Opcode};
 use crate::rules::pattern::Pattern;
 use crate::rules::shape::{self, Shape, Shuffle, Slot};
 
 /// What keeping a match costs, where looking at one node costs 1.
 const STEPS_PER_MATCH: i64 = 20;
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Bound {
     Nothing,
     Class(Id),
-    Run(Box<[Id]>),
+    Run(Run),
     Opcode(Opcode),
 }
 
@@ -27,25 +27,42 @@ impl Bound {
     pub(super) fn opcode(&self) -> Option<Opcode> {
         if let Bound::Opcode(opcode) = self { Some(*opcode) } else { None }
     }
+}
 
-    fn agrees(&self, other: &Bound, in_any_order: bool) -> bool {
-        let sorted = |run: &[Id]| {
-            let mut run = Ids::from_slice(run);
-            run.sort_unstable();
-            run
-        };
-        match (self, other) {
-            (Bound::Run(ours), Bound::Run(theirs)) if in_any_order => sorted(ours) == sorted(theirs),
-            _ => self == other,
-        }
+/// A stretch of the classes that [`Bindings`] keeps for its runs.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Run {
+    start: u32,
+    end: u32,
+}
+
+/// What the variables of a pattern stand for.
+#[derive(Default)]
+pub(super) struct Bindings {
+    pub(super) slots: SmallVec<[Bound; 4]>,
+    runs: Ids,
+}
+
+impl Bindings {
+    pub(super) fn run(&self, run: Run) -> &[Id] {
+        &self.runs[run.start as usize..run.end as usize]
+    }
+
+    #[inline]
+    fn copy(&self) -> Bindings {
+        let runs = if self.runs.is_empty() { Ids::new() } else { Ids::from_slice(&self.runs) };
+        Bindings { slots: SmallVec::from_slice(&self.slots), runs }
     }
 }
 
 pub(super) struct Found {
     pub(super) class: Id,
-    pub(super) bindings: SmallVec<[Bound; 3]>,
+    pub(super) bindings: Bindings,
     /// What matched, if that was asked for or the class has effects.
     pub(super) term: Term,
+    pub(super) kind: Option<Kind>,
+    /// What the rule's closure made of it, if it has one.
+    pub(super) made: Term,
 }
 
 /// A visit, and the position of an operand of its form.
@@ -60,7 +77,9 @@ enum Visit<'g> {
 
 pub(super) struct Search<'g> {
     graph: &'g Graph,
-    bindings: SmallVec<[Bound; 3]>,
+    /// By their ids, which spares the hashing.
+    classes: Vec<Option<&'g EClass<ENode, Facts>>>,
+    bindings: Bindings,
     visits: Vec<(Place, Visit<'g>)>,
     pub(super) steps_left: i64,
 }
@@ -69,29 +88,53 @@ pub(super) struct Search<'g> {
 type Then<'a, 'g> = &'a mut dyn FnMut(&mut Search<'g>) -> bool;
 
 impl<'g> Search<'g> {
-    pub(super) fn new(graph: &'g Graph, pattern: &Pattern, steps_left: i64) -> Search<'g> {
-        Search { graph, bindings: smallvec![Bound::Nothing; pattern.variables().len()], visits: Vec::new(), steps_left }
+    pub(super) fn new(graph: &'g Graph) -> Search<'g> {
+        let mut classes = vec![None; graph.nodes().len()];
+        graph.classes().for_each(|class| classes[usize::from(class.id)] = Some(class));
+        Search { graph, classes, bindings: Bindings::default(), visits: Vec::new(), steps_left: 0 }
     }
 
-    /// The classes in which a pattern could match.
-    pub(super) fn candidates(&self, shape: &Shape) -> Vec<Id> {
+    #[inline]
+    fn get(&self, class: Id) -> &'g EClass<ENode, Facts> {
+        self.classes[usize::from(class)].expect("a graph that has been rebuilt refers to classes by their own ids")
+    }
+
+    /// Adds the matches of a pattern, until `found` is longer than `most` or the search must stop.
+    pub(super) fn all(
+        &mut self,
+        pattern: &Pattern,
+        wants_term: bool,
+        most: usize,
+        is_cancelled: impl Fn() -> bool,
+        found: &mut Vec<Found>,
+    ) {
+        let (graph, shape) = (self.graph, pattern.shape());
+        self.bindings.slots.resize(pattern.variables().len(), Bound::Nothing);
+        let goes_on = |class: Id| {
+            let goes_on = found.len() <= most && self.steps_left >= 0 && !is_cancelled();
+            goes_on.then(|| self.collect(shape, class, wants_term, most, found))
+        };
         match shape {
             Shape::Form(shape::Head::Opcode(opcode), _) | Shape::Commuting(shape::Head::Opcode(opcode), _) => {
-                self.graph.classes_for_op(&Head::Form(*opcode)).into_iter().flatten().collect()
+                graph.classes_for_op(&Some(*opcode)).into_iter().flatten().try_for_each(goes_on)
             }
-            _ => self.graph.classes().filter(|class| class.data.purity < Purity::Untouchable).map(|it| it.id).collect(),
-        }
+            _ => {
+                graph.classes().filter(|it| it.data.purity < Purity::Untouchable).map(|it| it.id).try_for_each(goes_on)
+            }
+        };
     }
 
-    /// Adds the matches in one class, until there are more than `most`.
-    pub(super) fn collect(&mut self, shape: &Shape, class: Id, wants_term: bool, most: usize, found: &mut Vec<Found>) {
+    /// Adds the matches in one class.
+    fn collect(&mut self, shape: &Shape, class: Id, wants_term: bool, most: usize, found: &mut Vec<Found>) {
+        let facts = &self.get(class).data;
+        let (kind, wants_term) = (facts.kind(), wants_term || facts.purity == Purity::Acts);
         self.class(shape, class, ROOT, &mut |search| {
             let mut term = Term::new();
-            if wants_term || search.graph[class].data.purity == Purity::Acts {
+            if wants_term {
                 search.write(ROOT, class, &mut term);
             }
             search.steps_left -= STEPS_PER_MATCH + term.len() as i64;
-            found.push(Found { class, bindings: search.bindings.clone(), term });
+            found.push(Found { class, bindings: search.bindings.copy(), term, kind, made: Term::new() });
             found.len() > most || search.steps_left < 0
         });
     }
@@ -109,31 +152,39 @@ impl<'g> Search<'g> {
         }
     }
 
+    #[inline]
     fn class(&mut self, shape: &Shape, class: Id, place: Place, then: Then<'_, 'g>) -> bool {
+        match shape {
+            Shape::One(slot) => self.bind(*slot, Bound::Class(class), then),
+            _ => self.members(shape, class, place, then),
+        }
+    }
+
+    fn members(&mut self, shape: &Shape, class: Id, place: Place, then: Then<'_, 'g>) -> bool {
         let graph = self.graph;
         match shape {
-            Shape::One(slot) => self.bind(*slot, Bound::Class(class), false, then),
             Shape::Leaf(wanted) => {
-                let class = &graph[class];
+                let class = self.get(class);
                 let mut leaves = class.nodes.iter().map_while(|enode| graph.analysis.leaf(enode.head));
                 leaves.find(|&leaf| leaf == wanted).is_some_and(|leaf| self.visit(place, Visit::Leaf(leaf), then))
             }
             Shape::Form(head, shapes) | Shape::Commuting(head, shapes) => {
-                let (class, commutes) = (&graph[class], matches!(shape, Shape::Commuting(..)));
-                let enodes: &[ENode] = match *head {
-                    shape::Head::Variable(_) => &class.nodes,
+                let (class, commutes) = (self.get(class), matches!(shape, Shape::Commuting(..)));
+                // There is no end to the ways of writing a constant, and none is better than its value.
+                let is_hidden = |opcode: Opcode| class.data.constant.is_some() && !opcode.is_literal();
+                let (enodes, wanted) = match *head {
+                    shape::Head::Variable(_) => (&class.nodes[..], None),
+                    shape::Head::Opcode(opcode) if is_hidden(opcode) => return false,
                     shape::Head::Opcode(opcode) => {
-                        let later = &class.nodes[class.nodes.partition_point(|it| it.head < Head::Form(opcode))..];
-                        &later[..later.partition_point(|it| it.head == Head::Form(opcode))]
+                        (&class.nodes[class.nodes.partition_point(|it| it.head < Head::Form(opcode))..], Some(opcode))
                     }
                 };
-                enodes.iter().any(|enode| {
-                    // There is no end to the ways of writing a constant, and none is better than its value.
+                enodes.iter().take_while(|it| wanted.is_none_or(|opcode| it.head == Head::Form(opcode))).any(|enode| {
                     let Head::Form(opcode) = enode.head else { return false };
-                    if class.data.constant.is_some() && !opcode.is_literal() {
+                    if wanted.is_none() && is_hidden(opcode) {
                         return false;
                     }
-                    let mut operands = |search: &mut Search<'g>| {
+                    let operands = |search: &mut Search<'g>| {
                         let (visit, operands) = (search.visits.len() - 1, &enode.operands[..]);
                         search.operands(shapes, operands, (visit, 0), then)
                             || commutes
@@ -142,18 +193,19 @@ impl<'g> Search<'g> {
                     };
                     let visit = Visit::Form(opcode, &enode.operands);
                     match *head {
-                        shape::Head::Opcode(_) => self.visit(place, visit, &mut operands),
-                        shape::Head::Variable(slot) => self.visit(place, visit, &mut |search| {
-                            search.bind(slot, Bound::Opcode(opcode), false, &mut operands)
-                        }),
+                        shape::Head::Opcode(_) => self.visit(place, visit, operands),
+                        shape::Head::Variable(slot) => {
+                            self.visit(place, visit, |search| search.bind(slot, Bound::Opcode(opcode), operands))
+                        }
                     }
                 })
             }
-            Shape::Run(_) | Shape::Concurrent(_) | Shape::Assoc(..) => false,
+            Shape::One(_) | Shape::Run(_) | Shape::Concurrent(_) | Shape::Assoc(..) => false,
         }
     }
 
-    fn visit(&mut self, place: Place, visit: Visit<'g>, then: Then<'_, 'g>) -> bool {
+    #[inline]
+    fn visit(&mut self, place: Place, visit: Visit<'g>, then: impl FnOnce(&mut Self) -> bool) -> bool {
         self.steps_left -= 1;
         self.visits.push((place, visit));
         let is_over = self.steps_left < 0 || then(self);
@@ -173,10 +225,17 @@ impl<'g> Search<'g> {
                     let (run, after) = classes.split_at(length);
                     self.steps_left -= 1 + length as i64;
                     let rest = &mut |next: &mut Self| next.operands(later, after, (visit, position + length), then);
-                    self.steps_left < 0 || deep(|| self.bind(*slot, Bound::Run(run.into()), false, rest))
+                    self.steps_left < 0 || deep(|| self.bind_run(*slot, run, false, rest))
                 })
             }
             ([shape], [class]) => self.class(shape, *class, place, then),
+            ([Shape::One(slot), last], [first, class]) if !last.is_run() => {
+                let rest = |next: &mut Self| match last {
+                    Shape::One(slot) => next.bind(*slot, Bound::Class(*class), then),
+                    _ => deep(|| next.members(last, *class, (visit, position + 1), then)),
+                };
+                self.bind(*slot, Bound::Class(*first), rest)
+            }
             ([shape, later @ ..], [class, after @ ..]) => deep(|| {
                 self.class(shape, *class, place, &mut |next| next.operands(later, after, (visit, position + 1), then))
             }),
@@ -188,7 +247,7 @@ impl<'g> Search<'g> {
         let Some(shape) = how.singles.get(taken.len()) else {
             self.steps_left -= classes.len() as i64;
             let others = (0..classes.len()).filter(|at| !taken.contains(at)).map(|at| classes[at]);
-            return self.leftovers(&how.runs, others.collect(), then);
+            return self.leftovers(&how.runs, &others.collect::<Ids>(), then);
         };
         how.choices(taken, classes.len()).any(|at| {
             let taken: SmallVec<[usize; 4]> = taken.iter().copied().chain([at]).collect();
@@ -198,18 +257,38 @@ impl<'g> Search<'g> {
         })
     }
 
-    fn leftovers(&mut self, runs: &[Slot], first: Box<[Id]>, then: Then<'_, 'g>) -> bool {
+    fn leftovers(&mut self, runs: &[Slot], first: &[Id], then: Then<'_, 'g>) -> bool {
         let [slot, later @ ..] = runs else { return then(self) };
-        deep(|| self.bind(*slot, Bound::Run(first), true, &mut |next| next.leftovers(later, Box::default(), then)))
+        deep(|| self.bind_run(*slot, first, true, &mut |next| next.leftovers(later, &[], then)))
     }
 
-    fn bind(&mut self, slot: Slot, bound: Bound, in_any_order: bool, then: Then<'_, 'g>) -> bool {
-        if !matches!(self.bindings[slot], Bound::Nothing) {
-            return self.bindings[slot].agrees(&bound, in_any_order) && then(self);
+    fn bind_run(&mut self, slot: Slot, classes: &[Id], in_any_order: bool, then: Then<'_, 'g>) -> bool {
+        if let Bound::Run(earlier) = self.bindings.slots[slot] {
+            let sorted = |run: &[Id]| {
+                let mut run = Ids::from_slice(run);
+                run.sort_unstable();
+                run
+            };
+            let earlier = self.bindings.run(earlier);
+            return (earlier == classes || in_any_order && sorted(earlier) == sorted(classes)) && then(self);
         }
-        self.bindings[slot] = bound;
+        let start = self.bindings.runs.len();
+        self.bindings.runs.extend_from_slice(classes);
+        let is_over =
+            self.bind(slot, Bound::Run(Run { start: start as u32, end: (start + classes.len()) as u32 }), then);
+        self.bindings.runs.truncate(start);
+        is_over
+    }
+
+    #[inline(always)]
+    fn bind(&mut self, slot: Slot, bound: Bound, then: impl FnOnce(&mut Self) -> bool) -> bool {
+        let earlier = self.bindings.slots[slot];
+        if !matches!(earlier, Bound::Nothing) && earlier != bound {
+            return false;
+        }
+        self.bindings.slots[slot] = bound;
         let is_over = then(self);
-        self.bindings[slot] = Bound::Nothing;
+        self.bindings.slots[slot] = earlier;
         is_over
     }
 }

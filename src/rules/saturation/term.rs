@@ -6,9 +6,9 @@ use indexmap::IndexSet;
 use smallvec::SmallVec;
 
 use super::fold::is_identical;
-use super::graph::{ENode, Graph, Head, Ids, kind_of};
+use super::graph::{ENode, Graph, Head, kind_of};
 use super::purity::{self, Purity};
-use super::search::{Bound, Found};
+use super::search::{Bindings, Bound, Found};
 use crate::node::Node;
 use crate::opcodes::{Kind, Opcode, op};
 use crate::rules::rule::Rule;
@@ -28,13 +28,14 @@ pub(super) enum Part {
 }
 
 /// Appends a replacement. `None` if one of its heads is not an opcode that it could build.
-pub(super) fn fill(shape: &Shape, bindings: &[Bound], term: &mut Term) -> Option<usize> {
+pub(super) fn fill(shape: &Shape, bindings: &Bindings, term: &mut Term) -> Option<usize> {
     match shape {
         Shape::Leaf(leaf) => term.push(Part::Leaf(leaf.clone())),
-        Shape::One(slot) | Shape::Run(slot) => match &bindings[*slot] {
-            Bound::Class(class) => term.push(Part::Class(*class)),
+        Shape::One(slot) | Shape::Run(slot) => match bindings.slots[*slot] {
+            Bound::Class(class) => term.push(Part::Class(class)),
             Bound::Opcode(opcode) => term.push(Part::Leaf(Node::text(opcode.name()))),
-            Bound::Run(classes) => {
+            Bound::Run(run) => {
+                let classes = bindings.run(run);
                 term.extend(classes.iter().copied().map(Part::Class));
                 return Some(classes.len());
             }
@@ -43,9 +44,12 @@ pub(super) fn fill(shape: &Shape, bindings: &[Bound], term: &mut Term) -> Option
         Shape::Form(head, shapes) | Shape::Commuting(head, shapes) => {
             let opcode = match *head {
                 shape::Head::Opcode(opcode) => opcode,
-                shape::Head::Variable(slot) => bindings[slot].opcode()?,
+                shape::Head::Variable(slot) => bindings.slots[slot].opcode()?,
             };
-            let count = shapes.iter().map(|shape| fill(shape, bindings, term)).sum::<Option<usize>>()?;
+            let mut count = 0;
+            for shape in shapes {
+                count += fill(shape, bindings, term)?;
+            }
             term.push(Part::Form(opcode, count));
         }
         Shape::Concurrent(_) | Shape::Assoc(..) => return None,
@@ -54,6 +58,7 @@ pub(super) fn fill(shape: &Shape, bindings: &[Bound], term: &mut Term) -> Option
 }
 
 impl Part {
+    #[inline]
     fn arity(&self) -> usize {
         match self {
             Part::Class(_) | Part::Leaf(_) => 0,
@@ -72,6 +77,7 @@ impl Part {
 }
 
 /// Works from the leaves up: `make` gets each part with what it made of the part's operands.
+#[inline]
 pub(super) fn reduce<T>(term: &[Part], mut make: impl FnMut(&Part, &[T]) -> Option<T>) -> Option<T> {
     let mut stack = SmallVec::<[T; 8]>::new();
     for part in term {
@@ -90,30 +96,34 @@ pub(super) fn add(graph: &mut Graph, term: &[Part]) -> Option<Id> {
             Part::Leaf(node) | Part::Assoc(node) => graph.analysis.open(node),
             Part::Form(opcode, _) => Head::Form(*opcode),
         };
-        Some(graph.add_uncanonical(ENode { head, operands: Ids::from_slice(operands) }))
+        Some(graph.add_uncanonical(ENode::new(head, operands)))
     })
 }
 
-/// Adds `replacement`, unless it would change the effects, the scopes, the type or the constant value of what was found.
-pub(super) fn add_if_sound(graph: &mut Graph, rule: &Rule, found: &Found, replacement: &[Part]) -> Option<Id> {
-    let class = found.class;
+/// Whether `replacement` has the effects of what was found, and reads the same variables and scopes.
+pub(super) fn keeps_effects(graph: &Graph, rule: &Rule, found: &Found, replacement: &[Part]) -> bool {
     let purity = reduce(replacement, |part, operands| match part {
         Part::Class(class) => Some(graph[*class].data.purity),
         Part::Leaf(_) => Some(Purity::Pure),
         Part::Form(opcode, _) => purity::of_form(*opcode, operands),
         Part::Assoc(_) => purity::of_form(op::ASSOC, operands),
-    })?;
-    let facts = &graph[class].data;
-    let changes_type = facts.kind().zip(replacement.last()?.kind(graph)).is_some_and(|(ours, theirs)| ours != theirs);
-    let keeps_effects =
-        || Some(Trace::of(graph, &found.term)?.allows(&Trace::of(graph, replacement)?, rule.calls_out()));
-    let changes_effects = facts.purity == Purity::Acts && keeps_effects() != Some(true);
-    if purity > facts.purity || changes_type || changes_effects {
+    });
+    let keeps_order = || Some(Trace::of(graph, &found.term)?.allows(&Trace::of(graph, replacement)?, rule.calls_out()));
+    let before = graph[found.class].data.purity;
+    purity.is_some_and(|after| after <= before) && (before != Purity::Acts || keeps_order() == Some(true))
+}
+
+/// Adds `replacement`, and gives its id if it is new to the class that was found, and of the same type and value.
+pub(super) fn add_alternative(graph: &mut Graph, found: &Found, replacement: &[Part]) -> Option<Id> {
+    let root = replacement.last()?;
+    if found.kind.is_some_and(|ours| root.kind(graph).is_some_and(|theirs| ours != theirs)) {
         return None;
     }
-    let added = add(graph, replacement)?;
-    let constants = graph[class].data.constant.as_ref().zip(graph[added].data.constant.as_ref());
-    constants.is_none_or(|(ours, theirs)| is_identical(ours, theirs)).then_some(added)
+    let added = add(graph, replacement).filter(|&added| graph.find(added) != graph.find(found.class))?;
+    let constant = |class: Id| graph[class].data.constant.as_ref();
+    constant(added)
+        .is_none_or(|theirs| constant(found.class).is_none_or(|ours| is_identical(ours, theirs)))
+        .then_some(added)
 }
 
 /// The order in which a term has its effects and reads variables, any of which an effect may assign.
