@@ -97,18 +97,22 @@ fn clock() -> Duration {
     std::time::UNIX_EPOCH.elapsed().unwrap()
 }
 
-/// The size that each of two searches finds, and the least time that it takes, in milliseconds. They take turns.
+/// The size that each of two searches finds, and its median time, in milliseconds. They take turns.
+/// The least time would not do: a shared core has rare fast spells, which one side catches and the other misses.
 fn race(searches: [&dyn Fn() -> usize; 2]) -> [(usize, f64); 2] {
-    let mut results = [(0, f64::INFINITY); 2];
+    let mut results = [(0, Vec::new()), (0, Vec::new())];
     let end = clock() + LEAST_TIME;
     for _ in (0..).take_while(|&run| run < LEAST_RUNS || clock() < end) {
-        for (search, (size, least)) in searches.iter().zip(&mut results) {
+        for (search, (size, times)) in searches.iter().zip(&mut results) {
             let start = clock();
             *size = search();
-            *least = least.min((clock() - start).as_secs_f64() * 1000.0);
+            times.push(clock() - start);
         }
     }
-    results
+    results.map(|(size, mut times)| {
+        times.sort();
+        (size, times[times.len() / 2].as_secs_f64() * 1000.0)
+    })
 }
 
 fn main() {
