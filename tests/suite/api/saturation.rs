@@ -268,7 +268,7 @@ fn a_source_file_changes_only_where_it_gets_smaller() {
     let cases = [
         ("", ""),
         ("(seq  (print (+ b  a))\r\n  (+ 1.50 (* x 1)) ) ; end", "(seq  (print (+ b  a))\r\n  (+ 1.50 x) ) ; end"),
-        ("(+ (* x y) ; first\n\t(* z x)\n)", "(* x (+ y ; first\n\tz))"),
+        ("(+ (* x y) ; first\n\t(* z x)\n)", "(* x (+ y ; first\n\tz)\n)"),
         ("(* 1\n\t(let {a 1}\n\t\t(+ a 0)\n\t)\n)", "(let {a 1}\n\ta\n)"),
         ("[(- @(load \"a\") @(load \"a\")) (sqrt (- y y))]", "[(- @(load \"a\") @(load \"a\")) 0]"),
         ("(unknown (* 2 3) {k})", "(unknown 6 {k})"),
@@ -319,10 +319,19 @@ fn a_proof_is_a_chain_of_uses_of_named_rules() {
     }
 }
 
+/// The evaluator shares a constant operand with each result that keeps it, so folding one can add references.
+fn unshared(node: &Node) -> Node {
+    if node.children().is_empty() {
+        node.deep_clone()
+    } else {
+        node.with_children(node.children().iter().map(unshared))
+    }
+}
+
 fn outcome(code: &Node) -> String {
     let mut engine = Engine::new();
     let value = engine.set_seed("saturation").set_threads(1).capture_output().eval(code);
-    format!("{:?} after {}", value.map_err(|error| error.kind()), engine.take_output())
+    format!("{:?} after {}", value.as_ref().map(unshared).map_err(|error| error.kind()), engine.take_output())
 }
 
 /// Also holds that a search repeats, and that its text and its tree agree. Gives how many programs it changed.
