@@ -105,7 +105,6 @@ pub(super) fn substr(machine: &mut Machine, whole: &mut Node, rest: &[Node]) -> 
     let length = rest.first().map(Node::to_number).filter(|length| !length.is_nan()).unwrap_or(f64::INFINITY);
     let replacement = rest.get(1).map_or(Ok(None), |replacement| machine.text_of(replacement))?;
     let stride = rest.get(2).map_or(0, |stride| as_stride(stride.to_number()));
-    machine.work(if stride == 0 && start < 0.0 { text.len() / 64 } else { 0 })?;
     let Range { start: from, end: to } = span(whole.characters_in(text), start, length, stride);
     let Some(replacement) = replacement.as_deref() else {
         // Amalgam finds nothing if counting characters back from the end reaches the first one.

@@ -83,7 +83,7 @@ fn work_inside_an_opcode_is_counted() {
         "(get table [list])",
         "(associate list 1)",
         "(get table rows)",
-        "(substr text -1)",
+        "(substr text 1)",
         "(let {copy list} (assign \"copy\" 0 1))",
         "(let {copy text} (accum \"copy\" \"a\"))",
         "(unparse list)",
