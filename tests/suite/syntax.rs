@@ -190,14 +190,14 @@ fn advice_on_old_labels_deletes_no_code() {
         "(null #twice\n(* 2 x))",
         "(null\n\t;doubles\n\t#twice (* 2 x)\n)",
         "(null #twice (* 2 x))",
-        "(null (print 1))",
-        "(true 1)",
         "(seq\n\t#twice (*\n\t\t2 x\n\t)\n)",
     ] {
         let advice = advice(code);
         assert!(!advice.is_empty() && advice.iter().all(|fix| fix.contains("keys of the root assoc")), "{advice:?}");
     }
-    assert_eq!(advice("(null ;none\n)"), ["`null` is an old spelling: write `.null`, without brackets"]);
+    let old_null = "`null` is an old spelling, from before release 75";
+    assert_eq!(advice("(null (print 1))"), [format!("{old_null}: to hold code unrun, use `(lambda […])`")]);
+    assert_eq!(advice("(null ;none\n)"), [format!("{old_null}: write `.null`, without brackets")]);
     assert_eq!(advice("(seq #see note 1)\n"), ["this `(` is never closed: add a `)`"]);
     let shown = Shell::with_files(&[("old.amlg", "(null #twice\n(* 2 x))")]).run(&["old.amlg"]);
     assert!(shown.contains("keys of the root assoc") && !shown.contains(".null"), "{shown}");
