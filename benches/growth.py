@@ -121,8 +121,8 @@ def seconds(binary: Path, program: str, size: int) -> float:
         process = subprocess.Popen(
             [binary, "eval", "-e", f"(let {{n {size}}} {program} 0)"],
             stdout=subprocess.DEVNULL,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS)),
         )
+        resource.prlimit(process.pid, resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
         _, status, usage = os.wait4(process.pid, 0)
         if status != 0:
             return math.inf
