@@ -90,7 +90,7 @@ pub struct Options {
     #[arg(long, global = true, value_name = "N", conflicts_with = "max_memory")]
     max_node_allocations: Option<u64>,
 
-    /// How deep opcodes may nest, through calls too [default: 2000000]
+    /// How deep opcodes may nest, through calls too [default: 5000000]
     #[arg(long, global = true, value_name = "N")]
     max_operations_depth: Option<usize>,
 

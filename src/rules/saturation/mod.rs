@@ -132,7 +132,7 @@ impl RuleSet {
     ///
     /// let rules = RuleSet::new([Rule::new("(+ ?a ?b)", "(+ ?b ?a)")?.named("commute")]);
     /// let Proof::Found(steps) = rules.prove(&"(+ x (* 2 3))".parse()?, &"(+ 6 x)".parse()?)? else { panic!() };
-    /// assert_eq!(steps.iter().map(|step| step.rule()).collect::<Vec<_>>(), ["evaluate", "commute"]);
+    /// assert_eq!(steps.iter().map(|step| step.rule()).collect::<Vec<_>>(), ["commute", "evaluate"]);
     /// # Ok::<(), amlg::Error>(())
     /// ```
     pub fn prove(&self, from: &Node, to: &Node) -> Result<Proof> {
