@@ -21,7 +21,7 @@ pub fn code_in_manual() -> Vec<String> {
     examples
 }
 
-/// A `console` block holds `$ …` lines for a shell, each followed by what it shows. A plain block after the
+/// A `console` block holds `$ …` lines for a shell, each followed by what it shows. A block after the
 /// words "Save this as `NAME`" is a file for them to use.
 #[test]
 #[cfg(unix)]
@@ -41,7 +41,7 @@ fn the_commands_in_the_guides_are_right() {
         let (text, shell) = (read_to_string(root().join(guide)).unwrap(), Shell::with_files(&[]));
         for [prose, block] in text.split("```").collect::<Vec<_>>().as_chunks().0 {
             if let Some((_, name)) = prose.replace('\n', " ").split_once("Save this as `") {
-                shell.write(name.split('`').next().unwrap(), block.trim_start());
+                shell.write(name.split('`').next().unwrap(), block.split_once('\n').unwrap().1);
             }
             for run in block.strip_prefix("console").unwrap_or_default().split("\n$ ").skip(1) {
                 let (command, expected) = run.split_once('\n').unwrap_or((run, ""));
