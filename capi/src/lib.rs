@@ -4,7 +4,6 @@
 //! functions can be safe Rust.
 #![allow(non_snake_case)]
 
-#[path = "../../src/cli/allocator.rs"]
 mod allocator;
 mod boundary;
 mod calls;

@@ -15,7 +15,6 @@ mod lines;
 #[cfg(feature = "lsp")]
 mod lsp;
 mod manual;
-mod pages;
 mod profile;
 mod project;
 mod repl;
@@ -119,7 +118,7 @@ fn dispatch(Arguments { command, options, script, repl, eval: flags, trace, .. }
 }
 
 fn main() -> ExitCode {
-    pages::start_with_small_pages();
+    allocator::start_with_small_pages();
     match parse().and_then(dispatch) {
         Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
         Err(Failure::Exit(status)) => ExitCode::from(status),
