@@ -21,7 +21,7 @@ fn run(program: &str, threads: usize) -> String {
 fn ids_streams_and_order_do_not_depend_on_which_task_runs_first() {
     for task in [
         "(create_entities (concat \"n\" i) (lambda (rand)))",
-        "(create_entities {} \"box\" {})",
+        "(create_entities \"box\" {} {})",
         "(clone_entities \"seed\")",
         "(move_entities i (if (mod i 2) \"box\" (concat \"m\" i)))",
         "(if (mod i 3) (destroy_entities i) (create_entities {}))",
