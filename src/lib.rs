@@ -52,6 +52,7 @@ mod permissions;
 mod quirks;
 mod random;
 mod rules;
+mod sync;
 mod syntax;
 mod tools;
 

@@ -140,6 +140,7 @@ pub(crate) struct Meter {
 pub(crate) struct Callers {
     own: Allowance,
     given: Allowance,
+    grant: Allowance,
     has_own_limits: bool,
     is_limited: bool,
     checked_depth: usize,
@@ -199,21 +200,26 @@ impl Meter {
         }
     }
 
-    /// Adds these limits to those in force. Depth counts from here.
+    /// Adds these limits to those in force. Depth counts from here. The grant carries on, so that a short
+    /// call need not look at the accounts.
+    #[inline]
     pub(crate) fn narrow(&mut self, limits: Limits) -> Callers {
-        self.report();
+        let grant = self.report();
         let Meter { own, has_own_limits, is_limited, checked_depth, depth_limit, .. } = *self;
         (self.own, self.has_own_limits) = (own.min(Allowance::of(limits)), true);
         self.is_limited |= limits.has_any();
         self.depth_limit = depth_limit.min(self.depth.saturating_add(limits.depth.unwrap_or(usize::MAX)));
         self.checked_depth = checked_depth.min(self.depth_limit.saturating_sub(1));
-        Callers { own, given: self.own, has_own_limits, is_limited, checked_depth, depth_limit }
+        self.resume(grant.min(self.own));
+        Callers { own, given: self.own, grant, has_own_limits, is_limited, checked_depth, depth_limit }
     }
 
     /// Undoes [`Meter::narrow`]. What was spent meanwhile stays spent.
+    #[inline]
     pub(crate) fn widen(&mut self, callers: Callers) {
         self.report();
-        self.own = callers.own.less(callers.given.less(self.own));
+        let spent = callers.given.less(self.own);
+        self.own = callers.own.less(spent);
         Callers {
             has_own_limits: self.has_own_limits,
             is_limited: self.is_limited,
@@ -221,6 +227,22 @@ impl Meter {
             depth_limit: self.depth_limit,
             ..
         } = callers;
+        self.resume(callers.grant.less(spent));
+    }
+
+    /// Takes up what is left of a grant that was reported.
+    #[inline]
+    fn resume(&mut self, grant: Allowance) {
+        if grant.steps >= 0 && grant.memory >= 0 {
+            self.slack = grant.memory;
+            self.grant(grant.steps);
+        }
+    }
+
+    #[inline]
+    fn grant(&mut self, steps: isize) {
+        self.granted = if self.is_limited { steps.min(STEPS_PER_PART) } else { steps };
+        (self.fuel, self.spare) = (self.granted, steps - self.granted);
     }
 
     /// Counts a form and its operands, and says whether the limits are due to be checked.
@@ -259,11 +281,13 @@ impl Meter {
         is_due
     }
 
-    /// Ends the grant.
-    fn report(&mut self) {
+    /// Ends the grant, and gives what was left of it and of the slack.
+    #[inline]
+    fn report(&mut self) -> Allowance {
         let usage = ledger::take_usage();
         let steps = self.granted - self.fuel + (self.account.ancestors - FREE_ACCOUNTS).max(0);
         let spent = Allowance { steps: steps.saturating_add_unsigned(usage.steps), memory: usage.bytes };
+        let unspent = Allowance { steps: self.granted + self.spare, memory: self.slack }.less(spent);
         (self.fuel, self.granted, self.spare, self.slack) = (-1, -1, 0, -1);
         (self.own, self.reported_steps) = (self.own.less(spent), self.reported_steps + spent.steps);
         self.unposted =
@@ -273,9 +297,11 @@ impl Meter {
         if self.unposted.steps >= STEPS_PER_SAMPLE as isize / 2 || bytes >= TOLERATED_BYTES {
             self.post();
         }
+        unspent
     }
 
     /// Lets other machines see what this one has spent. Small amounts wait, which keeps a constrained call cheap.
+    #[inline(never)]
     fn post(&mut self) {
         let spent = std::mem::replace(&mut self.unposted, Allowance::NOTHING);
         for account in self.account.chain() {
@@ -370,9 +396,7 @@ impl Meter {
             return Err(Error::new(ErrorKind::Cancelled, "a concurrent task failed"));
         }
         let until_sample = Some(self.next_sample - self.reported_steps).filter(|&steps| steps > 0);
-        let grant = left.min(until_sample.unwrap_or(STEPS_PER_SAMPLE as isize));
-        self.granted = if self.is_limited { grant.min(STEPS_PER_PART) } else { grant };
-        (self.fuel, self.spare) = (self.granted, grant - self.granted);
+        self.grant(left.min(until_sample.unwrap_or(STEPS_PER_SAMPLE as isize)));
         Ok(())
     }
 

@@ -6,7 +6,6 @@
 use std::sync::{Arc, Weak};
 
 use ahash::AHashMap;
-use parking_lot::Mutex;
 
 use super::change::Change;
 use super::persist::Updates;
@@ -17,6 +16,7 @@ use crate::error::Result;
 use crate::node::{Branch, Node};
 use crate::permissions::Permissions;
 use crate::random::Random;
+use crate::sync::Lock;
 
 /// The code that asks for an edit, and pays for it.
 pub(crate) trait Caller: Formats {
@@ -34,7 +34,7 @@ pub(crate) trait Caller: Formats {
 
 /// What the entities under one top entity share. Whoever holds the lock may change them.
 #[derive(Clone, Default)]
-pub(crate) struct Tree(pub(super) Arc<Mutex<SideTables>>);
+pub(crate) struct Tree(pub(super) Arc<Lock<SideTables>>);
 
 /// What is known about a few entities, and would be too dear to keep in each.
 #[derive(Default)]
@@ -61,7 +61,7 @@ pub(super) type Changes<'a> = [(&'a Arc<Entity>, Change<'a>)];
 impl Tree {
     /// Runs `change` while nothing else can change any entity. It must not evaluate code.
     pub(crate) fn edit<R>(&self, caller: &mut dyn Caller, change: impl FnOnce(&mut Editor) -> Result<R>) -> Result<R> {
-        let mut editor = Editor { caller, tables: &mut self.0.lock(), work: 0 };
+        let mut editor = Editor { caller, tables: &mut self.0.write(), work: 0 };
         let result = change(&mut editor)?;
         editor.caller.work(editor.work).map(|()| result)
     }
@@ -75,7 +75,7 @@ impl Tree {
         labels: &[Node],
         change: impl FnOnce(&mut Branch) -> R,
     ) -> Option<R> {
-        let tables = self.0.lock();
+        let tables = self.0.write();
         if watches.include_log() || !tables.persistent.is_empty() {
             return None;
         }
@@ -84,7 +84,7 @@ impl Tree {
 
     /// Lets go of the files of entities that have been dropped.
     pub(crate) fn forget_dropped(&self) {
-        let mut tables = self.0.lock();
+        let mut tables = self.0.write();
         tables.populations.retain(|_, (entity, _)| entity.strong_count() > 0);
         tables.persistent.retain(|_, (entity, _)| entity.strong_count() > 0);
     }

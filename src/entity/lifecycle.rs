@@ -1,6 +1,5 @@
 //! Putting entities in containers, and taking them out.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use super::change::Change;
@@ -93,7 +92,7 @@ impl Editor<'_> {
         let container = entity.container().filter(|container| container.is_within(self.caller.entity()))?;
         let family = entity.family();
         self.work += family.len();
-        family.iter().all(|member| member.calls.load(Relaxed) == 0).then_some((container, family))
+        family.iter().all(|member| member.calls.get() == 0).then_some((container, family))
     }
 
     /// Leads the destination to an id that is free, and says whether one had to be made up.

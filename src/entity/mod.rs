@@ -18,10 +18,8 @@ mod watch;
 
 use std::borrow::Cow;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
-
-use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
 pub(crate) use change::{PrivateChange, as_code, quote};
 pub(crate) use children::Children;
@@ -36,21 +34,22 @@ use crate::error::Result;
 use crate::node::{Branch, Node};
 use crate::permissions::{PermissionCell, Permissions};
 use crate::random::Random;
+use crate::sync::{Count, Lock, ReadGuard};
 
 /// What an entity is charged beside its root: itself, its counts and its place in its container.
 const CHARGED_BYTES: usize = size_of::<Entity>() + size_of::<[usize; 8]>();
 
 pub(crate) struct Entity {
-    state: RwLock<State>,
+    state: Lock<State>,
     version: AtomicU64,
     /// How many calls into this entity are under way.
-    calls: AtomicU32,
+    calls: Count,
     /// Whether the container's columns may hold labels of this entity, and so must hear of changes.
     is_in_columns: AtomicBool,
-    random: Mutex<Random>,
+    random: Lock<Random>,
     pub(crate) permissions: PermissionCell,
     /// Most entities contain none, and do not pay for the room.
-    children: OnceLock<Box<RwLock<Children>>>,
+    children: OnceLock<Box<Lock<Children>>>,
 }
 
 struct State {
@@ -70,7 +69,7 @@ impl Entity {
         Arc::new(Entity {
             state: state.into(),
             version: 0.into(),
-            calls: 0.into(),
+            calls: Count::new(0),
             is_in_columns: false.into(),
             random: Random::numbered(0, 0).into(),
             permissions,
@@ -125,12 +124,12 @@ impl Entity {
     }
 
     pub(crate) fn random(&self) -> Random {
-        self.random.lock().clone()
+        self.random.read().clone()
     }
 
     /// Replaces the random stream without telling any log.
     pub(crate) fn seed(&self, random: Random) {
-        *self.random.lock() = random;
+        *self.random.write() = random;
     }
 
     pub(crate) fn seeded(self: Arc<Entity>, random: Random) -> Arc<Entity> {
@@ -144,7 +143,7 @@ impl Entity {
     pub(crate) fn draw(&self, task: Option<&mut Random>) -> u64 {
         match task {
             Some(task) => self.random().bits() ^ task.bits(),
-            None => self.random.lock().bits(),
+            None => self.random.write().bits(),
         }
     }
 
@@ -157,12 +156,12 @@ impl Entity {
     /// Until the matching [`Entity::end_call`], the entity cannot be destroyed or moved.
     #[inline]
     pub(crate) fn begin_call(&self) {
-        self.calls.fetch_add(1, Relaxed);
+        self.calls.add();
     }
 
     #[inline]
     pub(crate) fn end_call(&self) {
-        self.calls.fetch_sub(1, Relaxed);
+        self.calls.subtract();
     }
 
     #[inline]
@@ -173,7 +172,7 @@ impl Entity {
     /// The contained entities, unless there have never been any. While the guard lives, nothing can
     /// be added or removed: do not evaluate, edit, wait for other threads or call this again.
     #[inline]
-    pub(crate) fn children(&self) -> Option<RwLockReadGuard<'_, Children>> {
+    pub(crate) fn children(&self) -> Option<ReadGuard<'_, Children>> {
         self.children.get().map(|children| children.read())
     }
 

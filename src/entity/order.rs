@@ -50,7 +50,7 @@ impl Tree {
     /// An entity that was displaced goes back to its position, if there still is one. The others take what
     /// is left: first the old ones in their old order, then the new ones.
     pub(crate) fn restore_order(&self, Placements { arrived, mut displaced, .. }: Placements) {
-        let _no_edits = self.0.lock();
+        let _no_edits = self.0.write();
         displaced.retain(|address, _| !arrived.contains_key(address));
         let mut old: Vec<_> = displaced.into_values().map(|(entity, from)| (entity, Some(from))).collect();
         old.sort_unstable_by_key(|&(_, from)| from);

@@ -19,7 +19,7 @@ pub(super) struct Updates(Option<IndexMap<usize, (Arc<Entity>, Update), ahash::R
 impl Tree {
     /// The file that an entity is kept in step with.
     pub(crate) fn persistent_path(&self, entity: &Entity) -> Option<PathBuf> {
-        self.0.lock().persistent.get(&entity.address()).map(|(_, persistence)| persistence.path().into())
+        self.0.read().persistent.get(&entity.address()).map(|(_, persistence)| persistence.path().into())
     }
 }
 

@@ -126,9 +126,10 @@ impl Machine {
     }
 
     /// Runs code under these limits as well as those in force. Depth counts from here.
+    #[inline]
     pub(super) fn with_limits(&mut self, limits: Limits, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
         let callers = self.meter.narrow(limits);
-        let result = self.checkpoint().and_then(|()| run(self)).and_then(|value| self.work(0).map(|()| value));
+        let result = self.work(0).and_then(|()| run(self)).and_then(|value| self.work(0).map(|()| value));
         self.meter.widen(callers);
         result
     }

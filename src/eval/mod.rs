@@ -44,7 +44,7 @@ use crate::opcodes::{Concurrency, op};
 pub(crate) use crate::random::{Random, scramble};
 use entities::LabelCache;
 use fork::Outer;
-use sandbox::Confinement;
+use sandbox::{Confinement, Stacks};
 use scopes::Scopes;
 use trail::Trail;
 
@@ -67,7 +67,8 @@ pub(crate) struct Machine {
     pub(crate) random: Random,
     pub(crate) confinement: Confinement,
     /// Empty stacks for [`Machine::isolated`], kept because each has a table of all names.
-    spare_scopes: Vec<Scopes>,
+    #[expect(clippy::vec_box, reason = "each is moved for every call")]
+    spare_stacks: Vec<Box<Stacks>>,
     #[cfg(feature = "native")]
     pub(crate) units: crate::compile::Cache,
     /// Operands that native code has evaluated, and where those of the innermost handler start.
@@ -80,6 +81,7 @@ pub(crate) struct Machine {
 
 impl Machine {
     pub(crate) fn new(world: Arc<World>, entity: Arc<Entity>, random: Random, limits: Limits) -> Machine {
+        crate::sync::find_only_thread_flag();
         // What this thread allocated before now is not this evaluation's doing.
         crate::budget::ledger::take_usage();
         let mut machine = Machine::with_meter(world, entity, random, Meter::new(Arc::new(Account::new(limits)), 0));
@@ -89,7 +91,7 @@ impl Machine {
     }
 
     fn with_meter(world: Arc<World>, entity: Arc<Entity>, random: Random, meter: Meter) -> Machine {
-        let (trail, scopes, targets, confinement, spare_scopes, scratch) = Default::default();
+        let (trail, scopes, targets, confinement, spare_stacks, scratch) = Default::default();
         Machine {
             meter,
             trail,
@@ -102,7 +104,7 @@ impl Machine {
             placements: None,
             random,
             confinement,
-            spare_scopes,
+            spare_stacks,
             #[cfg(feature = "native")]
             units: Default::default(),
             handed: Vec::new(),

@@ -6,13 +6,21 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
-use super::{Attribution, Machine, Random};
+use super::{Attribution, Machine, Outer, Random, Scopes, Target};
 use crate::entity::{Entity, Watches};
 use crate::node::{Node, Symbol};
 use crate::permissions::Permissions;
 
 /// More spare stacks than this are left over from a deep recursion, and not worth keeping.
-const MOST_SPARE_SCOPES: usize = 16;
+const MOST_SPARE_STACKS: usize = 16;
+
+/// The fields of a machine that isolated code has its own of.
+#[derive(Default)]
+pub(super) struct Stacks {
+    scopes: Scopes,
+    targets: Vec<Target>,
+    outer: Option<Arc<Outer>>,
+}
 
 /// What the constrained calls around the running code leave it free to do. Concurrent tasks and
 /// calls into other entities inherit it.
@@ -67,16 +75,23 @@ impl Machine {
 
     /// Runs code that sees none of the variables, target scopes or running forms of its caller.
     /// There is no scope at all until `run` opens one. Budgets and confinement carry on.
+    #[inline]
     pub(crate) fn isolated<R>(&mut self, run: impl FnOnce(&mut Machine) -> R) -> R {
-        let scopes = mem::replace(&mut self.scopes, self.spare_scopes.pop().unwrap_or_default());
-        let (targets, outer) = (mem::take(&mut self.targets), self.outer.take());
+        let mut others = self.spare_stacks.pop().unwrap_or_default();
+        self.exchange_stacks(&mut others);
         let result = self.off_trail(run);
-        (self.targets, self.outer) = (targets, outer);
-        let spare = mem::replace(&mut self.scopes, scopes);
-        if self.spare_scopes.len() < MOST_SPARE_SCOPES {
-            self.spare_scopes.push(spare);
+        self.exchange_stacks(&mut others);
+        if self.spare_stacks.len() < MOST_SPARE_STACKS {
+            self.spare_stacks.push(others);
         }
         result
+    }
+
+    #[inline(always)]
+    fn exchange_stacks(&mut self, others: &mut Stacks) {
+        mem::swap(&mut self.scopes, &mut others.scopes);
+        mem::swap(&mut self.targets, &mut others.targets);
+        mem::swap(&mut self.outer, &mut others.outer);
     }
 
     /// Like [`Machine::isolated`], as another entity and with another random stream.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Node;
 use super::name::CountedName;
+use crate::sync::Shared;
 
 /// A node's comments and annotations: each is null, or a string of lines joined by CRLF.
 #[derive(Default, Clone)]
@@ -71,7 +72,7 @@ impl Node {
         }
         if let Some(branch) = self.branch_mut() {
             branch.concurrent = concurrent;
-            branch.notes = (!notes.is_empty()).then(|| Arc::new(notes));
+            branch.notes = (!notes.is_empty()).then(|| Shared::new(notes));
             return self;
         }
         let value = self.unboxed().clone();

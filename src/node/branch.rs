@@ -1,9 +1,9 @@
 //! Nodes with children: lists, assocs, and every other opcode with its operands.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 
 use super::{Items, Keys, Node, Notes, Opcode, op};
+use crate::sync::Shared;
 
 pub(crate) struct Branch {
     opcode: Opcode,
@@ -12,9 +12,9 @@ pub(crate) struct Branch {
     pub(super) analysis: AtomicU8,
     /// One more than the byte offset at which this was parsed, or zero.
     pub(crate) origin: u32,
-    pub(super) notes: Option<Arc<Notes>>,
+    pub(super) notes: Option<Shared<Notes>>,
     /// Present exactly when this is an assoc, with one key for each item.
-    pub(super) keys: Option<Arc<Keys>>,
+    pub(super) keys: Option<Shared<Keys>>,
     pub(super) items: Items,
 }
 
@@ -27,12 +27,12 @@ impl Branch {
     }
 
     #[inline]
-    pub(super) fn from_parts(opcode: Opcode, keys: Option<Arc<Keys>>, items: Items) -> Branch {
+    pub(super) fn from_parts(opcode: Opcode, keys: Option<Shared<Keys>>, items: Items) -> Branch {
         Branch { opcode, concurrent: false, analysis: AtomicU8::new(0), origin: 0, notes: None, keys, items }
     }
 
     pub(crate) fn empty_assoc() -> Branch {
-        Branch::from_parts(op::ASSOC, Some(Arc::default()), Items::new())
+        Branch::from_parts(op::ASSOC, Some(Shared::default()), Items::new())
     }
 
     /// An assoc of alternating keys and values, which are taken out of `pairs`. A last key with no
@@ -99,7 +99,7 @@ impl Branch {
         let items: Items = pick(values);
         let keys = keys.map(|keys| {
             Keys::derived(items.len(), places.clone().map(|at| &keys[at]))
-                .unwrap_or_else(|| Arc::new(Keys::of_distinct(pick(keys))))
+                .unwrap_or_else(|| Shared::new(Keys::of_distinct(pick(keys))))
         });
         let mut branch = Branch::from_parts(self.opcode, keys, items);
         branch.copy_attributes(self);
@@ -191,12 +191,12 @@ impl Branch {
         self.items.pack();
         change(&mut self.items);
         if let Some(keys) = &mut self.keys {
-            match Arc::get_mut(keys) {
+            match keys.unique() {
                 Some(keys) => keys.edit(change),
                 None => {
                     let mut list = keys.iter().cloned().collect();
                     change(&mut list);
-                    *keys = Arc::new(Keys::of_distinct(list));
+                    *keys = Shared::new(Keys::of_distinct(list));
                 }
             }
         }
@@ -209,8 +209,8 @@ impl Branch {
     }
 }
 
-fn positions_as_keys(count: usize) -> Arc<Keys> {
-    Arc::new(Keys::of_distinct((0..count).map(Node::from).collect()))
+fn positions_as_keys(count: usize) -> Shared<Keys> {
+    Shared::new(Keys::of_distinct((0..count).map(Node::from).collect()))
 }
 
 impl Clone for Branch {

@@ -4,10 +4,10 @@
 //! hold, since keys are shared with assocs that have other values.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::{Branch, Items, Keys, Node, op};
 use crate::budget::ledger;
+use crate::sync::Shared;
 
 /// Up to this many entries, moving them is cheaper than leaving a hole.
 const MOST_MOVED: usize = 32;
@@ -65,12 +65,12 @@ impl Branch {
     pub(crate) fn insert_all(&mut self, more: &Branch) {
         self.set_opcode(op::ASSOC);
         // One key that no other assoc has is most likely data, as in `(associate key value)`.
-        let is_record = |more: &Arc<Keys>| more.len() > 1 || Arc::strong_count(more) > 2;
+        let is_record = |more: &Shared<Keys>| more.len() > 1 || more.holders() > 2;
         let records = self
             .keys
             .as_ref()
             .zip(more.keys.as_ref())
-            .filter(|(keys, more)| Arc::strong_count(keys) > 1 && is_record(more));
+            .filter(|(keys, more)| keys.holders() > 1 && is_record(more));
         match records.and_then(|(keys, more)| Keys::joined(keys, more)) {
             Some(joined) => {
                 self.items.pack();
@@ -99,10 +99,10 @@ impl Branch {
     /// Adds a key with null, and gives its slot.
     fn push_key(&mut self, key: &Node) -> usize {
         let (keys, key) = (self.keys.get_or_insert_default(), key.to_key());
-        let is_record = Arc::strong_count(keys) > 1 && key.as_bytes().is_some();
+        let is_record = keys.holders() > 1 && key.as_bytes().is_some();
         match is_record.then(|| Keys::derived(keys.len() + 1, keys.iter().chain([&key]))).flatten() {
             Some(longer) => *keys = longer,
-            None => Arc::make_mut(keys).push(key),
+            None => keys.make_mut().push(key),
         }
         self.items.push(Node::NULL);
         self.items.slots().len() - 1
@@ -110,13 +110,13 @@ impl Branch {
 
     /// Adds a value under the least whole number that is not a key yet.
     pub(super) fn push_at_free_number(&mut self, value: Node) {
-        Arc::make_mut(self.aligned_keys()).push_free_number();
+        self.aligned_keys().make_mut().push_free_number();
         self.items.push(value);
     }
 
     /// Puts an entry first. Its key is one that [`Node::to_key`] gave, and is not here yet.
     pub(super) fn push_front(&mut self, key: Node, value: Node) {
-        Arc::make_mut(self.aligned_keys()).push_front(key);
+        self.aligned_keys().make_mut().push_front(key);
         self.items.push_front(value);
     }
 
@@ -134,7 +134,7 @@ impl Branch {
             return;
         }
         let dropped_from_back = self.len() - kept.end;
-        let is_few = |keys: &Arc<Keys>| kept.start + dropped_from_back <= 1 + keys.len() / 4;
+        let is_few = |keys: &Shared<Keys>| kept.start + dropped_from_back <= 1 + keys.len() / 4;
         if !self.keys.as_ref().is_some_and(is_few) {
             return self.rearrange(|items| {
                 items.truncate(kept.end);
@@ -151,16 +151,16 @@ impl Branch {
     /// Needs [`Branch::aligned_keys`] first.
     fn remove_slot(&mut self, slot: usize) -> Node {
         let keys = self.keys.get_or_insert_default();
-        let is_shared = Arc::strong_count(keys) > 1;
+        let is_shared = keys.holders() > 1;
         let others = || keys[..slot].iter().chain(&keys[slot + 1..]);
         let value = if let Some(fewer) = is_shared.then(|| Keys::derived(keys.len() - 1, others())).flatten() {
             *keys = fewer;
             self.items.remove(slot)
         } else if is_shared || (keys.len() <= MOST_MOVED && !keys.has_holes()) {
-            Arc::make_mut(keys).remove(slot);
+            keys.make_mut().remove(slot);
             self.items.remove(slot)
         } else {
-            Arc::make_mut(keys).vacate(slot);
+            keys.make_mut().vacate(slot);
             self.items.vacate(slot).0
         };
         self.items.shrink();
@@ -169,12 +169,12 @@ impl Branch {
 
     /// The keys, in the same slots as their values. If they have holes, nothing else holds them.
     #[inline(always)]
-    fn aligned_keys(&mut self) -> &mut Arc<Keys> {
+    fn aligned_keys(&mut self) -> &mut Shared<Keys> {
         #[inline(never)]
-        fn align(keys: &mut Arc<Keys>, values: &mut Items) {
-            let is_apart = Arc::strong_count(keys) > 1 || !values.has_holes();
+        fn align(keys: &mut Shared<Keys>, values: &mut Items) {
+            let is_apart = keys.holders() > 1 || !values.has_holes();
             if is_apart || keys.is_worth_packing() || values.is_worth_packing() {
-                Arc::make_mut(keys).pack();
+                keys.make_mut().pack();
                 values.pack();
             }
         }
@@ -191,7 +191,7 @@ impl Branch {
     /// Closes the holes that removals left.
     pub(crate) fn pack(&mut self) {
         if let Some(keys) = self.keys.as_mut().filter(|keys| keys.has_holes()) {
-            Arc::make_mut(keys).pack();
+            keys.make_mut().pack();
             self.items.pack();
         }
     }

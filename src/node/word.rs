@@ -11,13 +11,13 @@
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering, fence};
 use std::{mem, ptr, slice};
 
 use super::name::CountedName;
 use super::text::LongText;
 use super::{Boxed, Branch, HeapLeaf, Name, Symbol};
 use crate::budget::ledger;
+use crate::sync::{Count, Counted};
 
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("a node is one 64-bit word, and budgets count in 64 bits");
@@ -42,13 +42,6 @@ const SHORT_TEXT_BYTES: usize = 6;
 /// sees another's changes.
 #[repr(transparent)]
 pub struct Node(u64);
-
-/// The count comes first, so that it can be reached without knowing `T`.
-#[repr(C)]
-struct Counted<T> {
-    count: AtomicUsize,
-    value: T,
-}
 
 /// Laid out like `Counted<Branch>`, so that reading a branch need not tell the two apart.
 #[repr(C)]
@@ -136,7 +129,7 @@ impl Node {
     #[inline(always)]
     fn allocate<T: Send + Sync>(tag: u64, value: T) -> Node {
         ledger::charge(size_of::<Counted<T>>());
-        let counted = Box::new(Counted { count: AtomicUsize::new(1), value });
+        let counted = Box::new(Counted { count: Count::new(1), value });
         Node(tagged(tag, Box::into_raw(counted)))
     }
 
@@ -148,7 +141,7 @@ impl Node {
             return Vec::new();
         }
         ledger::charge(count * size_of::<Member>());
-        let empty = Counted { count: AtomicUsize::new(count), value: Group::new() };
+        let empty = Counted { count: Count::new(count), value: Group::new() };
         let group = Box::into_raw(Box::new(empty));
         let mut members: Group = members.into_iter().map(|branch| Member { group, branch }).collect();
         let first = members.as_mut_ptr();
@@ -274,11 +267,11 @@ impl Node {
     /// Whether something else may hold this very node.
     #[inline]
     pub(crate) fn is_shared(&self) -> bool {
-        self.is_tied() || self.count().is_some_and(|count| count.load(Ordering::Acquire) > 1)
+        self.is_tied() || self.count().is_some_and(|count| count.get() > 1)
     }
 
     pub(crate) fn has_two_holders(&self) -> bool {
-        !self.is_tied() && self.count().is_some_and(|count| count.load(Ordering::Acquire) == 2)
+        !self.is_tied() && self.count().is_some_and(|count| count.get() == 2)
     }
 
     /// Starts to bring the node into the cache, for a walk that will soon read it.
@@ -301,11 +294,11 @@ impl Node {
     }
 
     #[inline(always)]
-    fn count(&self) -> Option<&AtomicUsize> {
+    fn count(&self) -> Option<&Count> {
         // SAFETY: a link points to a member, and the other heap tags to a `Counted`. Both live as
         // long as `self` does.
         self.is_on_heap().then(|| unsafe {
-            if self.is_tied() { &(*(*self.pointer::<Member>()).group).count } else { &*self.pointer::<AtomicUsize>() }
+            if self.is_tied() { &(*(*self.pointer::<Member>()).group).count } else { &*self.pointer::<Count>() }
         })
     }
 
@@ -334,16 +327,9 @@ impl Node {
 
     #[inline(always)]
     fn release(&mut self) {
-        let Some(count) = self.count() else { return };
-        // A sole holder cannot be raced, which saves the locked instruction on most drops.
-        if count.load(Ordering::Acquire) != 1 {
-            if count.fetch_sub(1, Ordering::Release) != 1 {
-                return;
-            }
-            fence(Ordering::Acquire);
-            count.store(1, Ordering::Relaxed);
+        if self.count().is_some_and(Count::release) {
+            self.free();
         }
-        self.free();
     }
 
     /// Frees what the last holder points to.
@@ -410,8 +396,7 @@ impl Clone for Node {
     #[inline(always)]
     fn clone(&self) -> Node {
         if let Some(count) = self.count() {
-            // The count cannot overflow: each holder takes a word of memory.
-            count.fetch_add(1, Ordering::Relaxed);
+            count.add();
             if self.0 >= INNER_LINK {
                 return Node(OUTER_LINK | (self.0 & PAYLOAD));
             }

@@ -9,6 +9,7 @@ use super::calls::{TheContext, call};
 use crate::compile::ir::{Expr, Type};
 use crate::compile::runtime::values;
 use crate::node::Node;
+use crate::sync;
 
 #[derive(Clone, Copy)]
 pub(super) enum Val {
@@ -106,7 +107,21 @@ impl Emitter<'_> {
         self.leave_if(is_tied, tied);
         let (count, change) =
             (self.builder.ins().band_imm_u(word, Node::ADDRESS_BITS as i64), self.integer(change as u64));
-        (count, self.builder.ins().atomic_rmw(I64, MemFlagsData::trusted(), AtomicRmwOp::Add, count, change))
+        let flag = self.integer(sync::only_thread_flag().as_ptr().expose_provenance() as u64);
+        let is_only_thread = self.builder.ins().load(I8, MemFlagsData::trusted(), flag, 0);
+        let [plainly, atomically, done] = [(); 3].map(|()| self.builder.create_block());
+        let result = self.builder.append_block_param(done, I64);
+        self.branch_on(is_only_thread, (plainly, &[]), (atomically, &[]));
+        self.enter(plainly);
+        let holders = self.load(count, 0);
+        let changed = self.builder.ins().iadd(holders, change);
+        self.store(changed, count, 0);
+        self.go_to(done, &[holders.into()]);
+        self.enter(atomically);
+        let holders = self.builder.ins().atomic_rmw(I64, MemFlagsData::trusted(), AtomicRmwOp::Add, count, change);
+        self.go_to(done, &[holders.into()]);
+        self.enter(done);
+        (count, result)
     }
 
     pub(super) fn release(&mut self, value: Val) {

@@ -6,11 +6,12 @@
 //! serves until the next change.
 
 use std::mem;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use super::{Items, Storage};
 use crate::budget::ledger::{self, Charge};
 use crate::node::{Keys, Node};
+use crate::sync::Shared;
 
 /// How many slots are packed in about the time of one step.
 const SLOTS_PER_STEP: usize = 4;
@@ -18,7 +19,7 @@ const SLOTS_PER_STEP: usize = 4;
 pub(super) enum Indirect {
     Sparse(Box<Sparse>),
     /// The list that `indices` gives.
-    Keys(Arc<Keys>),
+    Keys(Shared<Keys>),
 }
 
 pub(super) struct Sparse {
@@ -99,12 +100,12 @@ impl Indirect {
 
 impl Items {
     /// None of the keys may be a branch: a walk relies on the count of one that it could meet twice.
-    pub(in crate::node) fn of_keys(keys: Arc<Keys>) -> Items {
+    pub(in crate::node) fn of_keys(keys: Shared<Keys>) -> Items {
         Items(Storage::Indirect(Indirect::Keys(keys)))
     }
 
     /// The keys that these items are, if [`Items::of_keys`] made them.
-    pub(in crate::node) fn as_keys(&self) -> Option<&Arc<Keys>> {
+    pub(in crate::node) fn as_keys(&self) -> Option<&Shared<Keys>> {
         if let Storage::Indirect(Indirect::Keys(keys)) = &self.0 { Some(keys) } else { None }
     }
 

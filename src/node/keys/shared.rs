@@ -1,13 +1,13 @@
 //! One list of keys for all the records of a shape.
 
 use std::cell::RefCell;
-use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 use super::Keys;
 use crate::node::hash::hash_of;
 use crate::node::{Items, Node};
+use crate::sync::Shared;
 
 /// The most keys in a list that is shared.
 const MOST_SHARED: usize = 64;
@@ -18,21 +18,21 @@ impl Keys {
     /// The key list for a record, shared with others that this thread made lately.
     /// `None` if the keys are too many, repeat, or include one that may be large.
     #[inline]
-    pub(in crate::node) fn shared<'a>(keys: impl ExactSizeIterator<Item = &'a Node> + Clone) -> Option<Arc<Keys>> {
+    pub(in crate::node) fn shared<'a>(keys: impl ExactSizeIterator<Item = &'a Node> + Clone) -> Option<Shared<Keys>> {
         Keys::recent(keys, true)
     }
 
     /// Like [`Keys::shared`], for `count` keys that mostly come from another list. The first time
     /// that it sees them it gives `None`, so that a table whose keys are data gets a list of its own.
     #[inline]
-    pub(in crate::node) fn derived<'a>(count: usize, keys: impl Iterator<Item = &'a Node>) -> Option<Arc<Keys>> {
+    pub(in crate::node) fn derived<'a>(count: usize, keys: impl Iterator<Item = &'a Node>) -> Option<Shared<Keys>> {
         let keys: SmallVec<[&Node; MOST_DERIVED]> = (count <= MOST_DERIVED).then(|| keys.collect())?;
         Keys::recent(keys.iter().copied(), false)
     }
 
-    fn recent<'a>(keys: impl ExactSizeIterator<Item = &'a Node> + Clone, at_once: bool) -> Option<Arc<Keys>> {
+    fn recent<'a>(keys: impl ExactSizeIterator<Item = &'a Node> + Clone, at_once: bool) -> Option<Shared<Keys>> {
         /// A list, and the hash of the last other one that was looked for here.
-        type Slot = (Option<Arc<Keys>>, u64);
+        type Slot = (Option<Shared<Keys>>, u64);
         const SLOTS: usize = 256;
         thread_local! {
             static RECENT: RefCell<[Slot; SLOTS]> = const { RefCell::new([const { (None, 0) }; SLOTS]) };
@@ -46,7 +46,7 @@ impl Keys {
             .fold(0_u64, |mixed, key| (mixed.rotate_left(23) ^ key.bits()).wrapping_mul(0x9E37_79B9_7F4A_7C15));
         RECENT.with_borrow_mut(|recent| {
             let (slot, missed) = &mut recent[(mixed >> 56) as usize % SLOTS];
-            let fits = |known: &&Arc<Keys>| {
+            let fits = |known: &&Shared<Keys>| {
                 let known = known.list.plain();
                 known.len() == keys.len() && known.iter().zip(keys.clone()).all(|(a, b)| a.bits() == b.bits())
             };
@@ -61,7 +61,7 @@ impl Keys {
     }
 
     #[inline(never)]
-    fn of_record<'a>(keys: impl ExactSizeIterator<Item = &'a Node>) -> Option<Arc<Keys>> {
+    fn of_record<'a>(keys: impl ExactSizeIterator<Item = &'a Node>) -> Option<Shared<Keys>> {
         let mut record = Keys { list: Items::with_capacity(keys.len()), ..Keys::default() };
         for key in keys.map(Node::as_key) {
             if may_be_large(key) || record.slot(key).is_some() {
@@ -69,14 +69,14 @@ impl Keys {
             }
             record.push(key.clone());
         }
-        Some(Arc::new(record))
+        Some(Shared::new(record))
     }
 
     /// The keys of one small record followed by those of another. `None` if they are too many, or
     /// have any in common. The answers for recent pairs of lists are remembered.
-    pub(in crate::node) fn joined(first: &Arc<Keys>, second: &Arc<Keys>) -> Option<Arc<Keys>> {
+    pub(in crate::node) fn joined(first: &Shared<Keys>, second: &Shared<Keys>) -> Option<Shared<Keys>> {
         /// Holding both lists keeps them from changing, and their addresses from being used again.
-        struct Join([Arc<Keys>; 2], Option<Arc<Keys>>);
+        struct Join([Shared<Keys>; 2], Option<Shared<Keys>>);
         const SLOTS: usize = 32;
         thread_local! {
             static RECENT: RefCell<[Option<Join>; SLOTS]> = const { RefCell::new([const { None }; SLOTS]) };
@@ -84,10 +84,10 @@ impl Keys {
         if first.len() + second.len() > MOST_DERIVED {
             return None;
         }
-        let addresses = [first, second].map(Arc::as_ptr);
+        let addresses = [first, second].map(Shared::address);
         RECENT.with_borrow_mut(|recent| {
             let slot = &mut recent[hash_of(addresses) as usize % SLOTS];
-            if let Some(Join(_, joined)) = slot.as_ref().filter(|join| join.0.each_ref().map(Arc::as_ptr) == addresses)
+            if let Some(Join(_, joined)) = slot.as_ref().filter(|join| join.0.each_ref().map(Shared::address) == addresses)
             {
                 return joined.clone();
             }
