@@ -33,6 +33,8 @@ pub(crate) mod variables;
 
 pub(crate) use help::manual_section;
 pub(crate) use signature::{Evaluation, Kind, Parameter, Signature};
+#[cfg(feature = "native")]
+pub(crate) use spec::OnValues;
 pub(crate) use spec::{Concurrency, Family, Operands, Pairing, Shape, Spec, Targets};
 pub(crate) use table::{Opcode, op};
 

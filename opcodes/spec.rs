@@ -284,6 +284,11 @@ impl Spec {
         }
     }
 
+    /// Whether a form of this many operands means what [`Spec::on_values`] does.
+    pub(crate) fn runs_on_values(&self, count: usize) -> bool {
+        self.on_values.is_some() && (self.signature.fewest().max(1)..=self.signature.most()).contains(&count)
+    }
+
     /// Whether the operand's value is a function, which the opcode runs in a new target scope.
     pub(crate) fn is_function(&self, position: usize, count: usize) -> bool {
         self.takes_function()

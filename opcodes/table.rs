@@ -125,7 +125,7 @@ impl Opcode {
         macro_rules! by_bits {
             ($index:expr;) => { (const { TABLE[$index].run })(machine, operands) };
             ($index:expr; $bit:literal $($lower:literal)*) => {
-                if self.0 & $bit == 0 { by_bits!($index; $($lower)*) } else { by_bits!($index + $bit; $($lower)*) }
+                if self.0 < $index + $bit { by_bits!($index; $($lower)*) } else { by_bits!($index + $bit; $($lower)*) }
             };
         }
         if usize::from(self.0) < HOT { by_bits!(0; 16 8 4 2 1) } else { self.spec().call(machine, operands) }

@@ -34,7 +34,7 @@ pub(super) const FAMILY: Family = Family {
         Spec::foldable("contains_index", signature!(collection: Collection, path: Path -> Bool), read::contains_index)
             .intrinsic(Intrinsic::Contains).hot().drawn(24, 20.0),
         Spec::foldable("contains_value", signature!(collection: Collection, value -> Bool), read::contains_value)
-            .drawn(9, 77.5),
+            .on_values(read::has_value).drawn(9, 77.5),
         strict!("remove", signature!(collection: Collection, indices -> Collection), change::remove).drawn(49, 6.5),
         strict!("keep", signature!(collection: Collection, indices -> Collection), change::keep).drawn(68, 2.5),
     ],

@@ -17,12 +17,12 @@ pub(super) fn size(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 #[inline(always)]
 pub(crate) fn contains_path(node: &Node, path: &Node) -> bool {
-    !node.is_null() && node.follow(path.as_steps()).is_some()
+    !node.is_null() && node.at_path(path).is_some()
 }
 
 #[inline(always)]
 fn at_path(node: &Node, path: &Node) -> Node {
-    node.follow(path.as_steps()).cloned().unwrap_or_default()
+    node.at_path(path).cloned().unwrap_or_default()
 }
 
 pub(super) fn get(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -43,14 +43,22 @@ pub(super) fn contains_index(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 pub(super) fn contains_value(machine: &mut Machine, operands: &[Node]) -> Eval {
     let [collection, wanted, ..] = operands else { return Ok(Node::NULL) };
-    let (collection, wanted) = (machine.operand(collection)?, machine.operand(wanted)?);
+    let (mut collection, wanted) = (machine.owned(collection)?, machine.owned(wanted)?);
+    has_value(machine, &mut collection, Rest::Lent(&[wanted]))
+}
+
+pub(super) fn has_value(machine: &mut Machine, collection: &mut Node, rest: Rest) -> Eval {
+    let Some(wanted) = rest.first() else { return Ok(Node::NULL) };
     if let Some(text) = collection.as_bytes() {
-        let Some(pattern) = machine.text_of(&wanted)? else { return Ok(Node::FALSE) };
+        let Some(pattern) = machine.text_of(wanted)? else { return Ok(Node::FALSE) };
         return matches_whole(machine, text, &pattern).map(Node::bool);
     }
     machine.work(collection.children().len())?;
+    if let Some(number) = wanted.plain_number() {
+        return Ok(Node::bool(collection.children().iter().any(|value| value.as_number() == Some(number))));
+    }
     for value in collection.children() {
-        if machine.equal(value, &wanted)? {
+        if machine.equal(value, wanted)? {
             return Ok(Node::TRUE);
         }
     }

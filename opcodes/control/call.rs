@@ -24,7 +24,15 @@ impl<'a> Arguments<'a> {
     pub(crate) fn evaluate(machine: &mut Machine, code: &'a Node) -> Eval<Arguments<'a>> {
         if let Some(keys) = code.as_branch().and_then(Branch::keys) {
             machine.tick(keys.len())?;
-            return Ok(Arguments::Written(keys.names(), evaluate_children(machine, code, Machine::owned)?));
+            return Ok(Arguments::Written(
+                keys.names(),
+                evaluate_children(
+                    machine,
+                    code,
+                    #[inline(always)]
+                    |machine, value| machine.owned(value),
+                )?,
+            ));
         }
         let arguments = machine.eval(code)?;
         if let count @ 1.. = arguments.children().len() {

@@ -90,7 +90,7 @@ impl<'a> Updates<'a> {
 fn evaluate(machine: &mut Machine, code: &Node, steps: &mut Vec<Step>, levels: usize) -> Eval {
     let (spec, operands) = (code.kind().spec(), code.children());
     let only_computes = spec.effects == Effects::COMPUTES || spec.takes_function();
-    let is_strict = spec.on_values.is_some() && only_computes && !operands.is_empty();
+    let is_strict = spec.runs_on_values(operands.len()) && only_computes;
     if !is_strict || levels == 0 || !code.as_branch().is_some_and(|form| machine.may_stand_in_for(form)) {
         return machine.owned(code);
     }

@@ -107,6 +107,12 @@ pub(super) fn unzip(machine: &mut Machine, collection: &mut Node, rest: &[Node])
     let indices = indices.as_sequence().filter(|_| !collection.is_null()).unwrap_or_default();
     machine.reserve(indices.len())?;
     machine.pay_for_keys(indices)?;
+    if let Some(elements) = collection.as_sequence() {
+        let at =
+            |index: &Node| Some(index.number_or_nan()).filter(|&index| index >= 0.0).map(|index| index as i64 as usize);
+        let element = |index| at(index).map_or_else(|| collection.child(index), |position| elements.get(position));
+        return Ok(indices.iter().map(|index| element(index).cloned().unwrap_or_default()).collect());
+    }
     let value = |(position, index)| {
         collection.as_branch()?.look_ahead(indices, position);
         collection.child(index).cloned()

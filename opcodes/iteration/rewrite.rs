@@ -28,6 +28,7 @@ impl Rewriter for ByFunction<'_> {
         self.machine.work(branch.children().len()).map(|()| Arrival::Descend)
     }
 
+    #[inline(always)]
     fn descend(&mut self, parent: &Node) {
         self.machine.push_target(Target::new(parent.clone(), Focus::Element, Shows::Subject));
     }
@@ -40,7 +41,7 @@ impl Rewriter for ByFunction<'_> {
         self.machine.pop_target();
     }
 
-    #[inline]
+    #[inline(always)]
     fn replace(&mut self, node: &Node) -> Eval<Option<Node>> {
         let target = self.machine.target_mut();
         if target.value().bits() == node.bits() {

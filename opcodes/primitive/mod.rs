@@ -59,7 +59,7 @@ pub(super) fn evaluate_children(
         for child in children {
             values.push(evaluate(machine, child)?);
         }
-        return Ok(values);
+        return Ok(values.take());
     }
     let target = match literal.kind() {
         op::LIST => Target::new(Node::NULL, Focus::INDEX, Shows::PaddedResults(children.len())),

@@ -51,7 +51,17 @@ fn concat(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 /// Any null makes the result null.
 fn join(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
-    first.small_join(&rest).map_or_else(|| join_any(machine, first, rest), Ok)
+    if let Some(joined) = first.small_join(&rest) {
+        return Ok(joined);
+    }
+    if let [more] = &*rest
+        && let Some(bytes) = more.as_bytes().filter(|bytes| first.has_room_for_text(bytes))
+    {
+        machine.work(bytes.len() / size_of::<Node>())?;
+        first.push_text(bytes);
+        return Ok(std::mem::take(first));
+    }
+    join_any(machine, first, rest)
 }
 
 #[inline(never)]

@@ -131,7 +131,12 @@ fn stack_distance(distance: f64) -> Option<usize> {
 /// Evaluates an optional distance down a stack. A negative or null one leads nowhere.
 #[inline(always)]
 pub(super) fn distance_operand(machine: &mut Machine, operands: &[Node]) -> Eval<Option<usize>> {
-    operands.first().map_or(Ok(Some(0)), |distance| machine.number(distance).map(stack_distance))
+    #[inline(never)]
+    fn computed(machine: &mut Machine, distance: &Node) -> Eval<f64> {
+        machine.number(distance)
+    }
+    let Some(distance) = operands.first() else { return Ok(Some(0)) };
+    Ok(stack_distance(if let Some(number) = distance.plain_number() { number } else { computed(machine, distance)? }))
 }
 
 fn stack(machine: &mut Machine, _: &[Node]) -> Eval {

@@ -10,7 +10,10 @@ impl Node {
     /// The type that a string names. Any other node stands for its own.
     #[inline]
     pub(crate) fn named_opcode(&self) -> Option<Opcode> {
-        self.as_bytes().map_or(Some(self.kind()), Opcode::named)
+        match self.as_branch() {
+            Some(branch) => Some(branch.opcode()),
+            None => self.as_bytes().map_or_else(|| Some(self.kind()), Opcode::named),
+        }
     }
 }
 

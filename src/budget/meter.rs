@@ -400,6 +400,13 @@ impl Meter {
         Ok(())
     }
 
+    /// Without limits, code that needs no samples can do with fewer reports.
+    #[cfg(feature = "native")]
+    pub(crate) fn lengthen_grant(&mut self) {
+        const STEPS: isize = 1 << 17;
+        (self.fuel, self.granted) = (self.fuel + STEPS, self.granted + STEPS);
+    }
+
     /// Gives up the grant, so that the next form is entered with all checks.
     pub(crate) fn drain(&mut self) {
         (self.granted, self.fuel, self.spare) = (self.granted - self.fuel, 0, 0);

@@ -51,7 +51,7 @@ fn lasting_value(machine: &Machine, distance: usize) -> Option<&Node> {
 /// Whether no form of the unit's root can come near the limit on depth, which only the evaluator checks.
 #[inline(always)]
 pub(super) fn has_room(machine: &Machine, interface: &Interface) -> bool {
-    machine.meter.depth <= deepest_call(machine, interface) && machine.meter.depth_limit > interface.depth + 1
+    machine.meter.depth + interface.depth + 2 <= machine.meter.depth_limit
 }
 
 /// The deepest level from which a function of the unit has room. Reading a symbol can take a level too.

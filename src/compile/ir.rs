@@ -3,7 +3,7 @@
 
 use crate::node::{Name, Node};
 use crate::opcodes::native::{Binary, Query, Unary};
-use crate::opcodes::{Opcode, op};
+use crate::opcodes::{OnValues, Opcode, op};
 use crate::permissions::Permissions;
 use crate::quirks::Quirks;
 
@@ -221,7 +221,7 @@ pub(super) struct Site {
 
 pub(super) enum Callee {
     /// The opcode's meaning on values.
-    OnValues { stops_at_null: bool },
+    OnValues { run: &'static OnValues, stops_at_null: bool },
     /// The same for `apply`, which only reads its operands.
     Apply,
     Handler {

@@ -104,6 +104,57 @@ fn arithmetic_agrees_to_the_bit() {
 }
 
 #[test]
+fn loops_over_whole_numbers_agree_where_they_stop_being_whole() {
+    let rounds = [
+        "(assign \"n\" (if (= 0 (mod n 2)) (/ n 2) (+ (* 3 n) 1)))",
+        "(assign {total (+ total (mod n d)) n (floor (/ n 3))})",
+        "(seq (accum \"total\" (/ n d)) (assign \"d\" (- d 1)))",
+        "(assign \"n\" (mod (* n n 4097) (max d 4503599627370493)))",
+        "(if (and (> n 3) (not (or (mod n 4) (<= d 2)))) (conclude [n]) (accum \"n\" (min d 5)))",
+        "(let {left (mod n 7)} (if (>= left 5) (print left) (assign \"total\" left)) (assign \"n\" (* n 9)) n)",
+        "(if (and (< 2 n) (or (= 1 (mod n 3)) (< d n))) (assign \"total\" .null) (assign \"n\" (abs (- n 2))))",
+    ];
+    for round in rounds {
+        let program = format!(
+            "(map (lambda (let {{n (first (current_value 1)) d (last (current_value 1)) total 0}} \
+                [(while (< (current_index) 9) {round}) n d total])) \
+                [[27 4] [0 3] [-0 1] [-6 2] [2.5 2] [840 8] [7 0] [67108865 3] [4503599627370495 1] [.null 2] [\"9\" 2]])"
+        );
+        assert!(check(&program), "{round}");
+    }
+}
+
+#[test]
+fn base_cases_agree() {
+    for function in [
+        "(if (< n 2) n (+ (call f {n (- n 1) xs xs}) (call f {n (- n 2) xs xs})))",
+        "(if (size xs) (append (call f {n [n] xs (tail xs)}) (first xs)) [n limit])",
+        "(if (> n limit) (seq (assign \"n\" (- n 1)) [n (call f {n n xs 1})]) (lambda (return 4)))",
+    ] {
+        assert!(check(&format!(
+            "(let {{limit 2 f (lambda {function})}} (call f {{n 6 xs [1 [2] \"three or more\"]}}))"
+        )));
+    }
+}
+
+#[test]
+fn joining_as_a_loop_agrees() {
+    for parts in [
+        "(range 1 40)",
+        "[]",
+        "[7]",
+        "[\"a\" .null \"b\"]",
+        "[[1 2] .true \"a long string\"]",
+        "(lambda [1 (+ 1 2)])",
+        "3",
+    ] {
+        for part in ["(current_value)", "(concat \"the part at \" (current_index) (current_value))"] {
+            assert!(check(&format!("(call (lambda (apply \"concat\" (map (lambda {part}) {parts}))))")));
+        }
+    }
+}
+
+#[test]
 fn a_variable_may_change_type_in_the_middle_of_a_loop() {
     assert!(check("(let {x 0} (while (< (current_index) 9) (accum \"x\" 1) (if (= x 3) (assign \"x\" [x]))) x)"));
     assert!(check(

@@ -119,13 +119,16 @@ impl Machine {
     pub(crate) fn eval(&mut self, code: &Node) -> Eval {
         if let Some(branch) = code.as_branch() {
             self.enter(code, branch)
-        } else if let Some(name) = code.plain_symbol() {
-            Ok(self.read(name))
-        } else if code.is_on_heap() {
+        } else if code.is_boxed() {
             self.eval_heap_leaf(code)
         } else {
-            Ok(code.clone())
+            Ok(self.eval_plain_leaf(code))
         }
+    }
+
+    #[inline(always)]
+    fn eval_plain_leaf(&self, code: &Node) -> Node {
+        if let Some(name) = code.plain_symbol() { self.read(name) } else { code.clone() }
     }
 
     #[inline(never)]

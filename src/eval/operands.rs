@@ -56,9 +56,14 @@ impl Machine {
     /// Like [`Machine::operand`], for a result that is going to be kept or changed.
     #[inline(always)]
     pub(crate) fn owned(&mut self, code: &Node) -> Eval {
-        match code.is_on_heap().then(|| code.written_value()).flatten() {
-            Some(value) => Ok(value.clone()),
-            None => self.eval(code),
+        #[inline(never)]
+        fn written_or_evaluated(machine: &mut Machine, code: &Node) -> Eval {
+            code.written_value().map_or_else(|| machine.eval(code), |value| Ok(value.clone()))
+        }
+        match code.as_branch() {
+            Some(form) if !form.opcode().is_literal() && form.opcode() != op::LAMBDA => self.enter(code, form),
+            None if !code.is_boxed() => Ok(self.eval_plain_leaf(code)),
+            _ => written_or_evaluated(self, code),
         }
     }
 
@@ -288,8 +293,10 @@ impl Machine {
         let has_target = code.effects().meets(Effects::READS_SCOPE);
         let (is_watched, count) = (code.effects().meets(Effects::OPAQUE), self.targets.len());
         if has_target {
-            let built = Items::with_capacity(if is_watched { keys.len() } else { 0 });
-            self.targets.push(Target { built, ..Target::new(code.clone(), Focus::INDEX, Shows::ResultsThenSubject) });
+            self.push_target(Target::new(code.clone(), Focus::INDEX, Shows::ResultsThenSubject));
+            if is_watched {
+                self.target_mut().built.make_room(keys.len());
+            }
         }
         let mut outcome = Ok(());
         for (position, (name, value)) in keys.names().iter().zip(literal.children()).enumerate() {

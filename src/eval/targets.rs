@@ -1,5 +1,8 @@
 //! Target scopes: what `current_value`, `current_index`, `previous_result` and `target` read.
 
+use std::iter;
+use std::mem::ManuallyDrop;
+
 use super::{Eval, Machine};
 use crate::node::{Branch, Items, Node};
 
@@ -84,7 +87,7 @@ impl Target {
             (Focus::Given { index, .. }, _) => index.clone(),
             (Focus::Unindexed, _) => Node::NULL,
             (_, Some(subject)) => subject.index_at(self.position),
-            (_, None) => Node::from(self.position),
+            (_, None) => Node::from_count(self.position),
         }
     }
 
@@ -121,7 +124,7 @@ impl Machine {
     #[inline(always)]
     pub(crate) fn with_target<R>(&mut self, target: Target, run: impl FnOnce(&mut Machine) -> R) -> R {
         let count = self.targets.len();
-        self.targets.push(target);
+        self.push_target(target);
         let result = run(self);
         self.targets.truncate(count);
         result
@@ -129,14 +132,16 @@ impl Machine {
 
     /// Adds a scope that lasts until [`Machine::pop_target`], or the end of the enclosing
     /// [`Machine::with_target`].
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_target(&mut self, target: Target) {
-        self.targets.push(target);
+        // With nothing to drop if growing fails, the target is written in place. Copying it there would stall.
+        let target = ManuallyDrop::new(target);
+        self.targets.extend(iter::once_with(|| ManuallyDrop::into_inner(target)));
     }
 
     #[inline]
     pub(crate) fn pop_target(&mut self) {
-        self.targets.pop();
+        self.targets.truncate(self.targets.len().saturating_sub(1));
     }
 
     /// The scope that the calling opcode pushed.
@@ -172,25 +177,25 @@ impl Machine {
 
     /// Collects `task`'s result for each position below `count`, inside a target scope that is at
     /// that position.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn gather(
         &mut self,
-        mut target: Target,
+        target: Target,
         count: usize,
         concurrent: bool,
         task: impl Fn(&mut Machine, usize) -> Eval + Sync,
     ) -> Eval<Items> {
         if concurrent {
-            return self.concurrently(count, Some(&target), &task);
+            return self.concurrently(count, Some(&{ target }), &task);
         }
-        target.built = Items::with_capacity(count);
         self.with_target(target, |machine| {
+            machine.target_mut().built.make_room(count);
             for position in 0..count {
                 machine.target_mut().position = position;
                 let result = task(machine, position)?;
                 machine.target_mut().built.push(result);
             }
-            Ok(std::mem::take(&mut machine.target_mut().built))
+            Ok(machine.target_mut().built.take())
         })
     }
 }

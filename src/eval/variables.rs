@@ -32,6 +32,7 @@ impl Machine {
     }
 
     /// A variable or else a label, with no warning if there is neither.
+    #[inline]
     pub(crate) fn lookup(&self, name: impl Named) -> Option<Node> {
         self.variable(name).or_else(|| match name.name() {
             Some(name) if self.confinement.reads_entities => self.label_cache.label(&self.entity, name),
@@ -44,14 +45,15 @@ impl Machine {
         self.confinement.reads_entities.then(|| self.entity.label(key))?
     }
 
+    #[inline]
     pub(crate) fn variable(&self, name: impl Named) -> Option<Node> {
-        self.scopes.get(name).cloned().or_else(|| self.outer.as_ref()?.get(&name.to_symbol()))
+        self.scopes.get(name).cloned().or_else(|| self.outer.as_ref()?.get(name))
     }
 
     /// Borrows a variable, unless it is missing or concurrent tasks may be changing it.
     #[inline(always)]
     pub(crate) fn peek_variable(&self, name: impl Named) -> Option<&Node> {
-        self.scopes.get(name).or_else(|| self.outer.as_ref()?.peek(&name.to_symbol()))
+        self.scopes.get(name).or_else(|| self.outer.as_ref()?.peek(name))
     }
 
     /// Changes a variable, atomically if it is shared. A missing one starts as null in the top scope.

@@ -67,11 +67,14 @@ impl Branch {
     }
 
     /// Like [`Branch::with_values`], but with this branch's attributes.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn with_children(&self, children: Items) -> Branch {
-        let mut branch = self.with_values(children);
-        branch.copy_attributes(self);
-        branch
+        Branch {
+            concurrent: self.concurrent,
+            origin: self.origin,
+            notes: self.notes.clone(),
+            ..self.with_values(children)
+        }
     }
 
     /// The children at these positions, which must be distinct, with their keys and this branch's
@@ -147,7 +150,7 @@ impl Branch {
         self.keys.is_none().then_some(&mut self.items)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn len(&self) -> usize {
         self.items.len()
     }
@@ -177,7 +180,7 @@ impl Branch {
     pub(crate) fn index_at(&self, position: usize) -> Node {
         match self.keys() {
             Some(keys) => keys.get(position).cloned().unwrap_or_default(),
-            None => Node::from(position),
+            None => Node::from_count(position),
         }
     }
 

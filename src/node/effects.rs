@@ -52,7 +52,7 @@ impl Node {
                 ..EFFECTS_KNOWN => self.find_effects(branch),
                 known => Effects(known & Effects::ANY.0),
             },
-            None if self.unboxed().bare_symbol().is_some() => Effects::COMPUTES,
+            None if self.is_symbol() => Effects::COMPUTES,
             None => Effects::NONE,
         }
     }
@@ -61,7 +61,19 @@ impl Node {
     #[inline(always)]
     pub(crate) fn is_constant(&self) -> bool {
         // Checking the opcode first spares code that runs once from being analysed.
-        self.as_branch().is_none_or(|branch| branch.opcode().is_literal()) && self.effects() == Effects::NONE
+        match self.as_branch() {
+            Some(branch) => branch.opcode().is_literal() && self.effects() == Effects::NONE,
+            None => !self.is_symbol(),
+        }
+    }
+
+    #[inline(always)]
+    fn is_symbol(&self) -> bool {
+        #[inline(never)]
+        fn is_boxed_symbol(leaf: &Node) -> bool {
+            leaf.unboxed().bare_symbol().is_some()
+        }
+        self.plain_symbol().is_some() || (self.is_boxed() && is_boxed_symbol(self))
     }
 
     #[inline(never)]
@@ -106,7 +118,7 @@ impl Node {
     /// that a debugger has marked is left to be evaluated, so that it is a place to stop.
     #[inline(always)]
     pub(crate) fn written_value(&self) -> Option<&Node> {
-        self.quoted().or_else(|| (self.is_constant() && !self.is_only_marked()).then_some(self))
+        if self.is_constant() { (!self.is_only_marked()).then_some(self) } else { self.quoted() }
     }
 
     /// The code that a plain `(lambda code)` stands for.

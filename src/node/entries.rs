@@ -66,11 +66,8 @@ impl Branch {
         self.set_opcode(op::ASSOC);
         // One key that no other assoc has is most likely data, as in `(associate key value)`.
         let is_record = |more: &Shared<Keys>| more.len() > 1 || more.holders() > 2;
-        let records = self
-            .keys
-            .as_ref()
-            .zip(more.keys.as_ref())
-            .filter(|(keys, more)| keys.holders() > 1 && is_record(more));
+        let records =
+            self.keys.as_ref().zip(more.keys.as_ref()).filter(|(keys, more)| keys.holders() > 1 && is_record(more));
         match records.and_then(|(keys, more)| Keys::joined(keys, more)) {
             Some(joined) => {
                 self.items.pack();

@@ -12,8 +12,6 @@ pub(crate) mod graph;
 mod hash;
 mod items;
 mod keys;
-#[cfg(feature = "native")]
-pub(crate) mod layout;
 mod name;
 mod number;
 mod opcode;
@@ -101,8 +99,17 @@ impl Node {
     }
 
     /// The node's type: an opcode, or one of the kinds of leaf.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn kind(&self) -> Opcode {
+        match self.as_branch() {
+            Some(branch) => branch.opcode(),
+            None if self.plain_number().is_some() => op::NUMBER,
+            None => self.kind_of_value(),
+        }
+    }
+
+    #[inline]
+    fn kind_of_value(&self) -> Opcode {
         match self.value() {
             Value::Null => op::NULL,
             Value::Bool(_) => op::BOOL,
@@ -111,6 +118,12 @@ impl Node {
             Value::Symbol(_) => op::SYMBOL,
             Value::Branch(branch) => branch.opcode(),
         }
+    }
+
+    /// A signed conversion is one instruction, and no count or position needs the last bit.
+    #[inline(always)]
+    pub(crate) fn from_count(count: usize) -> Node {
+        Node::number(count as isize as f64)
     }
 
     /// A string of any bytes, whether or not they are UTF-8.
@@ -149,7 +162,7 @@ impl Node {
     /// An opcode's operands, a list's elements or an assoc's values. A leaf has none.
     #[inline(always)]
     pub fn children(&self) -> &[Node] {
-        self.as_branch().map_or(&[], Branch::children)
+        if let Some(branch) = self.as_branch() { branch.children() } else { &[] }
     }
 
     /// The length of [`Node::children`], always in constant time.
@@ -167,7 +180,8 @@ impl Node {
     /// The operands, if this is a form of that opcode.
     #[inline(always)]
     pub(crate) fn operands_of(&self, opcode: Opcode) -> Option<&[Node]> {
-        self.as_branch().filter(|branch| branch.opcode() == opcode).map(Branch::children)
+        let branch = self.as_branch()?;
+        if branch.opcode() == opcode { Some(branch.children()) } else { None }
     }
 
     #[inline]
@@ -176,9 +190,10 @@ impl Node {
     }
 
     /// The children of any branch but an assoc. Opcodes that want a list accept code as well.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn as_sequence(&self) -> Option<&[Node]> {
-        self.as_branch().filter(|branch| !branch.is_assoc()).map(Branch::children)
+        let branch = self.as_branch()?;
+        if branch.is_assoc() { None } else { Some(branch.children()) }
     }
 }
 

@@ -48,10 +48,36 @@ impl Node {
         branch.items.slots().get(slot?)
     }
 
+    /// [`Node::child`] where that takes no call: for the very key of a small assoc, or a position in a list.
+    #[cfg(feature = "native")]
+    #[inline(always)]
+    pub(crate) fn child_at_once(&self, index: &Node) -> Option<&Node> {
+        let branch = self.as_branch()?;
+        let position = match branch.keys() {
+            Some(keys) => keys.position_of_same(index)?,
+            None => Some(index.number_or_nan()).filter(|&index| index >= 0.0)? as i32 as usize,
+        };
+        branch.items.plain().get(position)
+    }
+
     #[inline(always)]
     pub(crate) fn follow(&self, steps: &[Node]) -> Option<&Node> {
         ledger::note_work(steps.len());
-        steps.iter().try_fold(self, |node, step| node.child(step))
+        let mut node = self;
+        for step in steps {
+            node = node.child(step)?;
+        }
+        Some(node)
+    }
+
+    /// Follows a walk path, which is most often one key or position.
+    #[inline]
+    pub(crate) fn at_path(&self, path: &Node) -> Option<&Node> {
+        #[inline(never)]
+        fn at_steps<'a>(node: &'a Node, path: &Node) -> Option<&'a Node> {
+            node.follow(path.as_steps())
+        }
+        if path.as_branch().is_none() { self.child(path) } else { at_steps(self, path) }
     }
 
     /// How many nulls [`Node::reach`] would pad a list with.

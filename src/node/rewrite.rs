@@ -1,7 +1,7 @@
 //! The walk behind rewriting, for the `rewrite` opcode and for Rust alike.
 
 use std::cell::OnceCell;
-use std::{mem, slice};
+use std::{iter, slice};
 
 use ahash::AHashMap;
 
@@ -70,8 +70,8 @@ impl<'a> Level<'a> {
         match replacement.filter(|node| node.bits() != original.bits()) {
             Some(node) => {
                 if self.rebuilt.is_empty() {
-                    self.rebuilt = Items::with_capacity(self.children.len());
-                    self.rebuilt.extend(self.children[..self.position].iter().cloned());
+                    self.rebuilt.make_room(self.children.len());
+                    self.children[..self.position].iter().for_each(|child| self.rebuilt.push(child.clone()));
                 }
                 self.rebuilt.push(node);
             }
@@ -89,22 +89,24 @@ pub(crate) fn bottom_up<R: Rewriter>(root: &Node, rewriter: &mut R) -> Result<No
     // Replacements that are walked live to the end, so that no address in `seen` is used again.
     let substitutes = OnceCell::<Box<boxcar::Vec<Node>>>::new();
     let mut seen: AHashMap<usize, Seen> = AHashMap::new();
-    let mut above = Vec::new();
-    let mut level = Level::new(Node::null(), slice::from_ref(root), false);
+    // Levels are changed where they stand, since moving one just after writing to it stalls the processor.
+    let mut levels = vec![Level::new(Node::null(), slice::from_ref(root), false)];
     loop {
+        let (level, above) = levels.split_last_mut().expect("the root's level stays");
         let Some(node) = level.children.get(level.position) else {
-            let Some(parent) = above.pop() else { return Ok(level.rebuilt.first().unwrap_or(root).clone()) };
+            let Some(parent) = above.last_mut() else { return Ok(level.rebuilt.first().unwrap_or(root).clone()) };
             rewriter.ascend();
-            let Level { node, shared, rebuilt, .. } = mem::replace(&mut level, parent);
-            let branch = node.as_branch().filter(|_| !rebuilt.is_empty());
-            let rebuilt = branch.map(|branch| Node::branch(branch.with_children(rebuilt)));
+            let Level { node, shared, .. } = *level;
+            let branch = node.as_branch().filter(|_| !level.rebuilt.is_empty());
+            let rebuilt = branch.map(|branch| Node::branch(branch.with_children(level.rebuilt.take())));
             let replacement = rewriter.replace(rebuilt.as_ref().unwrap_or(node))?.or(rebuilt);
-            let original = &level.children[level.position];
+            let original = &parent.children[parent.position];
             let replacement = replacement.or_else(|| (node.bits() != original.bits()).then(|| node.clone()));
             if shared {
                 seen.insert(original.address(), Seen::Becomes(replacement.clone()));
             }
-            level.accept(replacement);
+            parent.accept(replacement);
+            levels.truncate(levels.len() - 1);
             continue;
         };
         if !above.is_empty() {
@@ -145,6 +147,7 @@ pub(crate) fn bottom_up<R: Rewriter>(root: &Node, rewriter: &mut R) -> Result<No
             seen.insert(node.address(), Seen::Becomes(None));
         }
         rewriter.descend(walked);
-        above.push(mem::replace(&mut level, Level::new(walked, walked.children(), shared)));
+        walked.children().iter().take(Node::PREFETCH_DISTANCE).for_each(Node::prefetch);
+        levels.extend(iter::once_with(|| Level::new(walked, walked.children(), shared)));
     }
 }

@@ -129,7 +129,9 @@ impl Node {
     #[inline(always)]
     fn allocate<T: Send + Sync>(tag: u64, value: T) -> Node {
         ledger::charge(size_of::<Counted<T>>());
-        let counted = Box::new(Counted { count: Count::new(1), value });
+        // With nothing to drop if allocating fails, the value goes from registers straight to its place.
+        let value = mem::ManuallyDrop::new(value);
+        let counted = Box::write(Box::new_uninit(), Counted { count: Count::new(1), value });
         Node(tagged(tag, Box::into_raw(counted)))
     }
 
@@ -155,9 +157,10 @@ impl Node {
         (0..count).map(|index| Node(tagged(OUTER_LINK, first.wrapping_add(index)))).collect()
     }
 
+    /// A shift and a small constant make shorter code than a mask does.
     #[inline(always)]
-    fn tag(&self) -> u64 {
-        self.0 & !PAYLOAD
+    fn has_tag(&self, tag: u64) -> bool {
+        self.0 >> 48 == tag >> 48
     }
 
     #[inline(always)]
@@ -194,16 +197,22 @@ impl Node {
         (self.0 < CONSTANT).then_some(f64::from_bits(self.0))
     }
 
+    /// Whether this is a leaf with attributes, with an identity or with a counted name.
+    #[inline(always)]
+    pub(crate) fn is_boxed(&self) -> bool {
+        self.has_tag(BOXED)
+    }
+
     /// The symbol's name, unless it is counted or the symbol carries attributes.
     #[inline(always)]
     pub(crate) fn plain_symbol(&self) -> Option<Name> {
-        (self.tag() == SYMBOL).then(|| Name::from_index(self.0 as u32))
+        self.has_tag(SYMBOL).then(|| Name::from_index(self.0 as u32))
     }
 
     /// A symbol of either kind, unless it carries attributes.
     #[inline(always)]
     pub(crate) fn bare_symbol(&self) -> Option<&Symbol> {
-        let is_symbol = self.tag() == SYMBOL || self.as_counted_name().is_some();
+        let is_symbol = self.has_tag(SYMBOL) || self.as_counted_name().is_some();
         // SAFETY: a `Symbol` is a transparent wrapper of just such a node.
         is_symbol.then(|| unsafe { &*ptr::from_ref(self).cast::<Symbol>() })
     }
@@ -234,20 +243,19 @@ impl Node {
     #[inline(always)]
     fn as_heap_leaf(&self) -> Option<&HeapLeaf> {
         // SAFETY: the tag gives the type, and `self` owns a count.
-        (self.tag() == BOXED).then(|| unsafe { &(*self.pointer::<Counted<HeapLeaf>>()).value })
+        self.has_tag(BOXED).then(|| unsafe { &(*self.pointer::<Counted<HeapLeaf>>()).value })
     }
 
     #[inline(always)]
     pub(super) fn as_long_text(&self) -> Option<&LongText> {
         // SAFETY: the tag gives the type, and `self` owns a count.
-        (self.tag() == LONG_TEXT).then(|| unsafe { &(*self.pointer::<Counted<LongText>>()).value })
+        self.has_tag(LONG_TEXT).then(|| unsafe { &(*self.pointer::<Counted<LongText>>()).value })
     }
 
     /// A short string's bytes, padded to a word, and its length.
     #[inline(always)]
     pub(crate) fn short_text(&self) -> Option<([u8; 8], usize)> {
-        (self.tag() == SHORT_TEXT)
-            .then(|| (self.0.to_le_bytes(), (71 - (self.0 & PAYLOAD).leading_zeros() as usize) / 8))
+        self.has_tag(SHORT_TEXT).then(|| (self.0.to_le_bytes(), (71 - (self.0 & PAYLOAD).leading_zeros() as usize) / 8))
     }
 
     /// The string's bytes, unless it carries attributes.
@@ -321,7 +329,7 @@ impl Node {
     /// The string, for changing, if it is long and nothing else holds it.
     pub(super) fn unique_long_text(&mut self) -> Option<&mut LongText> {
         // SAFETY: the tag gives the type, and this is the only holder, borrowed mutably.
-        (self.tag() == LONG_TEXT && !self.is_shared())
+        (self.has_tag(LONG_TEXT) && !self.is_shared())
             .then(|| unsafe { &mut (*self.pointer::<Counted<LongText>>()).value })
     }
 
@@ -345,7 +353,7 @@ impl Node {
         // SAFETY: each tag gives its type, and `self` is the last holder and is being dropped.
         // `drop_nested` either runs the closure or takes the word over, never both.
         unsafe {
-            match self.tag() {
+            match self.0 & !PAYLOAD {
                 LONG_TEXT => unbox::<LongText>(self.pointer(), size_of::<Counted<LongText>>()),
                 BOXED => unbox::<HeapLeaf>(self.pointer(), size_of::<Counted<HeapLeaf>>()),
                 BRANCH => super::release::drop_nested(self, |node| {
@@ -370,6 +378,9 @@ impl Node {
     pub(crate) const LEAST_BOXED_BITS: u64 = BOXED;
     pub(crate) const LEAST_BRANCH_BITS: u64 = BRANCH;
     pub(crate) const LEAST_TIED_BITS: u64 = OUTER_LINK;
+    /// From a branch's address to a pointer that is null unless it is an assoc.
+    pub(crate) const KEYS: usize = mem::offset_of!(Counted<Branch>, value.keys);
+    pub(crate) const ITEMS: usize = mem::offset_of!(Counted<Branch>, value.items);
 }
 
 /// Up to eight bytes as a little-endian word, by overlapping reads instead of a loop.

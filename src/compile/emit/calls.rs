@@ -13,7 +13,6 @@ use crate::compile::runtime::iteration::Room;
 use crate::compile::runtime::{Context, Lent, LentList, OwnedList, Part};
 use crate::eval::Overwritten;
 use crate::node::Node;
-use crate::opcodes::native::{Binary, Unary};
 
 /// `call!(emitter, function, argument…)`
 macro_rules! call {
@@ -50,8 +49,9 @@ pub(super) trait Function<Arguments> {
 
 /// The running context. Passing it first burns the fuel that is owed, which the function may look at.
 pub(super) struct TheContext;
-/// The depth at which the function being emitted was called.
-pub(super) struct Depth;
+/// The depth at which the function being emitted was called, and this many levels more.
+#[derive(Clone, Copy)]
+pub(super) struct Depth(pub(super) usize);
 /// The address of a stack slot that holds a node.
 pub(super) struct Slot(pub(super) Value);
 /// The same for a node and a path.
@@ -86,10 +86,14 @@ arguments! {
     f64 as F64: |value: Val, emitter| emitter.use_as_number(value);
     bool as I8: |flag: bool, emitter| emitter.builder.ins().iconst(I8, i64::from(flag));
     usize: |number: usize, emitter| emitter.integer(number as u64);
-    usize: |_depth: Depth, emitter| emitter.depth;
+    usize: |depth: Depth, emitter| emitter.builder.ins().iadd_imm_u(emitter.depth, depth.0 as i64);
     Guard: |guard: Guard, emitter| emitter.integer(guard as u64);
-    &Unary: |math: &'static Unary, emitter| emitter.integer(std::ptr::from_ref(math).expose_provenance() as u64);
-    &Binary: |math: &'static Binary, emitter| emitter.integer(std::ptr::from_ref(math).expose_provenance() as u64);
+}
+
+impl<T> Pass<&T> for &'static T {
+    fn pass(self, emitter: &mut Emitter) -> Value {
+        emitter.integer(std::ptr::from_ref(self).expose_provenance() as u64)
+    }
 }
 
 macro_rules! outcomes {

@@ -1,13 +1,12 @@
 //! Reading a branch's children in place. Anything unusual goes to the runtime.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::Emitter;
 use super::values::Val;
-use crate::node::Node;
-use crate::node::layout::{LAYOUT, Layout};
+use crate::node::{Items, Node};
 
 /// What is wanted of a branch.
 #[derive(Clone, Copy)]
@@ -18,39 +17,33 @@ pub(super) enum Read {
     Last,
     /// The child at this float, unless the branch is an assoc.
     Element(Value),
+    /// The same for a negative constant.
+    FromEnd(i64),
 }
 
 impl Emitter<'_> {
     /// `by_call` gives the same, and copes with everything.
     pub(super) fn read_children(&mut self, node: Val, read: Read, by_call: impl FnOnce(&mut Self) -> Value) -> Value {
-        let (Some(layout), Val::Word(word, _)) = (&*LAYOUT, node) else { return by_call(self) };
-        let (slow, done) = (self.cold_block(), self.builder.create_block());
-        let result = self.builder.append_block_param(done, if matches!(read, Read::Size) { F64 } else { I64 });
-        let (start, count) = self.locate_children(layout, word, matches!(read, Read::Element(_)), slow);
+        let Val::Word(word, _) = node else { return by_call(self) };
+        let slow = self.cold_block();
+        let (start, count) = self.locate_children(word, matches!(read, Read::Element(_) | Read::FromEnd(_)), slow);
         let value = match read {
             Read::Size => self.builder.ins().fcvt_from_sint(F64, count),
             Read::First => {
                 let first = self.integer(0);
                 self.child_at(start, count, first, slow)
             }
-            Read::Last => {
-                let last = self.builder.ins().iadd_imm_s(count, -1);
+            Read::Last | Read::FromEnd(_) => {
+                let last = self.builder.ins().iadd_imm_s(count, if let Read::FromEnd(back) = read { back } else { -1 });
                 self.child_at(start, count, last, slow)
             }
             Read::Element(index) => {
-                let zero = self.builder.ins().f64const(0.0);
-                let is_negative = self.builder.ins().fcmp(FloatCC::UnorderedOrLessThan, index, zero);
-                self.leave_if(is_negative, slow);
-                let position = self.builder.ins().fcvt_to_sint_sat(I64, index);
+                let (position, is_other) = self.as_natural(index);
+                self.leave_if(is_other, slow);
                 self.child_at(start, count, position, slow)
             }
         };
-        self.go_to(done, &[value.into()]);
-        self.enter(slow);
-        let value = by_call(self);
-        self.go_to(done, &[value.into()]);
-        self.enter(done);
-        result
+        self.or_slowly(value, slow, by_call)
     }
 
     fn child_at(&mut self, start: Value, count: Value, position: Value, slow: Block) -> Value {
@@ -66,27 +59,28 @@ impl Emitter<'_> {
     }
 
     /// The address of the first child, and their count.
-    fn locate_children(&mut self, layout: &Layout, word: Value, refuses_assoc: bool, slow: Block) -> (Value, Value) {
+    fn locate_children(&mut self, word: Value, refuses_assoc: bool, slow: Block) -> (Value, Value) {
         let least = self.integer(Node::LEAST_BRANCH_BITS);
         let is_leaf = self.builder.ins().icmp(IntCC::UnsignedLessThan, word, least);
         self.leave_if(is_leaf, slow);
         let branch = self.builder.ins().band_imm_u(word, Node::ADDRESS_BITS as i64);
         if refuses_assoc {
-            let keys = self.load(branch, layout.keys);
+            let keys = self.load(branch, Node::KEYS);
             self.leave_if(keys, slow);
         }
         let (in_vector, found) = (self.builder.create_block(), self.builder.create_block());
         let (start, count) = (self.builder.append_block_param(found, I64), self.builder.append_block_param(found, I64));
-        let (tag, inline) =
-            (self.load(branch, layout.tag), self.builder.ins().iadd_imm_s(branch, layout.inline as i64));
-        let is_inline = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, tag, layout.in_vector as i64);
+        let (tag, inline) = (
+            self.load(branch, Node::ITEMS + Items::TAG),
+            self.builder.ins().iadd_imm_s(branch, (Node::ITEMS + Items::INLINE) as i64),
+        );
+        let is_inline = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, tag, Items::MANY as i64);
         self.branch_on(is_inline, (found, &[inline.into(), tag.into()]), (in_vector, &[]));
 
         self.enter(in_vector);
-        let is_other = self.builder.ins().icmp_imm_u(IntCC::NotEqual, tag, layout.in_vector as i64);
+        let is_other = self.builder.ins().icmp_imm_u(IntCC::NotEqual, tag, Items::MANY as i64);
         self.leave_if(is_other, slow);
-        let [array, first, end] = [layout.pointer, layout.start, layout.end].map(|offset| self.load(branch, offset));
-        let (first, length) = (self.node_address(array, first), self.builder.ins().isub(end, first));
+        let [first, length] = [Items::FIRST, Items::LEN].map(|offset| self.load(branch, Node::ITEMS + offset));
         self.go_to(found, &[first.into(), length.into()]);
         self.enter(found);
         (start, count)

@@ -58,7 +58,9 @@ impl Emitter<'_> {
         let (node, index) = (values[0], values[1]);
         let part = match (reach, index) {
             (Reach::Child | Reach::Path, Val::Number(number)) => {
-                self.read_children(node, Read::Element(number), |it| call!(it, containers::element, node, index))
+                let back = operands[1].as_number().filter(|&back| back < 0.0 && back == f64::from(back as i32));
+                let read = back.map_or(Read::Element(number), |back| Read::FromEnd(back as i64));
+                self.read_children(node, read, |it| call!(it, containers::element, node, index))
             }
             (Reach::Child, _) => call!(self, containers::child, TheContext, node, index),
             (Reach::Path, _) => call!(self, containers::follow, TheContext, node, index),
@@ -127,19 +129,19 @@ impl Emitter<'_> {
 
     pub(super) fn delegate(&mut self, site: usize, overwrites: Option<Overwrites>, operands: &[Expr]) -> Val {
         let overwrites = overwrites.filter(|overwrites| self.known(overwrites.variable) == Type::Any);
-        let form = &self.program.forms[site];
-        let stops_at_null = match self.program.interface.sites[site].callee {
-            Callee::OnValues { stops_at_null } => stops_at_null,
+        let (form, parents) = (&self.program.forms[site], Depth(self.program.interface.sites[site].depth - 1));
+        let (run, stops_at_null) = match self.program.interface.sites[site].callee {
+            Callee::OnValues { run, stops_at_null } => (run, stops_at_null),
             Callee::Apply => {
                 let values = self.operands(operands);
-                let result = call!(self, delegate::apply, TheContext, site, Depth, form, values[0], values[1]);
+                let result = call!(self, delegate::apply, TheContext, parents, form, values[0], values[1]);
                 self.release_all(&values);
                 return result;
             }
             Callee::Handler { .. } => {
                 let values = self.secured_operands(operands);
                 return self.overwriting(overwrites, |it| {
-                    call!(it, delegate::handler, TheContext, site, Depth, form, &values[..])
+                    call!(it, delegate::handler, TheContext, site, parents, form, &values[..])
                 });
             }
         };
@@ -163,13 +165,13 @@ impl Emitter<'_> {
         if let Some(variable) = in_place {
             let (slot, word) = (self.stack_slot(size_of::<Node>()), self.word(first));
             self.store(word, slot, 0);
-            let result = call!(self, delegate::on_variable, TheContext, site, Depth, form, Slot(slot), &rest[..]);
+            let result = call!(self, delegate::on_variable, TheContext, run, parents, form, Slot(slot), &rest[..]);
             let left = self.load(slot, 0);
             self.set(variable, left);
             result
         } else {
             self.overwriting(overwrites, |emitter| {
-                call!(emitter, delegate::on_values, TheContext, site, Depth, form, first, &rest[..])
+                call!(emitter, delegate::on_values, TheContext, run, parents, form, first, &rest[..])
             })
         }
     }

@@ -165,6 +165,7 @@ impl Emitter<'_> {
         let [head, body, exit] = [(); 3].map(|()| self.builder.create_block());
         let outer = mem::replace(&mut self.seldom_calls, operands.iter().all(|step| seldom_calls(self.program, step)));
         self.burn_down_to(0);
+        self.run_whole_rounds(operands);
         self.go_to(head, &[]);
         self.enter_loop(head);
         self.branch(&operands[0], body, exit);

@@ -126,9 +126,16 @@ impl Emitter<'_> {
 
     /// `usual`, unless the condition holds: then what `rare` computes.
     pub(super) fn unless(&mut self, condition: Value, usual: Value, rare: impl FnOnce(&mut Self) -> Value) -> Value {
-        let (slow, done) = (self.cold_block(), self.builder.create_block());
+        let slow = self.cold_block();
+        self.leave_if(condition, slow);
+        self.or_slowly(usual, slow, rare)
+    }
+
+    /// `usual`, or what `rare` computes if the code before has left for `slow`.
+    pub(super) fn or_slowly(&mut self, usual: Value, slow: Block, rare: impl FnOnce(&mut Self) -> Value) -> Value {
+        let done = self.builder.create_block();
         let result = self.builder.append_block_param(done, self.builder.func.dfg.value_type(usual));
-        self.branch_on(condition, (slow, &[]), (done, &[usual.into()]));
+        self.go_to(done, &[usual.into()]);
         self.enter(slow);
         let computed = rare(self);
         self.go_to(done, &[computed.into()]);

@@ -68,7 +68,7 @@ impl<'a> Emitter<'a> {
         self.branch_on(is_deep, (slow, &[]), (body, &[]));
 
         self.enter(slow);
-        let result = call!(self, runtime::interpret, TheContext, index, &function.source, &arguments[..], Depth);
+        let result = call!(self, runtime::interpret, TheContext, index, &function.source, &arguments[..], Depth(0));
         let result = self.stored(result, function.result);
         self.builder.ins().return_(&[result]);
         self.enter(body);

@@ -7,6 +7,7 @@ mod containers;
 mod control;
 mod fuel;
 mod functions;
+mod integers;
 mod numbers;
 mod trampolines;
 mod values;

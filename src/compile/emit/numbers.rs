@@ -25,6 +25,17 @@ impl Emitter<'_> {
         self.builder.ins().f64const(number)
     }
 
+    /// A number as an integer, and whether it is anything but a whole one from zero to 2^52.
+    pub(super) fn as_natural(&mut self, number: Value) -> (Value, Value) {
+        // Adding 2^52 leaves such a number in the low bits, from which it comes back unchanged.
+        let shift = self.float(TWO_TO_THE_52);
+        let shifted = self.builder.ins().fadd(number, shift);
+        let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), shifted);
+        let integer = self.builder.ins().band_imm_u(bits, TWO_TO_THE_52 as i64 - 1);
+        let again = self.builder.ins().fcvt_from_sint(F64, integer);
+        (integer, self.builder.ins().fcmp(FloatCC::NotEqual, again, number))
+    }
+
     pub(super) fn unary(&mut self, math: &'static Unary, operand: &Expr) -> Val {
         let x = self.number(operand);
         Val::Number(match math.instruction {
@@ -87,19 +98,13 @@ impl Emitter<'_> {
                 (FloatCC::LessThan, divisor, largest),
             ]);
         }
-        let (slow, done) = (self.cold_block(), self.builder.create_block());
-        let result = self.builder.append_block_param(done, F64);
+        let slow = self.cold_block();
         for (condition, a, b) in checks {
             let (holds, next) = (self.builder.ins().fcmp(condition, a, b), self.builder.create_block());
             self.branch_on(holds, (next, &[]), (slow, &[]));
             self.enter(next);
         }
-        self.go_to(done, &[usual.into()]);
-        self.enter(slow);
-        let exact = exactly(self);
-        self.go_to(done, &[exact.into()]);
-        self.enter(done);
-        result
+        self.or_slowly(usual, slow, exactly)
     }
 
     fn extreme(&mut self, beats: FloatCC, worst: f64, best: Value, next: Value) -> Value {
@@ -161,15 +166,9 @@ impl Emitter<'_> {
         let (modulus, wanted) = (as_whole(divisor).filter(|&divisor| is_remainder && divisor > 0.0)?, as_whole(other)?);
         self.owed += (residue.steps + divisor.steps + other.steps) as i64;
         let dividend = self.number(dividend);
-        // Adding 2^52 leaves a small whole number in the low bits, from which it comes back unchanged.
-        let shift = self.float(TWO_TO_THE_52);
-        let shifted = self.builder.ins().fadd(dividend, shift);
-        let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), shifted);
-        let integer = self.builder.ins().band_imm_u(bits, TWO_TO_THE_52 as i64 - 1);
+        let (integer, is_other) = self.as_natural(dividend);
         let left = self.builder.ins().urem_imm_u(integer, modulus as i64);
         let usual = self.builder.ins().icmp_imm_s(whole, left, wanted as i64);
-        let again = self.builder.ins().fcvt_from_sint(F64, integer);
-        let is_other = self.builder.ins().fcmp(FloatCC::NotEqual, again, dividend);
         Some(Val::Bool(self.unless(is_other, usual, |emitter| {
             let [divisor, wanted] = [modulus, wanted].map(|number| emitter.float(number));
             let left = call!(emitter, values::binary, math, Val::Number(dividend), Val::Number(divisor));

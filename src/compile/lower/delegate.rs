@@ -4,7 +4,7 @@ use super::Lowering;
 use super::scopes::Frame;
 use crate::compile::ir::{Callee, Expr, Guard, Op, Overwrites, Site};
 use crate::eval::assignment_around;
-use crate::node::{Effects, Name, Named, Node, Value};
+use crate::node::{Effects, Name, Named, Node, Opcode, Value, op};
 use crate::opcodes::native::{Intrinsic, TargetPart};
 
 /// What the operands that a handler evaluates itself need to see.
@@ -25,7 +25,7 @@ impl Lowering<'_> {
         if let Some(value) = self.folded(code) {
             return Some(Expr::constant(&value));
         }
-        if spec.on_values.is_none() || operands.is_empty() {
+        if !spec.runs_on_values(operands.len()) {
             return self.handler(code);
         }
         let values = self.all(operands, Self::operand)?;
@@ -41,17 +41,20 @@ impl Lowering<'_> {
     }
 
     pub(super) fn on_values(&mut self, code: &Node, values: Vec<Expr>, stops_at_null: bool) -> Option<Expr> {
-        self.site(code, Callee::OnValues { stops_at_null }, values)
+        self.site(code, Callee::OnValues { run: code.kind().spec().on_values.as_ref()?, stops_at_null }, values)
     }
 
     pub(super) fn site(&mut self, code: &Node, callee: Callee, values: Vec<Expr>) -> Option<Expr> {
         let (overwrites, needs) = (self.overwritten(&callee)?, code.kind().spec().needs);
-        let interface = &mut self.program.interface;
-        interface.needs = interface.needs | needs;
-        interface.sites.push(Site { opcode: code.kind(), depth: self.around.forms.len(), callee });
-        self.program.forms.push(code.clone());
-        let site = interface.sites.len() - 1;
+        self.program.interface.needs = self.program.interface.needs | needs;
+        let site = self.add_site(code, code.kind(), callee);
         self.machine.may(needs).then(|| Expr::new(Op::Delegate { site, overwrites }, values))
+    }
+
+    pub(super) fn add_site(&mut self, form: &Node, opcode: Opcode, callee: Callee) -> usize {
+        self.program.interface.sites.push(Site { opcode, depth: self.around.forms.len(), callee });
+        self.program.forms.push(form.clone());
+        self.program.forms.len() - 1
     }
 
     /// What [`Machine::claim`](crate::eval::Machine::claim) would let go of for the innermost form.
@@ -95,7 +98,7 @@ impl Lowering<'_> {
             let value = match operand.written_value() {
                 Some(function) if is_function => captures.add(function, true).map(|()| None)?,
                 Some(_) => None,
-                None if operand.plain_symbol().is_none() && !is_eager => {
+                None if !is_eager && !self.only_names_a_value(operand) => {
                     captures.add(operand, has_scope).filter(|()| !is_function).map(|()| None)?
                 }
                 None if has_scope => Some(self.in_frame(Frame::at(None), |lowering| lowering.value(operand))?),
@@ -128,6 +131,13 @@ impl Lowering<'_> {
             values.extend([frame.index.clone()?, frame.value.clone()]);
         }
         self.site(code, Callee::Handler { is_evaluated, captures: captures.names }, values)
+    }
+
+    /// Whether an operand may be evaluated early, or in vain.
+    fn only_names_a_value(&self, operand: &Node) -> bool {
+        let is_read = |reader| operand.scope_distance(reader).is_some() && !operand.is_concurrent();
+        operand.plain_symbol().is_some()
+            || (!self.program.is_metered && (is_read(op::CURRENT_VALUE) || is_read(op::CURRENT_INDEX)))
     }
 
     /// Each operand is printed before the next is evaluated.

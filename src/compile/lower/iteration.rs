@@ -4,12 +4,13 @@ use std::mem;
 
 use super::Lowering;
 use super::scopes::Frame;
-use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Purpose, Reach, Type, Var};
+use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Overwrites, Purpose, Reach, Type, Var};
 use crate::compile::runtime::passes_guard;
 use crate::node::Node;
+use crate::opcodes::Spec;
 use crate::opcodes::arithmetic::{ADD, MULTIPLY};
 use crate::opcodes::iteration::may_map_in_place;
-use crate::opcodes::native::{Binary, Iteration};
+use crate::opcodes::native::{Binary, Iteration, Math};
 
 impl Lowering<'_> {
     pub(super) fn iterate(&mut self, code: &Node, iteration: Iteration) -> Option<Expr> {
@@ -122,12 +123,15 @@ impl Lowering<'_> {
             return None;
         }
         let [head, collection] = [self.operand(head)?, self.operand(collection)?];
-        let math = written.filter(|head| head.children().is_empty()).and_then(|head| head.named_opcode()?.spec().math);
-        match math.and_then(|math| math.start.zip(math.binary.as_ref())) {
-            Some((start, binary))
-                if !self.program.is_metered && collection.any(&mut |expr| matches!(expr.op, Op::Each(..))) =>
-            {
-                Some(self.fold_numbers(collection, start, binary))
+        let is_made_here = !self.program.is_metered && collection.any(&mut |expr| matches!(expr.op, Op::Each(..)));
+        let opcode = written.filter(|head| is_made_here && head.children().is_empty()).and_then(Node::named_opcode);
+        match opcode.map(|opcode| (opcode, opcode.spec())) {
+            Some((_, Spec { math: Some(Math { start: Some(start), binary: Some(binary), .. }), .. })) => {
+                Some(self.fold_numbers(collection, *start, binary))
+            }
+            Some((opcode, Spec { is_associative: true, on_values: Some(run), .. })) => {
+                let site = self.add_site(code, opcode, Callee::OnValues { run, stops_at_null: false });
+                Some(self.fold_values(collection, site))
             }
             _ => {
                 let guarded = [(Guard::PureHead, head), (Guard::ChildrenAreData, collection)];
@@ -145,5 +149,16 @@ impl Lowering<'_> {
         let (cursor, total) = (self.cursor(), self.program.variable(Type::Number, 2));
         let operand = Expr::new(Op::Guard(Guard::Data), [Expr::read(cursor.value)]);
         self.fold(collection, cursor, total, Expr::number(start), Expr::binary(binary, Expr::read(total), operand))
+    }
+
+    /// The same for the opcode at a site, which extends the total in place.
+    fn fold_values(&mut self, collection: Expr, site: usize) -> Expr {
+        let (cursor, total) = (self.cursor(), self.program.variable(Type::Any, 2));
+        let operand = Expr::new(Op::Guard(Guard::Data), [Expr::read(cursor.value)]);
+        let overwrites = Some(Overwrites { variable: total, path: None });
+        let later = Expr::new(Op::Delegate { site, overwrites }, [Expr::read(total), operand.clone()]);
+        let first = Expr::new(Op::Delegate { site, overwrites: None }, [operand]);
+        let next = Expr::new(Op::If, [Expr::less(Expr::number(0.0), Expr::read(cursor.rank)), later, first]);
+        self.fold(collection, cursor, total, Expr::null(), next)
     }
 }

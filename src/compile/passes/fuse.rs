@@ -4,6 +4,7 @@
 use std::mem;
 
 use crate::compile::ir::{Cursor, Expr, Op, Program, Purpose, Type, Var};
+use crate::node::Effects;
 use crate::opcodes::arithmetic::ADD;
 
 pub(super) fn loops(program: &mut Program, expr: &mut Expr) {
@@ -68,6 +69,14 @@ fn may_interleave(program: &Program, a: &Expr, b: &Expr) -> bool {
                 && uses(other, &|variable| is_external(variable) && program.variables[variable].writes > 1))
     };
     // If one can fail, the other must not have changed anything that outlives the unit.
-    let is_inert = |body: &Expr| body.is_bounded() && !body.any(&mut |expr| expr.written().is_some_and(is_external));
-    (is_inert(a) || is_inert(b)) && !disturbs(a, b) && !disturbs(b, a)
+    let leaves_trace = |body: &Expr| {
+        body.any(&mut |expr| match expr.op {
+            Op::Delegate { site, .. } if program.interface.sites[site].opcode.spec().effects != Effects::COMPUTES => {
+                true
+            }
+            _ => matches!(expr.op, Op::Call { .. }) || expr.written().is_some_and(is_external),
+        })
+    };
+    let is_inert = |body: &Expr| body.is_bounded() && !leaves_trace(body);
+    (is_inert(a) || is_inert(b) || !(leaves_trace(a) || leaves_trace(b))) && !disturbs(a, b) && !disturbs(b, a)
 }

@@ -1,5 +1,6 @@
 //! What is done to a program between lowering and emitting it.
 
+mod base_cases;
 mod elide;
 mod fuse;
 mod simplify;
@@ -22,6 +23,7 @@ pub(super) fn run(mut program: Program) -> Option<Program> {
             body.transform(&mut |expr| elide::copied_children(program, expr));
             body.transform(&mut |expr| fuse::loops(program, expr));
         });
+        base_cases::inline(&mut program);
     }
     types::infer(&mut program);
     let mut may_restart = false;

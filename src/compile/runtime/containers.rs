@@ -30,14 +30,13 @@ pub(crate) extern "C" fn size(context: &mut Context, node: Lent) -> f64 {
     node.as_branch().map_or_else(|| size_of_leaf(context, &node), Branch::len) as i64 as f64
 }
 
-/// Looks first for the very key in a small assoc, which takes no stack frame.
+/// The usual cases take no stack frame.
+#[inline(always)]
 pub(crate) extern "C" fn child(context: &mut Context, node: Lent, index: Lent) -> Part {
-    if let Some(assoc) = node.as_branch()
-        && let Some(position) = assoc.keys().and_then(|keys| keys.position_of_same(&index))
-    {
-        return Part::of(assoc.children().get(position));
+    match node.child_at_once(&index) {
+        None => any_child(context, node, index),
+        child => Part::of(child),
     }
-    any_child(context, node, index)
 }
 
 #[inline(never)]
@@ -61,7 +60,7 @@ pub(crate) extern "C" fn follow(context: &mut Context, node: Lent, path: Lent) -
     if path.as_branch().is_none() {
         return child(context, node, path);
     }
-    Part::of(context.goes_on().then(|| node.follow(path.as_steps())).flatten())
+    Part::of(context.goes_on().then(|| node.at_path(&path)).flatten())
 }
 
 pub(crate) extern "C" fn contains(context: &mut Context, node: Lent, path: Lent) -> bool {

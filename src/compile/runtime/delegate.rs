@@ -9,7 +9,7 @@ use crate::compile::ir::{Callee, Guard};
 use crate::eval::{Eval, Focus, Machine, Overwritten, Rest, Shows, Target};
 use crate::node::{Effects, Name, Node};
 use crate::opcodes::control::call::apply_to;
-use crate::opcodes::op;
+use crate::opcodes::{OnValues, op};
 
 #[inline(always)]
 pub(crate) fn passes_guard(guard: Guard, value: &Node) -> bool {
@@ -31,64 +31,44 @@ pub(crate) extern "C" fn guard(context: &mut Context, guard: Guard, value: Lent)
     }
 }
 
-/// Runs the innermost part of a form that lies at a site of a function at `depth`.
+/// Runs the innermost part of a form that has this many around it.
 #[inline(always)]
-fn in_form(
-    context: &mut Context,
-    site: usize,
-    depth: usize,
-    form: &Node,
-    run: impl FnOnce(&mut Machine) -> Eval,
-) -> Option<Node> {
-    let parents = depth + context.unit.interface.sites[site].depth - 1;
-    context.attempt_at(parents, |machine| machine.in_form(form, run))
-}
-
-#[inline(always)]
-fn run_on_values(
-    context: &mut Context,
-    site: usize,
-    depth: usize,
-    form: &Node,
-    first: &mut Node,
-    mut rest: OwnedList,
-) -> Option<Node> {
-    let run = context.unit.interface.sites[site].opcode.spec().on_values?;
-    in_form(context, site, depth, form, |machine| run(machine, first, Rest::Owned(&mut rest)))
+fn in_form(context: &mut Context, parents: usize, form: &Node, run: impl FnOnce(&mut Machine) -> Eval) -> Node {
+    context.attempt_at(parents, |machine| machine.in_form(form, run)).unwrap_or_default()
 }
 
 pub(crate) extern "C" fn on_values(
     context: &mut Context,
-    site: usize,
-    depth: usize,
+    run: &OnValues,
+    parents: usize,
     form: Lent,
     mut first: Node,
     rest: OwnedList,
 ) -> Node {
-    run_on_values(context, site, depth, &form, &mut first, rest).unwrap_or_default()
+    on_variable(context, run, parents, form, &mut first, rest)
 }
 
 /// The same for a form whose first operand is the very variable that its result will replace.
+#[inline(always)]
 pub(crate) extern "C" fn on_variable(
     context: &mut Context,
-    site: usize,
-    depth: usize,
+    run: &OnValues,
+    parents: usize,
     form: Lent,
     variable: &mut Node,
-    rest: OwnedList,
+    mut rest: OwnedList,
 ) -> Node {
-    run_on_values(context, site, depth, &form, variable, rest).unwrap_or_default()
+    in_form(context, parents, &form, |machine| run(machine, variable, Rest::Owned(&mut rest)))
 }
 
 pub(crate) extern "C" fn apply(
     context: &mut Context,
-    site: usize,
-    depth: usize,
+    parents: usize,
     form: Lent,
     head: Lent,
     collection: Lent,
 ) -> Node {
-    in_form(context, site, depth, &form, |machine| apply_to(machine, &head, &collection)).unwrap_or_default()
+    in_form(context, parents, &form, |machine| apply_to(machine, &head, &collection))
 }
 
 /// Moves a variable's value to where [`Machine::claim`] looks for one that is about to be replaced.
@@ -102,13 +82,13 @@ pub(crate) extern "C" fn exchange_overwritten(context: &mut Context, overwritten
 pub(crate) extern "C" fn handler(
     context: &mut Context,
     site: usize,
-    depth: usize,
+    parents: usize,
     form: Lent,
     mut values: OwnedList,
 ) -> Node {
     let (opcode, callee) = (context.unit.interface.sites[site].opcode, &context.unit.interface.sites[site].callee);
     let Callee::Handler { is_evaluated, captures } = callee else { return Node::NULL };
-    let result = in_form(context, site, depth, &form, |machine| {
+    in_form(context, parents, &form, |machine| {
         let (mut values, mut operands) = (values.iter_mut().map(mem::take), SmallVec::<[Lent; 8]>::new());
         let (handed, frames) = (machine.handed.len(), machine.targets.len());
         for (written, &is_evaluated) in form.children().iter().zip(is_evaluated) {
@@ -130,8 +110,7 @@ pub(crate) extern "C" fn handler(
         machine.handed.truncate(handed);
         machine.first_handed = outer;
         result
-    });
-    result.unwrap_or_default()
+    })
 }
 
 /// Gives the machine the variables and target scopes that the handler's own operands read.

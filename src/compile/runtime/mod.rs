@@ -45,6 +45,7 @@ pub(crate) struct Context<'a> {
     pub(super) result: MaybeUninit<u64>,
     unit: &'a Unit,
     externals_are_shared: bool,
+    has_refuelled: bool,
     rare: Option<Box<Rare>>,
 }
 
@@ -57,6 +58,7 @@ struct Rare {
     made: AHashSet<Node>,
     refreshed: Vec<Node>,
     refreshes: u64,
+    has_long_grant: bool,
 }
 
 enum Stop {
@@ -89,6 +91,7 @@ impl<'a> Context<'a> {
             result: MaybeUninit::uninit(),
             unit,
             externals_are_shared,
+            has_refuelled: false,
             rare: None,
         };
         // SAFETY: the caller's promise. A role has as many operands as its unit takes.
@@ -102,6 +105,9 @@ impl<'a> Context<'a> {
 
     #[inline(never)]
     fn finish(self, result: Node, steps_before: isize) -> Option<Eval> {
+        if self.rare.as_ref().is_some_and(|rare| rare.has_long_grant && rare.stop.is_none()) {
+            self.machine.meter.drain();
+        }
         let Some((stop, fuel)) = self.rare.and_then(|rare| rare.stop) else {
             // Many short runs are time that compiling the code around them would save.
             return Some(self.machine.tick(0).map(|()| result));
@@ -211,7 +217,13 @@ pub(super) extern "C" fn refuel(context: &mut Context) -> bool {
     if context.externals_are_shared {
         context.refresh();
     }
-    context.catching(Machine::refuel).is_some()
+    let goes_on = context.catching(Machine::refuel).is_some();
+    // A run that comes here twice is a long one.
+    if goes_on && !context.unit.key.is_metered && mem::replace(&mut context.has_refuelled, true) {
+        context.rare.get_or_insert_default().has_long_grant = true;
+        context.machine.meter.lengthen_grant();
+    }
+    goes_on
 }
 
 /// Deoptimises one call: the evaluator, which checks depth at every form and can grow the stack,

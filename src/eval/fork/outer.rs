@@ -16,7 +16,7 @@ use crate::budget::ledger;
 use crate::error::{Error, ErrorKind};
 use crate::eval::Target;
 use crate::eval::scopes::Scopes;
-use crate::node::{Node, Symbol};
+use crate::node::{Name, Named, Node, Symbol};
 
 /// A chain this short is searched level by level.
 const FEW_LEVELS: usize = 8;
@@ -126,12 +126,18 @@ impl Outer {
     }
 
     /// The answer of the innermost level for which `look` has one. It must have one wherever the variable is.
-    #[inline]
-    fn find<'a, R>(&'a self, name: &Symbol, look: impl Fn(&'a Outer) -> Option<R>) -> Option<R> {
-        if self.below.levels < FEW_LEVELS {
-            return std::iter::successors(Some(self), |level| level.parent.as_deref()).find_map(look);
+    #[inline(always)]
+    fn find<'a, R>(&'a self, name: impl Named, look: impl Fn(&'a Outer) -> Option<R>) -> Option<R> {
+        if self.below.levels >= FEW_LEVELS {
+            return self.find_by_shortcuts(&name.to_symbol(), &look);
         }
-        self.find_by_shortcuts(name, &look)
+        let mut level = self;
+        loop {
+            match look(level) {
+                None => level = level.parent.as_deref()?,
+                found => return found,
+            }
+        }
     }
 
     #[cold]
@@ -158,12 +164,13 @@ impl Outer {
     }
 
     #[inline]
-    fn mark(&self, name: &Symbol) -> (&AtomicU64, u64) {
-        (&self.written[name.id() / 64 % self.written.len()], 1 << (name.id() % 64))
+    fn mark(&self, name: impl Named) -> (&AtomicU64, u64) {
+        let id = name.name().map_or_else(|| name.to_symbol().id(), Name::index);
+        (&self.written[id / 64 % self.written.len()], 1 << (id % 64))
     }
 
     #[inline]
-    fn may_be_written(&self, name: &Symbol) -> bool {
+    fn may_be_written(&self, name: impl Named) -> bool {
         let (word, bit) = self.mark(name);
         word.load(Ordering::Acquire) & bit != 0
     }
@@ -178,19 +185,30 @@ impl Outer {
     }
 
     #[inline(never)]
-    pub(in crate::eval) fn peek(&self, name: &Symbol) -> Option<&Node> {
-        self.find(name, |level| if level.may_be_written(name) { Some(None) } else { level.scopes.get(name).map(Some) })?
+    pub(in crate::eval) fn peek(&self, name: impl Named) -> Option<&Node> {
+        self.find(
+            name,
+            #[inline(always)]
+            |level| if level.may_be_written(name) { Some(None) } else { level.scopes.get(name).map(Some) },
+        )?
     }
 
-    pub(in crate::eval) fn get(&self, name: &Symbol) -> Option<Node> {
-        self.find(name, |level| {
-            let frozen = || level.scopes.get(name).cloned();
-            if !level.may_be_written(name) {
-                return frozen();
-            }
-            let writes = level.writes.lock();
-            writes.declared.get(name).cloned().or_else(|| writes.changed.get(name).cloned().unwrap_or_else(frozen))
-        })
+    #[inline]
+    pub(in crate::eval) fn get(&self, name: impl Named) -> Option<Node> {
+        self.find(
+            name,
+            #[inline(always)]
+            |level| match level.may_be_written(name) {
+                true => level.get_written(&name.to_symbol()),
+                false => level.scopes.get(name).cloned(),
+            },
+        )
+    }
+
+    #[inline(never)]
+    fn get_written(&self, name: &Symbol) -> Option<Node> {
+        let (writes, frozen) = (self.writes.lock(), || self.scopes.get(name).cloned());
+        writes.declared.get(name).cloned().or_else(|| writes.changed.get(name).cloned().unwrap_or_else(frozen))
     }
 
     /// Locks an existing variable for writing.

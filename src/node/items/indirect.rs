@@ -8,7 +8,7 @@
 use std::mem;
 use std::sync::OnceLock;
 
-use super::{Items, Storage};
+use super::Items;
 use crate::budget::ledger::{self, Charge};
 use crate::node::{Keys, Node};
 use crate::sync::Shared;
@@ -101,22 +101,22 @@ impl Indirect {
 impl Items {
     /// None of the keys may be a branch: a walk relies on the count of one that it could meet twice.
     pub(in crate::node) fn of_keys(keys: Shared<Keys>) -> Items {
-        Items(Storage::Indirect(Indirect::Keys(keys)))
+        Items::indirect(Indirect::Keys(keys))
     }
 
     /// The keys that these items are, if [`Items::of_keys`] made them.
     pub(in crate::node) fn as_keys(&self) -> Option<&Shared<Keys>> {
-        if let Storage::Indirect(Indirect::Keys(keys)) = &self.0 { Some(keys) } else { None }
+        if let Indirect::Keys(keys) = self.as_indirect()? { Some(keys) } else { None }
     }
 
     #[inline(always)]
     fn sparse(&self) -> Option<&Sparse> {
-        if let Storage::Indirect(Indirect::Sparse(sparse)) = &self.0 { Some(sparse) } else { None }
+        if let Indirect::Sparse(sparse) = self.as_indirect()? { Some(sparse) } else { None }
     }
 
     #[inline(always)]
     pub(super) fn sparse_mut(&mut self) -> Option<&mut Sparse> {
-        if let Storage::Indirect(Indirect::Sparse(sparse)) = &mut self.0 { Some(sparse) } else { None }
+        if let Indirect::Sparse(sparse) = self.as_indirect_mut()? { Some(sparse) } else { None }
     }
 
     #[inline(always)]
@@ -133,7 +133,7 @@ impl Items {
 
     #[inline(always)]
     pub(in crate::node) fn slots(&self) -> &[Node] {
-        if let Storage::Indirect(indirect) = &self.0 { indirect.slots() } else { self }
+        self.plain_or(Indirect::slots)
     }
 
     #[inline]
@@ -146,12 +146,12 @@ impl Items {
 
     #[inline]
     pub(crate) fn first(&self) -> Option<&Node> {
-        if let Storage::Indirect(indirect) = &self.0 { indirect.ends() } else { self }.first()
+        self.plain_or(Indirect::ends).first()
     }
 
     #[inline]
     pub(crate) fn last(&self) -> Option<&Node> {
-        if let Storage::Indirect(indirect) = &self.0 { indirect.ends() } else { self }.last()
+        self.plain_or(Indirect::ends).last()
     }
 
     #[inline]
@@ -182,7 +182,7 @@ impl Items {
             self.pack();
             let (packed, positions, _charge) = (OnceLock::new(), OnceLock::new(), Charge::new(size_of::<Sparse>()));
             let sparse = Sparse { slots: mem::take(self), holes: 0, packed, positions, _charge };
-            *self = Items(Storage::Indirect(Indirect::Sparse(Box::new(sparse))));
+            *self = Items::indirect(Indirect::Sparse(Box::new(sparse)));
         }
         let sparse = self.sparse_mut().expect("just made sparse");
         let slots = sparse.slots_mut();
@@ -201,7 +201,7 @@ impl Items {
     /// Makes the items a plain vector.
     #[inline(always)]
     pub(in crate::node) fn pack(&mut self) {
-        if let Storage::Indirect(_) = self.0 {
+        if self.as_indirect().is_some() {
             self.pack_indirect();
         }
     }

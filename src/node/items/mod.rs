@@ -1,62 +1,29 @@
 //! The children of a branch.
 
 mod indirect;
+mod storage;
 
 use std::mem;
 use std::ops::{Deref, DerefMut};
 
 use indirect::Indirect;
+use storage::FEW;
+pub(crate) use storage::Items;
 
 use super::Node;
-use crate::budget::ledger;
-
-const FEW: usize = 4;
-
-/// A vector of nodes that keeps a few inline, grows and shrinks at either end in amortised
-/// constant time, and charges its memory to the ledger.
-pub(crate) struct Items(Storage);
-
-/// Slots outside the live range hold null.
-enum Storage {
-    Few { len: Few, slots: [Node; FEW] },
-    Many { start: usize, slots: Vec<Node> },
-    Indirect(Indirect),
-}
-
-/// A whole word, so that moving items copies only what was written as words, which a CPU forwards
-/// without stalling. Its unused values hold the tag of [`Storage`].
-#[derive(Clone, Copy)]
-#[repr(usize)]
-enum Few {
-    Zero,
-    One,
-    Two,
-    Three,
-    Four,
-}
-
-impl Few {
-    #[inline(always)]
-    fn of(len: usize) -> Few {
-        match len {
-            0 => Few::Zero,
-            1 => Few::One,
-            2 => Few::Two,
-            3 => Few::Three,
-            _ => Few::Four,
-        }
-    }
-}
 
 impl Items {
-    #[inline]
-    pub(crate) const fn new() -> Items {
-        Items(Storage::Few { len: Few::Zero, slots: [Node::NULL; FEW] })
-    }
-
-    #[inline]
+    #[inline(always)]
     pub(crate) fn with_capacity(capacity: usize) -> Items {
         if capacity <= FEW { Items::new() } else { Items::many(0, Vec::with_capacity(capacity)) }
+    }
+
+    /// [`Items::with_capacity`] in place, for items that are empty.
+    #[inline(always)]
+    pub(crate) fn make_room(&mut self, capacity: usize) {
+        if capacity > FEW {
+            *self = Items::with_capacity(capacity);
+        }
     }
 
     /// What [`Items::with_capacity`] allocates.
@@ -65,39 +32,21 @@ impl Items {
         if capacity <= FEW { 0 } else { capacity * size_of::<Node>() }
     }
 
-    fn many(start: usize, slots: Vec<Node>) -> Items {
-        ledger::charge(slots.capacity() * size_of::<Node>());
-        Items(Storage::Many { start, slots })
-    }
-
     #[inline(always)]
     pub(crate) fn len(&self) -> usize {
-        match &self.0 {
-            Storage::Few { len, .. } => *len as usize,
-            Storage::Many { start, slots } => slots.len() - start,
-            Storage::Indirect(indirect) => indirect.len(),
-        }
+        if self.is_inline() { self.plain().len() } else { self.as_indirect().map_or(self.plain().len(), Indirect::len) }
     }
 
     /// The items, or none if they are indirect. Unlike dereferencing, this never makes a call.
     #[inline(always)]
     pub(super) fn plain(&self) -> &[Node] {
-        match &self.0 {
-            Storage::Few { len, slots } => &slots[..*len as usize],
-            Storage::Many { start, slots } => slots.get(*start..).unwrap_or_default(),
-            Storage::Indirect(_) => &[],
-        }
+        self.plain_or(|_| &[])
     }
 
     #[inline(always)]
     pub(crate) fn push(&mut self, node: Node) {
-        match &mut self.0 {
-            Storage::Few { len, slots } if (*len as usize) < FEW => {
-                mem::forget(mem::replace(&mut slots[*len as usize], node));
-                *len = Few::of(*len as usize + 1);
-            }
-            Storage::Many { slots, .. } if slots.len() < slots.capacity() => slots.push(node),
-            _ => self.grow_and_push(node),
+        if let Some(node) = self.try_push(node) {
+            self.grow_and_push(node);
         }
     }
 
@@ -125,20 +74,16 @@ impl Items {
     /// Puts this many nulls first.
     fn pad_front(&mut self, count: usize) {
         let len = self.len();
-        match &mut self.0 {
-            Storage::Few { .. } if len + count <= FEW => {
-                self.pad(len + count);
-                self.rotate_right(count);
-            }
-            Storage::Many { start, .. } if *start >= count => *start -= count,
-            _ => {
-                // Less than half of the vector, or the next push at the back would reclaim it.
-                let room = len / 2;
-                let mut moved = Vec::with_capacity(room + count + len);
-                moved.resize(room + count, Node::NULL);
-                moved.extend(self.iter_mut().map(mem::take));
-                *self = Items::many(room, moved);
-            }
+        if self.is_inline() && len + count <= FEW {
+            self.pad(len + count);
+            self.rotate_right(count);
+        } else if !self.move_start(-(count as isize)) {
+            // Less than half of the vector, or the next push at the back would reclaim it.
+            let room = len / 2;
+            let mut moved = Vec::with_capacity(room + count + len);
+            moved.resize(room + count, Node::NULL);
+            moved.extend(self.iter_mut().map(mem::take));
+            *self = Items::many(room, moved);
         }
     }
 
@@ -168,45 +113,38 @@ impl Items {
 
     /// Runs `change` on the vector behind the items, which has room for `more` and may begin with
     /// unused slots.
-    fn edit<R>(&mut self, more: usize, change: impl FnOnce(&mut Vec<Node>) -> R) -> R {
-        self.pack();
-        if let Storage::Few { .. } = self.0 {
-            let mut slots = Vec::with_capacity((self.len() + more).max(2 * FEW));
-            slots.extend(self.iter_mut().map(mem::take));
-            *self = Items::many(0, slots);
-        }
-        let Storage::Many { start, slots } = &mut self.0 else { unreachable!("just spilled") };
-        // Reclaiming the front only once it is half of the vector keeps a queue amortised.
-        if slots.len() + more > slots.capacity() && *start > slots.len() / 2 {
-            slots.drain(..mem::take(start));
-        }
-        ledger::refund(slots.capacity() * size_of::<Node>());
-        slots.reserve(more);
-        let result = change(slots);
-        ledger::charge(slots.capacity() * size_of::<Node>());
-        result
+    fn edit(&mut self, more: usize, change: impl FnOnce(&mut Vec<Node>)) {
+        let (start, mut slots) = self.take_vector_with_room(more);
+        change(&mut slots);
+        *self = Items::many(start, slots);
     }
 
-    pub(crate) fn truncate(&mut self, keep: usize) {
-        match &mut self.0 {
-            Storage::Few { len, slots } if keep < *len as usize => {
-                slots[keep..].fill(Node::NULL);
-                *len = Few::of(keep);
-            }
-            Storage::Few { .. } => {}
-            Storage::Many { start, slots } => slots.truncate(start.saturating_add(keep)),
-            Storage::Indirect(_) => {
-                self.pack();
-                self.truncate(keep);
-            }
+    fn take_vector_with_room(&mut self, more: usize) -> (usize, Vec<Node>) {
+        self.pack();
+        let (mut start, mut slots) = self.take_vector().unwrap_or_else(|| {
+            let mut slots = Vec::with_capacity((self.len() + more).max(2 * FEW));
+            slots.extend(self.iter_mut().map(mem::take));
+            (0, slots)
+        });
+        // Reclaiming the front only once it is half of the vector keeps a queue amortised.
+        if slots.len() + more > slots.capacity() && start > slots.len() / 2 {
+            slots.drain(..mem::take(&mut start));
         }
+        slots.reserve(more);
+        (start, slots)
+    }
+
+    #[inline]
+    pub(crate) fn truncate(&mut self, keep: usize) {
+        self.pack();
+        self.truncate_plain(keep);
     }
 
     /// Gives back spare room if most of the vector is spare.
     pub(crate) fn shrink(&mut self) {
         if let Some(sparse) = self.sparse_mut() {
             sparse.slots.shrink();
-        } else if matches!(&self.0, Storage::Many { slots, .. } if slots.capacity() / 4 > self.len()) {
+        } else if self.heap_slots() / 4 > self.len() {
             *self = self.iter_mut().map(mem::take).collect();
         }
     }
@@ -219,13 +157,9 @@ impl Items {
         }
         let count = count.min(self.len());
         self[..count].fill(Node::NULL);
-        match &mut self.0 {
-            Storage::Few { len, slots } => {
-                slots.rotate_left(count);
-                *len = Few::of(*len as usize - count);
-            }
-            Storage::Many { start, .. } => *start += count,
-            Storage::Indirect(_) => unreachable!("just packed"),
+        if !self.move_start(count as isize) {
+            self.rotate_left(count);
+            self.truncate(self.len() - count);
         }
     }
 
@@ -284,11 +218,7 @@ impl Deref for Items {
 
     #[inline(always)]
     fn deref(&self) -> &[Node] {
-        match &self.0 {
-            Storage::Few { len, slots } => &slots[..*len as usize],
-            Storage::Many { start, slots } => &slots[*start..],
-            Storage::Indirect(indirect) => indirect.nodes(),
-        }
+        self.plain_or(Indirect::nodes)
     }
 }
 
@@ -296,32 +226,7 @@ impl DerefMut for Items {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [Node] {
         self.pack();
-        match &mut self.0 {
-            Storage::Few { len, slots } => &mut slots[..*len as usize],
-            Storage::Many { start, slots } => &mut slots[*start..],
-            Storage::Indirect(_) => &mut [],
-        }
-    }
-}
-
-impl Drop for Items {
-    #[inline]
-    fn drop(&mut self) {
-        /// Changing a count waits for its node, so the cache misses would otherwise come one by one.
-        #[inline(never)]
-        fn release_prefetching(slots: &mut Vec<Node>) {
-            let mut rest = slots.drain(..);
-            while let Some(node) = rest.next() {
-                rest.as_slice().get(Node::PREFETCH_DISTANCE).inspect(|ahead| ahead.prefetch());
-                drop(node);
-            }
-        }
-        if let Storage::Many { slots, .. } = &mut self.0 {
-            ledger::refund(slots.capacity() * size_of::<Node>());
-            if slots.len() > 2 * Node::PREFETCH_DISTANCE && slots.last().is_some_and(Node::is_on_heap) {
-                release_prefetching(slots);
-            }
-        }
+        self.plain_mut()
     }
 }
 
@@ -334,7 +239,7 @@ impl Default for Items {
 
 impl Clone for Items {
     fn clone(&self) -> Items {
-        if let Storage::Indirect(indirect) = &self.0 { indirect.to_items() } else { self.iter().cloned().collect() }
+        self.as_indirect().map_or_else(|| self.iter().cloned().collect(), Indirect::to_items)
     }
 }
 
@@ -352,17 +257,20 @@ impl Extend<Node> for Items {
 impl FromIterator<Node> for Items {
     #[inline(always)]
     fn from_iter<I: IntoIterator<Item = Node>>(nodes: I) -> Items {
-        let mut nodes = nodes.into_iter().fuse();
-        if nodes.size_hint().1.is_some_and(|most| most <= FEW) {
-            // Filled this way, the slots stay in registers until they are stored for good.
-            let mut len = 0;
-            let mut next = || nodes.next().inspect(|_| len += 1).unwrap_or_default();
-            let slots = [next(), next(), next(), next()];
-            return Items(Storage::Few { len: Few::of(len), slots });
+        let nodes = nodes.into_iter();
+        match nodes.size_hint() {
+            (_, Some(..=FEW)) => Items::few(nodes),
+            (..=FEW, _) => {
+                let mut items = Items::new();
+                nodes.for_each(|node| items.push(node));
+                items
+            }
+            (least, _) => {
+                let mut slots = Vec::with_capacity(least);
+                slots.extend(nodes);
+                Items::many(0, slots)
+            }
         }
-        let mut items = Items::with_capacity(nodes.size_hint().0);
-        items.extend(nodes);
-        items
     }
 }
 

@@ -87,7 +87,8 @@ impl Keys {
         let addresses = [first, second].map(Shared::address);
         RECENT.with_borrow_mut(|recent| {
             let slot = &mut recent[hash_of(addresses) as usize % SLOTS];
-            if let Some(Join(_, joined)) = slot.as_ref().filter(|join| join.0.each_ref().map(Shared::address) == addresses)
+            if let Some(Join(_, joined)) =
+                slot.as_ref().filter(|join| join.0.each_ref().map(Shared::address) == addresses)
             {
                 return joined.clone();
             }

@@ -91,6 +91,18 @@ impl Large {
         offset - unfinished_bytes(&before[mark..])
     }
 
+    /// Whether appending is only a copy: there is room, and no count to keep up.
+    #[inline]
+    pub(super) fn can_take(&self, more: &[u8]) -> bool {
+        self.count.get().is_none() && more.len() <= self.buffer.capacity() - self.buffer.len()
+    }
+
+    /// Needs [`Large::can_take`].
+    #[inline]
+    pub(super) fn take(&mut self, more: &[u8]) {
+        self.buffer.extend_from_slice(more);
+    }
+
     pub(super) fn splice(&mut self, range: Range<usize>, new: &[u8]) {
         let bytes = self.bytes();
         if range.end == bytes.len() {
