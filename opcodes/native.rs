@@ -195,6 +195,10 @@ pub(crate) enum Intrinsic {
     Associate,
     Iterate(Iteration),
     Concat,
+    /// These go by [`Spec::on_early_values`](super::Spec::on_early_values), with up to this many operands.
+    CallEntity(u8),
+    ReadEntity(u8),
+    WriteLabels,
     /// These two have effects that a unit can account for.
     Print,
     Random,
@@ -227,6 +231,10 @@ pub(crate) enum Iteration {
     Range,
     /// A `map` over this many lists.
     Rows(u8),
+    /// A `zip`, of a list of values or of one that repeats.
+    Zip {
+        repeats: bool,
+    },
 }
 
 impl Intrinsic {
@@ -238,7 +246,9 @@ impl Intrinsic {
             Let | Declare | While | And | Or | Modify | Concat => count >= 1,
             Conclude | Return => count <= 1,
             Quote | Not | Inspect(_) | Children => count == 1,
-            Call => matches!(count, 1 | 2),
+            Call => matches!(count, 1..=4),
+            CallEntity(most) | ReadEntity(most) => (1..=usize::from(most)).contains(&count),
+            WriteLabels => matches!(count, 1 | 2),
             Assign { .. } => matches!(count, 1..=3),
             Iterate(Iteration::Range) => matches!(count, 2..=4),
             Apply | Equal { .. } | SameType { .. } | Less { .. } | Get | Contains | Iterate(_) => count == 2,
@@ -248,10 +258,11 @@ impl Intrinsic {
 
 impl Iteration {
     /// How many operands [`Machine::iterate_natively`] takes: a collection, a range's bounds and step,
-    /// or a length and the lists.
+    /// a length and the lists, or keys and values.
     pub(crate) fn operands(self) -> usize {
         match self {
             Iteration::Map | Iteration::Filter | Iteration::Reduce => 1,
+            Iteration::Zip { .. } => 2,
             Iteration::Range => 3,
             Iteration::Rows(lists) => 1 + usize::from(lists),
         }

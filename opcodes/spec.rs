@@ -62,6 +62,8 @@ pub(crate) struct Spec {
     pub(crate) intrinsic: Option<Intrinsic>,
     /// The opcode's meaning once its operands are evaluated, which `apply` and native code call directly.
     pub(crate) on_values: Option<OnValues>,
+    /// The same for an opcode with an order of its own, where native code can see that the order does not matter.
+    pub(crate) on_early_values: Option<OnValues>,
 }
 
 /// The target scopes that an opcode pushes.
@@ -153,6 +155,7 @@ impl Spec {
             on_two_numbers: None,
             intrinsic: None,
             on_values: None,
+            on_early_values: None,
         }
     }
 
@@ -253,6 +256,10 @@ impl Spec {
 
     pub(crate) const fn on_values(self, on_values: OnValues) -> Spec {
         Spec { on_values: Some(on_values), ..self }
+    }
+
+    pub(crate) const fn on_early_values(self, intrinsic: Intrinsic, run: OnValues) -> Spec {
+        Spec { on_early_values: Some(run), ..self.intrinsic(intrinsic) }
     }
 
     pub(crate) const fn intrinsic(self, intrinsic: Intrinsic) -> Spec {

@@ -42,12 +42,14 @@ impl<'a> Arguments<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn call(self, machine: &mut Machine, function: &Node) -> Eval {
+    pub(crate) fn call(&mut self, machine: &mut Machine, function: &Node) -> Eval {
         match self {
-            Arguments::Written(names, mut values) => {
-                machine.in_scope_of(names, &mut values, |machine| machine.run_call(function))
+            Arguments::Written(names, values) => {
+                machine.in_scope_of(*names, values, |machine| machine.run_call(function))
             }
-            Arguments::Computed(arguments) => machine.in_scope_from(arguments, |machine| machine.run_call(function)),
+            Arguments::Computed(arguments) => {
+                machine.in_scope_from(std::mem::take(arguments), |machine| machine.run_call(function))
+            }
         }
     }
 }

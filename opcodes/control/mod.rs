@@ -18,7 +18,8 @@ pub(super) const FAMILY: Family = Family {
             .intrinsic(Intrinsic::Quote).drawn(13, 58.0),
         Spec::new("call",
             signature!(function: Code, lazy [arguments: Assoc], [constraints], [return_warnings: Bool] -> Any),
-            call::call).opens_scope().headed().intrinsic(Intrinsic::Call).hot().drawn(6, 113.0),
+            call::call).opens_scope().headed().on_early_values(Intrinsic::Call, constrained::call_on_values)
+            .hot().drawn(6, 113.0),
         Spec::pure("while", signature!(lazy condition: Bool, [step]... -> Any), repeat)
             .pushes(Targets::Loop).aligned_after_first(Pairing::Sequence).headed()
             .intrinsic(Intrinsic::While).drawn(65, 2.5),

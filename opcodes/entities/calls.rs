@@ -12,9 +12,7 @@ use crate::opcodes::prelude::*;
 
 pub(super) fn label(machine: &mut Machine, operands: &[Node]) -> Eval {
     let label = machine.operand(operands.at(1))?;
-    call_at_path(machine, operands, |entity, is_own| {
-        entity.with_root(|root| visible_label(root, &label, is_own).cloned())
-    })
+    call_at_path(machine, operands, code_at(&label))
 }
 
 pub(super) fn code(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -22,29 +20,38 @@ pub(super) fn code(machine: &mut Machine, operands: &[Node]) -> Eval {
     call_at_path(machine, operands, |_, _| Some(code.into_owned()))
 }
 
+pub(super) fn label_on_values(machine: &mut Machine, path: &mut Node, mut rest: Rest) -> Eval {
+    let mut call = Call::of_values(&mut rest, 1);
+    machine.with_enough_stack(|machine| call.at_path(machine, path, code_at(rest.at(0)), false))
+}
+
+pub(super) fn code_on_values(machine: &mut Machine, path: &mut Node, mut rest: Rest) -> Eval {
+    let mut call = Call::of_values(&mut rest, 1);
+    machine.with_enough_stack(|machine| call.at_path(machine, path, |_, _| Some(rest.take(0)), false))
+}
+
+#[inline(always)]
+fn code_at(label: &Node) -> impl FnOnce(&Entity, bool) -> Option<Node> {
+    |entity, is_own| entity.with_root(|root| visible_label(root, label, is_own).cloned())
+}
+
 #[inline(always)]
 fn call_at_path(machine: &mut Machine, operands: &[Node], code: impl FnOnce(&Entity, bool) -> Option<Node>) -> Eval {
     let mut call = Call::default();
     call.read(machine, operands.get(2..).unwrap_or_default())?;
     let wants_changes = operands.len() > 5 && machine.truth(&operands[5])?;
-    let Some(entity) = machine.find_entity(operands.at(0))? else { return Ok(Node::NULL) };
-    let code = code(&entity, Arc::ptr_eq(&entity, &machine.entity)).unwrap_or_default();
-    if wants_changes {
-        let (outcome, changes) = machine.logging_changes(|machine| call.outcome(machine, entity, &code))?;
-        return Ok(outcome.into_node(Some(changes)));
-    }
-    call.run(machine, entity, &code)
+    let path = machine.operand(operands.at(0))?;
+    call.at_path(machine, &path, code, wants_changes)
 }
 
 pub(super) fn container(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (label, mut call) = (machine.operand(operands.at(0))?, Call::default());
     call.read(machine, operands.get(1..).unwrap_or_default())?;
-    let Some(container) = machine.entity.container().filter(|_| label_name(&label).starts_with(b"^")) else {
-        return Ok(Node::NULL);
-    };
-    call.accessing_entity = Some(machine.entity.id());
-    let code = container.label(&label).unwrap_or_default();
-    call.run(machine, container, &code)
+    call.of_container(machine, &label)
+}
+
+pub(super) fn container_on_values(machine: &mut Machine, label: &mut Node, mut rest: Rest) -> Eval {
+    machine.with_enough_stack(|machine| Call::of_values(&mut rest, 0).of_container(machine, label))
 }
 
 #[derive(Default)]
@@ -70,6 +77,41 @@ impl<'a> Call<'a> {
             self.arguments = machine.owned(arguments)?;
         }
         machine.work(self.written.as_ref().map_or(self.arguments.children().len(), |(keys, _)| keys.len()))
+    }
+
+    /// The same for their values, which start at a position.
+    #[inline(always)]
+    fn of_values(values: &mut Rest, start: usize) -> Call<'a> {
+        let settings = values.get(start + 1);
+        let constraints = settings.and_then(|settings| Constraints::of(settings, values.at(start + 2).is_truthy()));
+        Call { arguments: values.take(start), constraints, ..Call::default() }
+    }
+
+    #[inline(always)]
+    fn at_path(
+        &mut self,
+        machine: &mut Machine,
+        path: &Node,
+        code: impl FnOnce(&Entity, bool) -> Option<Node>,
+        wants_changes: bool,
+    ) -> Eval {
+        let Some(entity) = machine.entity_at(path)? else { return Ok(Node::NULL) };
+        let code = code(&entity, Arc::ptr_eq(&entity, &machine.entity)).unwrap_or_default();
+        if wants_changes {
+            let (outcome, changes) = machine.logging_changes(|machine| self.outcome(machine, entity, &code))?;
+            return Ok(outcome.into_node(Some(changes)));
+        }
+        self.run(machine, entity, &code)
+    }
+
+    #[inline(always)]
+    fn of_container(&mut self, machine: &mut Machine, label: &Node) -> Eval {
+        let Some(container) = machine.entity.container().filter(|_| label_name(label).starts_with(b"^")) else {
+            return Ok(Node::NULL);
+        };
+        self.accessing_entity = Some(machine.entity.id());
+        let code = container.label(label).unwrap_or_default();
+        self.run(machine, container, &code)
     }
 
     #[inline(always)]

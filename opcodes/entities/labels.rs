@@ -8,7 +8,8 @@ use crate::entity::{Entity, is_private, label_key, visible_label};
 use crate::opcodes::prelude::*;
 
 pub(super) fn retrieve_root(machine: &mut Machine, operands: &[Node]) -> Eval {
-    machine.inspect_entity(operands.at(0), |root, _| root.clone())
+    let path = machine.operand(operands.at(0))?;
+    machine.inspect_entity(&path, |root, _| root.clone())
 }
 
 pub(super) fn assign_roots(machine: &mut Machine, operands: &[Node]) -> Eval {
@@ -19,8 +20,8 @@ pub(super) fn assign_roots(machine: &mut Machine, operands: &[Node]) -> Eval {
 
 pub(super) fn contains(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (path, rest) = optional_path(operands, 1);
-    let label = machine.operand(rest.at(0))?;
-    machine.inspect_entity(path, |root, is_own| match is_usable(&label, is_own) {
+    let (label, path) = (machine.operand(rest.at(0))?, machine.operand(path)?);
+    machine.inspect_entity(&path, |root, is_own| match is_usable(&label, is_own) {
         true => Node::bool(visible_label(root, &label, is_own).is_some()),
         false => Node::NULL,
     })
@@ -29,18 +30,41 @@ pub(super) fn contains(machine: &mut Machine, operands: &[Node]) -> Eval {
 pub(super) fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
     let (path, rest) = optional_path(operands, 1);
     let labels = machine.operand(rest.at(0))?;
-    machine.work(labels.children().len())?;
-    machine.pay_for_keys(labels.as_sequence().unwrap_or_default())?;
-    machine.inspect_entity(path, |root, is_own| {
-        let read = |label: &Node| match visible_label(root, label, is_own) {
-            Some(value) if !label.is_null() => value.clone(),
-            _ => Node::NULL,
-        };
-        match labels.as_branch() {
-            Some(list) => labels.like(list.keys().map_or(list.children(), |keys| keys).iter().map(read).collect()),
-            None => read(&labels),
-        }
-    })
+    pay_for_labels(machine, &labels)?;
+    let path = machine.operand(path)?;
+    read_labels(machine, &path, &labels)
+}
+
+pub(super) fn retrieve_on_values(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
+    let (path, labels) = rest.first().map_or((Node::null(), &*first), |labels| (first, labels));
+    pay_for_labels(machine, labels)?;
+    if machine.confinement.reads_entities { read_labels(machine, path, labels) } else { Ok(Node::NULL) }
+}
+
+#[inline(always)]
+fn pay_for_labels(machine: &mut Machine, labels: &Node) -> Eval<()> {
+    if labels.as_branch().is_some() {
+        machine.work(labels.children().len())?;
+        machine.pay_for_keys(labels.as_sequence().unwrap_or_default())?;
+    }
+    Ok(())
+}
+
+fn read_labels(machine: &mut Machine, path: &Node, labels: &Node) -> Eval {
+    machine.inspect_entity(
+        path,
+        #[inline(always)]
+        |root, is_own| {
+            let read = |label: &Node| match visible_label(root, label, is_own) {
+                Some(value) if !label.is_null() => value.clone(),
+                _ => Node::NULL,
+            };
+            match labels.as_branch() {
+                Some(list) => labels.like(list.keys().map_or(list.children(), |keys| keys).iter().map(read).collect()),
+                None => read(labels),
+            }
+        },
+    )
 }
 
 pub(super) fn remove(machine: &mut Machine, operands: &[Node]) -> Eval {

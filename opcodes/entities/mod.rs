@@ -60,24 +60,25 @@ pub(super) const FAMILY: Family = Family {
             labels::assign_roots).aligned(Pairing::Pairs).drawn(161, 0.1),
         reading!("contains_label", signature!(lazy [entity: Entity], label -> Bool), labels::contains).drawn(137, 0.25),
         reading!("retrieve_from_entity", signature!(lazy [entity: Entity], labels -> Any), labels::retrieve)
-            .aligned(Pairing::Sequence).drawn(48, 7.5),
+            .on_early_values(Intrinsic::ReadEntity(2), labels::retrieve_on_values).aligned(Pairing::Sequence).drawn(48, 7.5),
         editing!("assign_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), writes::assign)
-            .aligned(Pairing::Pairs).drawn(41, 10.0),
+            .on_early_values(Intrinsic::WriteLabels, writes::assign_values).aligned(Pairing::Pairs).drawn(41, 10.0),
         editing!("accum_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), writes::accumulate)
-            .aligned(Pairing::Pairs).drawn(64, 3.0),
+            .on_early_values(Intrinsic::WriteLabels, writes::accumulate_values).aligned(Pairing::Pairs).drawn(64, 3.0),
         editing!("assign_to_entity_if_equal", signature!(lazy [entity: Entity], label, expected, value -> Bool),
             labels::assign_if_equal).drawn(98, 1.0),
         editing!("remove_from_entities", signature!(lazy ([entity: Entity], labels)... -> Bool), labels::remove)
             .aligned(Pairing::Pairs).drawn(138, 0.25),
         reading!("call_entity", signature!(lazy entity: Entity, [label], [arguments: Assoc], [constraints],
             [return_warnings: Bool], [get_changes: Bool] -> Any), calls::label).effects(Effects::ANY).opens_scope()
-            .drawn(15, 48.0),
+            .on_early_values(Intrinsic::CallEntity(5), calls::label_on_values).drawn(15, 48.0),
         reading!("call_on_entity", signature!(lazy entity: Entity, code: Code, [arguments: Assoc], [constraints],
             [return_warnings: Bool], [get_changes: Bool] -> Any), calls::code).effects(Effects::ANY).opens_scope()
-            .drawn(162, 0.1),
+            .on_early_values(Intrinsic::CallEntity(5), calls::code_on_values).drawn(162, 0.1),
         reading!("call_container",
             signature!(label, lazy [arguments: Assoc], [constraints], [return_warnings: Bool] -> Any), calls::container)
-            .effects(Effects::ANY).opens_scope().drawn(139, 0.25),
+            .effects(Effects::ANY).opens_scope()
+            .on_early_values(Intrinsic::CallEntity(4), calls::container_on_values).drawn(139, 0.25),
         reading!("get_entity_comments", signature!(lazy [entity: Entity], [label], [deep: Bool] -> Any),
             properties::comments).drawn(169, 0.1),
         reading!("get_entity_annotations", signature!(lazy [entity: Entity], [label], [deep: Bool] -> Any),

@@ -23,6 +23,25 @@ pub(super) fn accumulate(machine: &mut Machine, operands: &[Node]) -> Eval {
     write_each(machine, operands, Write::Accumulate)
 }
 
+pub(super) fn assign_values(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
+    write_values(machine, first, rest, Write::Assign)
+}
+
+pub(super) fn accumulate_values(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
+    write_values(machine, first, rest, Write::Accumulate)
+}
+
+#[inline(always)]
+fn write_values(machine: &mut Machine, first: &Node, rest: Rest, write: Write) -> Eval {
+    let (path, labels) = rest.first().map_or((Node::null(), first), |labels| (first, labels));
+    write.to(machine, path, labels, &mut values_of(labels), Updates::of(labels)).map(Node::bool)
+}
+
+#[inline(always)]
+fn values_of(labels: &Node) -> Items {
+    labels.as_assoc().map_or(&[][..], Branch::children).iter().cloned().collect()
+}
+
 /// Says whether every label was written.
 #[inline(always)]
 fn write_each(machine: &mut Machine, operands: &[Node], write: Write) -> Eval {
@@ -34,12 +53,15 @@ fn write_each(machine: &mut Machine, operands: &[Node], write: Write) -> Eval {
             Write::Accumulate => machine.eval(value),
         })?;
         all &= match written {
-            Some((_, mut values)) => write.to(machine, path, code, &mut values, updates)?,
+            Some((_, mut values)) => {
+                let path = machine.operand(path)?;
+                write.to(machine, &path, code, &mut values, updates)?
+            }
             None => {
                 // Evaluating a literal drops its comments, which describe the assignment and not the label.
                 let labels = machine.eval(code)?;
-                let mut values = labels.as_assoc().map_or(&[][..], Branch::children).iter().cloned().collect::<Items>();
-                write.to(machine, path, &labels, &mut values, updates)?
+                let path = machine.operand(path)?;
+                write.to(machine, &path, &labels, &mut values_of(&labels), updates)?
             }
         };
     }
@@ -58,7 +80,7 @@ impl Write {
         updates: Updates,
     ) -> Eval<bool> {
         // The running entity is `None`, which saves counting a reference to it.
-        let other = match &*machine.operand(path)? {
+        let other = match path {
             path if path.is_null() => None,
             path => match machine.entity_at(path)? {
                 None => return Ok(false),

@@ -51,10 +51,19 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
         return Ok(Node::branch(assoc));
     }
 
+    if !function.is_null() && machine.may_skip_work() {
+        let iteration = Iteration::Zip { repeats: repeated.is_some() };
+        let operands = &mut [input.clone(), repeated.as_ref().unwrap_or(&values).clone()];
+        if let Some(mut assoc) = machine.iterate_natively(&function, iteration, keys.len(), operands).transpose()? {
+            let sums = assoc.branch_mut().filter(|_| only_numbers).map_or(&mut [][..], Branch::children_mut);
+            sums.iter_mut().for_each(|sum| *sum = first_value(mem::take(sum)));
+            return Ok(assoc);
+        }
+    }
+
     // The function runs with the earlier value at distance 1, and the later one at distance 0.
     let scope = || Target::new(input.clone(), Focus::NOTHING, Shows::Subject);
     let is_read_once = machine.takes_short_cuts() && reads_value_once(&function, 1);
-    let hides_key = is_read_once && !reads_index(&function);
     machine.with_target(Target { is_read_once, ..scope() }, |machine| {
         machine.push_target(scope());
         let mut assoc = Node::branch(Branch::empty_assoc());
@@ -72,8 +81,6 @@ pub(super) fn zip(machine: &mut Machine, operands: &[Node]) -> Eval {
                 machine.pair_mut().iter_mut().for_each(|target| target.subject = Node::NULL);
                 assoc.branch_mut().into_iter().for_each(|assoc| assoc.insert(key, merged.clone()));
             } else {
-                // Two holds on a long key cost as much as a small function does.
-                let key = if hides_key { Node::null() } else { key };
                 *slot = merge(machine, &function, key, [mem::take(slot), value])?;
             }
         }
@@ -89,12 +96,6 @@ fn merge(machine: &mut Machine, function: &Node, key: &Node, values: [Node; 2]) 
     machine.run_body(function)
 }
 
-/// For a function that [`reads_value_once`] has accepted, which bounds this walk.
-fn reads_index(code: &Node) -> bool {
-    code.kind() == op::CURRENT_INDEX
-        || (code.effects().meets(Effects::READS_SCOPE) && code.children().iter().any(reads_index))
-}
-
 /// Amalgam 83 knows `(+ (current_value) (current_value 1))` by sight, and then makes numbers even of
 /// values that meet no other.
 fn release_sums_itself(function: &Node) -> bool {
@@ -107,11 +108,10 @@ pub(super) fn unzip(machine: &mut Machine, collection: &mut Node, rest: &[Node])
     let indices = indices.as_sequence().filter(|_| !collection.is_null()).unwrap_or_default();
     machine.reserve(indices.len())?;
     machine.pay_for_keys(indices)?;
-    if let Some(elements) = collection.as_sequence() {
-        let at =
-            |index: &Node| Some(index.number_or_nan()).filter(|&index| index >= 0.0).map(|index| index as i64 as usize);
-        let element = |index| at(index).map_or_else(|| collection.child(index), |position| elements.get(position));
-        return Ok(indices.iter().map(|index| element(index).cloned().unwrap_or_default()).collect());
+    if let Some(elements) = collection.as_sequence()
+        && indices.iter().all(|index| index.number_or_nan() >= 0.0)
+    {
+        return Ok(indices.iter().map(|index| elements.at(index.number_or_nan() as i64 as usize).clone()).collect());
     }
     let value = |(position, index)| {
         collection.as_branch()?.look_ahead(indices, position);

@@ -92,6 +92,24 @@ fn pieces(
 
 #[inline]
 pub(super) fn substr(machine: &mut Machine, whole: &mut Node, rest: &[Node]) -> Eval {
+    if let (Some(text), [start, length]) = (whole.as_bytes(), rest)
+        && let Some(bytes) = ascii_span(text, start.number_or_nan(), length.number_or_nan())
+    {
+        return Ok(Node::text(&text[bytes]));
+    }
+    cut_or_replace(machine, whole, rest)
+}
+
+/// [`span`] for the usual case: a few characters, counted from the start, with only ASCII up to their end.
+#[inline(always)]
+fn ascii_span(text: &[u8], start: f64, length: f64) -> Option<Range<usize>> {
+    let [start, length] = [start, length].map(|count| (0.0..16.0).contains(&count).then_some(count as i32 as usize));
+    let end = text.len().min(start? + length?);
+    text[..end].iter().all(u8::is_ascii).then_some(end.min(start?)..end)
+}
+
+#[inline(never)]
+fn cut_or_replace(machine: &mut Machine, whole: &mut Node, rest: &[Node]) -> Eval {
     let Some(text) = machine.text_of(whole)? else { return Ok(Node::NULL) };
     let (text, Some((location, rest))) = (&*text, rest.split_first()) else { return Ok(Node::text(text)) };
     let start = match location.value() {

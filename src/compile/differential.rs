@@ -24,6 +24,34 @@ const PROGRAMS: [&str; 7] = [
     "[$l $c]",
 ];
 
+/// Each program runs between these two, in an entity that has the label `total` and contains the entity `a`.
+const BEFORE: &str = "(assign_to_entities (lambda {total 0 ^add (seq (accum_to_entities {total 1}) [accessing_entity x])})) \
+    (create_entities \"a\" (lambda {a 1 b [2] 0 (declare {x 3} (accum_to_entities {a x}) [a (rand)]) 1 (call_container \"^add\" {x b})}))";
+const AFTER: &str = "total (retrieve_from_entity \"a\" [\"a\" \"b\"]) (contained_entities)";
+
+pub(super) const ON_ENTITIES: [&str; 20] = [
+    "total",
+    "[total (accum_to_entities {total $n}) total]",
+    "(assign_to_entities {total $v})",
+    "(assign_to_entities {total (append total $v)})",
+    "(assign_to_entities $k {b $v a total})",
+    "(accum_to_entities \"a\" $a)",
+    "(retrieve_from_entity \"a\" $k)",
+    "(retrieve_from_entity \"a\" \"a\")",
+    "(contains_entity \"b\")",
+    "(create_entities \"b\" $a)",
+    "(destroy_entities \"b\")",
+    "(call_entity \"a\" $k)",
+    "[(call_entity \"a\" 1) total]",
+    "(call_entity \"a\" 0 {x $v})",
+    "(call_entity (concat $s) 0 {x (call_entity \"a\" 1)} {max_node_operations (* 9 $i)} .true)",
+    "(call_entity (seq $t \"a\") $k {x $x})",
+    "(call_on_entity .null (lambda (accum_to_entities {total x})) {x $n})",
+    "(call (lambda $v) {x $v y [1 ;a note\n 2] z total} {max_node_operations 40} $b)",
+    "(call (lambda [total (assign_to_entities {total 7})]) $a {read_access .true write_access .true})",
+    "(call twice {x $v} .true)",
+];
+
 /// A form of every opcode that the compiler can be given, with each likely number of operands.
 static EVERY_OPCODE: LazyLock<Vec<String>> = LazyLock::new(|| {
     let is_compiled = |opcode: &Opcode| opcode.spec().intrinsic.is_some() || opcode.spec().effects == Effects::COMPUTES;
@@ -31,7 +59,7 @@ static EVERY_OPCODE: LazyLock<Vec<String>> = LazyLock::new(|| {
         let counts = 0..=opcode.spec().signature.most().min(3) + 1;
         counts.map(move |count| format!("({}{})", opcode.name(), " $v".repeat(count)))
     });
-    forms.collect()
+    forms.chain(ON_ENTITIES.iter().cycle().take(15 * ON_ENTITIES.len()).map(ToString::to_string)).collect()
 });
 
 /// Checks the program that these choices lead to, and says whether any of it was compiled.
@@ -39,7 +67,11 @@ pub fn check_generated(choices: &[u8], seed: u64) -> bool {
     let mut generator = Generator::new(seed);
     (generator.choices, generator.other_forms, generator.forks) = (choices.to_vec(), &EVERY_OPCODE, true);
     let form = PROGRAMS[generator.below(PROGRAMS.len())];
-    check(&generator.program(form))
+    check_among_entities(&generator.program(form))
+}
+
+pub(super) fn check_among_entities(program: &str) -> bool {
+    check(&format!("(seq {BEFORE} [{program} {AFTER}])"))
 }
 
 pub(super) fn hot(text: &str) -> Node {
@@ -89,8 +121,11 @@ pub(super) fn check(text: &str) -> bool {
     let mut compare = |runs: &[(Option<String>, Option<u64>)]| {
         let code = hot(text);
         for (limits, most_steps) in runs {
-            let call =
-                |limits| format!("(call program {{}} {{read_access .true {limits}}} .true)").parse::<Node>().unwrap();
+            let call = |limits| {
+                format!("(call program {{}} {{read_access .true write_access .true {limits}}} .true)")
+                    .parse::<Node>()
+                    .unwrap()
+            };
             let caller = limits.as_ref().map(call);
             let [native, evaluated] = [(&code, true), (&plain, false)].map(|(code, is_fast)| {
                 // A thread's caches of key lists would give the second run memory that the first had paid for.

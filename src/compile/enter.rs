@@ -81,6 +81,7 @@ unsafe fn gather(machine: &mut Machine, unit: &Interface, words: &mut [Lent], ke
             are_shared = true;
             match machine.peek_variable(external.name) {
                 Some(value) => lend(value),
+                None if unit.edits_entities => keep(machine.variable(external.name)?),
                 // Each read of a missing variable may have to be counted.
                 None => {
                     keep(outer_value(machine, external.source).or((!machine.counts_undefined()).then_some(Node::NULL))?)
@@ -94,10 +95,15 @@ unsafe fn gather(machine: &mut Machine, unit: &Interface, words: &mut [Lent], ke
         }
     }
     let is_allowed = unit.needs == Permissions::NONE || machine.may(unit.needs);
-    let is_as_declared = |&(name, is_declared)| machine.is_declared(name) == is_declared;
     let is_as_folded = unit.quirks.is_none_or(|quirks| quirks == machine.world.quirks);
     let spares_host = !unit.emptied.iter().any(|&name| machine.scopes.is_hosts(name));
-    (is_allowed && is_as_folded && spares_host && unit.declared.iter().all(is_as_declared)).then_some(are_shared)
+    (is_allowed && is_as_folded && spares_host && has_surroundings(machine, unit)).then_some(are_shared)
+}
+
+#[inline(always)]
+fn has_surroundings(machine: &Machine, unit: &Interface) -> bool {
+    let is_as_declared = |&(name, is_declared)| machine.is_declared(name) == is_declared;
+    (!unit.edits_entities || machine.may_edit()) && unit.declared.iter().all(is_as_declared)
 }
 
 impl External {
@@ -126,7 +132,7 @@ pub(super) fn run(machine: &mut Machine, unit: &Unit, code: &Node, operands: &mu
         // SAFETY: nothing that the unit runs changes the scopes that were there before it.
         value.filter(|value| external.allows(value)).map(|value| *word = unsafe { Lent::of(value) }).is_some()
     };
-    if !has_room(machine, interface) {
+    if !has_room(machine, interface) || !has_surroundings(machine, interface) {
         return None;
     }
     if !interface.is_plain

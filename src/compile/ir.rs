@@ -26,6 +26,8 @@ pub(super) enum Op {
     /// A plain copy of such a node.
     Copy(Node),
     Read(Var),
+    /// Looks a name up in the machine, where it is most likely a label.
+    Label(Name),
     /// Reads a variable and leaves it null.
     Take(Var),
     /// `value`: the only write to a variable before its block ends, or the first.
@@ -79,6 +81,12 @@ pub(super) enum Op {
     Loop,
     /// `source, body`: runs the body with the cursor at each element.
     Each(Purpose, Cursor),
+    /// `keys, position, value, body`: adds an entry to an assoc that nothing else holds. If the key is there
+    /// already, its value moves to `earlier`, and the body gives the next.
+    Merge {
+        assoc: Var,
+        earlier: Var,
+    },
     /// `low, high, step`: the length of that range, or null.
     Length,
     /// `argument…`: calls a function from a form at this depth.
@@ -243,6 +251,8 @@ pub(super) struct Interface {
     /// Variables that must not be the host's, since they are null for a while.
     pub(super) emptied: Vec<Name>,
     pub(super) needs: Permissions,
+    /// Whether it may change labels. Its externals must then be variables.
+    pub(super) edits_entities: bool,
     /// The quirks under which constants were folded, if any were.
     pub(super) quirks: Option<Quirks>,
     /// The most levels of nesting in any one function.
@@ -252,7 +262,7 @@ pub(super) struct Interface {
     pub(super) parameters: Vec<Vec<Name>>,
     /// Nodes that the code refers to, and that are no part of its source.
     pub(super) made: Vec<Node>,
-    /// Whether the unit writes nothing, and assumes nothing but the types of variables and current values.
+    /// Whether the unit writes no variable, and reads only variables and current values.
     pub(super) is_plain: bool,
     /// Whether the unit has a [`Guard`]. If that fails the evaluator starts over, so the unit must
     /// leave no trace until it has finished.
@@ -374,6 +384,7 @@ impl Expr {
             | Op::Accumulate(variable)
             | Op::Extend(variable)
             | Op::Update { variable, .. } => Some(variable),
+            Op::Merge { assoc, .. } => Some(assoc),
             Op::Delegate { overwrites, .. } => overwrites.map(|overwrites| overwrites.variable),
             _ => None,
         }
@@ -387,7 +398,10 @@ impl Expr {
     /// Whether it is sure to end soon, and cannot fail or reach outside the unit.
     pub(super) fn is_bounded(&self) -> bool {
         !self.any(&mut |expr| {
-            matches!(expr.op, Op::Call { .. } | Op::Loop | Op::Each(..) | Op::Length | Op::Delegate { .. })
+            matches!(
+                expr.op,
+                Op::Call { .. } | Op::Loop | Op::Each(..) | Op::Length | Op::Delegate { .. } | Op::Label(_)
+            )
         })
     }
 

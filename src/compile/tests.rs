@@ -2,7 +2,7 @@ use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
 
 use super::differential::generator::{Generator, program_count};
-use super::differential::{check, check_generated, hot, unit_count};
+use super::differential::{ON_ENTITIES, check, check_among_entities, check_generated, hot, unit_count};
 use super::heat;
 use crate::{Engine, ErrorKind, Node};
 
@@ -10,6 +10,38 @@ use crate::{Engine, ErrorKind, Node};
 fn generated_programs_give_what_the_evaluator_gives() {
     let count = program_count(60);
     assert!((0..count).filter(|&seed| check_generated(&[], seed)).count() as u64 > count * 8 / 10);
+}
+
+#[test]
+fn entities_are_seen_as_they_are() {
+    for (seed, form) in (0..).zip(ON_ENTITIES) {
+        let program = format!("(map (lambda [{form} (create_entities \"b\" {{}}) {form}]) (range 0 16))");
+        assert!(check_among_entities(&Generator::new(seed).program(&program)), "{form}");
+    }
+}
+
+#[test]
+fn entities_can_call_each_other_to_any_depth() {
+    let code = hot(
+        "(seq (assign_to_entities (lambda {f (if n (+ 1 (call_entity .null \"f\" {n (- n 1)})) 0)})) (call f {n 200000}))",
+    );
+    assert_eq!(Engine::new().eval(&code).unwrap(), Node::from(200_000.0));
+    assert!(unit_count(&code) > 0);
+}
+
+#[test]
+fn a_long_zip_runs_as_one_unit() {
+    let keys = "(map (lambda (get [\"a\" \"a long key\" 1 [2] .null] (mod (current_value) 6))) (range 0 20))";
+    for function in [
+        "(+ (current_value) (current_value 1))",
+        "(append (current_value 1) (current_value))",
+        "[(current_value 2) (current_index 1) (current_value 2) (current_value 3)]",
+        "(seq (accum \"n\" 1) (xor (current_index 1) (current_value 1)) (if (mod n 2) (current_value 1)))",
+    ] {
+        for values in ["\"7\"", "(range 1 15)", "(range (lambda [(current_index 1)]) 0 30 1)", "{a 1}"] {
+            assert!(check(&format!("(let {{n 0}} [(zip (lambda {function}) {keys} {values}) n])")));
+        }
+    }
 }
 
 #[test]

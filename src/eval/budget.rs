@@ -159,7 +159,9 @@ impl Machine {
         result
     }
 
-    fn with_enough_stack(&mut self, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
+    /// Needed also round a call from native code, which may come back to native code without entering a form.
+    #[inline]
+    pub(crate) fn with_enough_stack(&mut self, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
         if stacker::remaining_stack().is_some_and(|bytes| bytes >= STACK_NEEDED) {
             return run(self);
         }

@@ -38,30 +38,39 @@ pub(crate) struct Outcome {
 impl Constraints {
     /// Evaluates `[constraints] [return_warnings]`. `None` is a call without constraints, which
     /// has no warnings to return either.
+    #[inline]
     pub(crate) fn read(machine: &mut Machine, operands: &[Node]) -> Eval<Option<Constraints>> {
-        let returns_warnings = machine.truth(operands.at(1))?;
-        let settings = machine.operand(operands.at(0))?;
+        let returns_warnings = operands.len() > 1 && machine.truth(&operands[1])?;
+        Ok(Constraints::of(&*machine.operand(operands.at(0))?, returns_warnings))
+    }
+
+    /// The same for their values.
+    #[inline]
+    pub(crate) fn of(settings: &Node, returns_warnings: bool) -> Option<Constraints> {
         ledger::note_work(settings.children().len());
-        Ok(settings.is_truthy().then(|| Constraints::new(&settings, returns_warnings)))
+        settings.is_truthy().then(|| Constraints::new(settings, returns_warnings))
     }
 
     fn new(settings: &Node, returns_warnings: bool) -> Constraints {
         let mut limits = [DEFAULT_OPERATIONS, DEFAULT_ALLOCATIONS, DEFAULT_DEPTH];
         let mut quota = [DEFAULT_ENTITIES, DEFAULT_ENTITY_LEVELS, DEFAULT_ID_BYTES];
         let (mut read_access, mut write_access) = (None, false);
-        for (key, value) in settings.as_branch().into_iter().flat_map(Branch::entries) {
+        for (key, value) in settings.keys().iter().zip(settings.children()) {
             // Anything below one, null included, lifts a limit. In a quota zero means none, and only null does.
             let (limit, most) = (|| value.to_number() as u64, || value.to_number().min(f64::MAX) as usize);
-            match key.as_bytes().unwrap_or_default() {
-                b"max_node_operations" => limits[0] = limit(),
-                b"max_node_allocations" => limits[1] = limit(),
-                b"max_operation_depth" => limits[2] = limit(),
-                b"read_access" => read_access = Some(value.is_truthy()),
-                b"write_access" => write_access = value.is_truthy(),
-                b"max_contained_entities" => quota[0] = most(),
-                b"max_contained_entity_depth" => quota[1] = most(),
-                b"max_entity_id_length" => quota[2] = most(),
-                _ => {}
+            // Patterns would compare a byte at a time.
+            let key = key.as_bytes().unwrap_or_default();
+            let is = |name: &str| key == name.as_bytes();
+            match () {
+                () if is("max_node_operations") => limits[0] = limit(),
+                () if is("max_node_allocations") => limits[1] = limit(),
+                () if is("max_operation_depth") => limits[2] = limit(),
+                () if is("read_access") => read_access = Some(value.is_truthy()),
+                () if is("write_access") => write_access = value.is_truthy(),
+                () if is("max_contained_entities") => quota[0] = most(),
+                () if is("max_contained_entity_depth") => quota[1] = most(),
+                () if is("max_entity_id_length") => quota[2] = most(),
+                () => {}
             }
         }
         let ([operations, allocations, depth], [entities, levels, id_bytes]) = (limits, quota);
@@ -76,6 +85,7 @@ impl Constraints {
 
     /// Runs code under these constraints and those already in force. `reads_by_default` stands in
     /// for a missing `read_access`. To hide the caller's variables too, `run` uses [`Machine::isolated`].
+    #[inline]
     pub(crate) fn run(
         &self,
         machine: &mut Machine,
@@ -141,6 +151,7 @@ impl Outcome {
 
     /// The value alone, or `[value warnings violation]` if warnings were asked for. Anything in
     /// `extra` goes at the end, and makes a list of a lone value too.
+    #[inline]
     pub(crate) fn into_node(self, extra: Option<Node>) -> Node {
         if self.undefined_symbols.is_none() && extra.is_none() {
             return self.value;

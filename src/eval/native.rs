@@ -46,7 +46,9 @@ impl Machine {
         count: usize,
         operands: &mut [Node],
     ) -> Option<Eval> {
-        if count < SHORT_ITERATION || (iteration != Iteration::Reduce && self.is_concurrent()) {
+        if count < SHORT_ITERATION
+            || (!matches!(iteration, Iteration::Reduce | Iteration::Zip { .. }) && self.is_concurrent())
+        {
             return None;
         }
         if count >= LONG_ITERATION {

@@ -30,6 +30,17 @@ pub(crate) enum Rest<'a> {
     Owned(&'a mut [Node]),
 }
 
+impl Rest<'_> {
+    /// The value at a position, or null if there are too few.
+    #[inline]
+    pub(crate) fn take(&mut self, position: usize) -> Node {
+        match self {
+            Rest::Lent(values) => values.at(position).clone(),
+            Rest::Owned(values) => values.get_mut(position).map(std::mem::take).unwrap_or_default(),
+        }
+    }
+}
+
 impl Deref for Rest<'_> {
     type Target = [Node];
 

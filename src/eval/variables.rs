@@ -124,6 +124,7 @@ impl Machine {
     }
 
     /// Runs code in a new scope that has an assoc's entries. Anything else gives an empty scope.
+    #[inline]
     pub(crate) fn in_scope_from<R>(&mut self, variables: Node, run: impl FnOnce(&mut Machine) -> R) -> R {
         self.in_scope(|machine| {
             if let Some(assoc) = variables.as_branch()

@@ -48,7 +48,9 @@ impl Node {
     /// A leaf without its attributes. A branch is returned as it is.
     #[inline(always)]
     pub(crate) fn unboxed(&self) -> &Node {
-        self.as_boxed().map_or(self, |boxed| &boxed.value)
+        let Some(boxed) = self.as_boxed() else { return self };
+        std::hint::cold_path();
+        &boxed.value
     }
 
     #[inline]

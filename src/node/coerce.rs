@@ -15,7 +15,7 @@ impl Node {
         if self.bits() | 1 == Node::TRUE.bits() {
             return self.bits() == Node::TRUE.bits();
         }
-        self.is_truthy_value()
+        self.bits() != Node::NULL.bits() && (self.as_branch().is_some() || self.is_truthy_value())
     }
 
     fn is_truthy_value(&self) -> bool {
@@ -36,6 +36,15 @@ impl Node {
 
     #[inline(never)]
     fn convert_to_number(&self) -> f64 {
+        if self.bits() == Node::NULL.bits() {
+            f64::NAN
+        } else {
+            self.as_number().unwrap_or_else(|| self.read_as_number())
+        }
+    }
+
+    #[inline(never)]
+    fn read_as_number(&self) -> f64 {
         match self.value() {
             Value::Number(value) => value,
             Value::Bool(value) => f64::from(value),

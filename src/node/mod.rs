@@ -82,11 +82,12 @@ impl Node {
 
     #[inline(always)]
     pub(crate) fn value(&self) -> Value<'_> {
+        if let Some(branch) = self.as_branch() {
+            return Value::Branch(branch);
+        }
         let bare = self.unboxed();
         if let Some(number) = bare.plain_number() {
             Value::Number(number)
-        } else if let Some(branch) = bare.as_branch() {
-            Value::Branch(branch)
         } else if let Some(bytes) = bare.plain_text() {
             Value::Text(bytes)
         } else if let Some(name) = bare.bare_symbol() {
@@ -134,7 +135,7 @@ impl Node {
     /// Whether this is null.
     #[inline]
     pub fn is_null(&self) -> bool {
-        self.unboxed().bits() == Node::NULL.bits()
+        self.bits() == Node::NULL.bits() || self.as_boxed().is_some_and(|leaf| leaf.value.bits() == Node::NULL.bits())
     }
 
     /// The value, if this is a bool.
@@ -145,13 +146,13 @@ impl Node {
     /// The value, if this is a number.
     #[inline]
     pub fn as_number(&self) -> Option<f64> {
-        self.unboxed().plain_number()
+        self.plain_number().or_else(|| self.as_boxed()?.value.plain_number())
     }
 
     /// The bytes, if this is a string.
     #[inline]
     pub fn as_bytes(&self) -> Option<&[u8]> {
-        self.unboxed().plain_text()
+        self.plain_text().or_else(|| self.as_boxed()?.value.plain_text())
     }
 
     /// The text, if this is a string of valid UTF-8.

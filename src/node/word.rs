@@ -180,6 +180,13 @@ impl Node {
         self.0 >= LONG_TEXT
     }
 
+    /// Whether these are all numbers, nulls and bools without attributes. A long list is checked in vectors.
+    #[inline]
+    pub(crate) fn are_scalars(nodes: &[Node]) -> bool {
+        let carry = |node: &Node| (node.0 >> 48) + ((1 << 16) - (SYMBOL >> 48));
+        nodes.chunks(64).all(|chunk| chunk.iter().map(carry).fold(0, |all, one| all | one) >> 16 == 0)
+    }
+
     #[inline(always)]
     pub(super) fn is_hole(&self) -> bool {
         self.0 == Node::HOLE.0

@@ -111,6 +111,7 @@ outcomes! {
     () as None => |_| -> () {}
     Node as Some(I64) => |results| -> Val { Val::Word(results[0], Hold::Owned) }
     Part as Some(I64) => |results| -> Value { results[0] }
+    *mut Node as Some(I64) => |results| -> Value { results[0] }
     f64 as Some(F64) => |results| -> Value { results[0] }
     bool as Some(I8) => |results| -> Value { results[0] }
 }

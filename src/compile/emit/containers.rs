@@ -10,7 +10,7 @@ use super::Emitter;
 use super::calls::{Depth, OverwrittenSlot, Slot, TheContext, call};
 use super::children::Read;
 use super::values::{Hold, Val};
-use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Overwrites, Reach, Type};
+use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Overwrites, Reach, Type, Var};
 use crate::compile::runtime::{containers, delegate, iteration, values};
 use crate::eval::Overwritten;
 use crate::node::Node;
@@ -91,6 +91,23 @@ impl Emitter<'_> {
             call!(self, containers::check_memory, TheContext);
         }
         built
+    }
+
+    pub(super) fn merge(&mut self, assoc: Var, earlier: Var, operands: &[Expr]) -> Val {
+        let [keys, position, value] = [0, 1, 2].map(|operand| self.emit(&operands[operand]));
+        let (assoc, merges, done) = (self.read(assoc), self.builder.create_block(), self.builder.create_block());
+        let place = call!(self, containers::enter_or_find, assoc, keys, position, value);
+        self.branch_on(place, (merges, &[]), (done, &[]));
+        self.enter(merges);
+        let taken = self.load(place, 0);
+        self.bind_value(earlier, Val::Word(taken, Hold::Owned));
+        let merged = self.emit(&operands[3]);
+        let merged = self.owned_word(merged);
+        self.store(merged, place, 0);
+        self.release_variables(&[earlier]);
+        self.go_to(done, &[]);
+        self.enter(done);
+        self.null()
     }
 
     pub(super) fn guard(&mut self, guard: Guard, value: &Expr) -> Val {

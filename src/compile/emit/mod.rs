@@ -25,6 +25,7 @@ pub(super) use code::{Code, compile};
 
 use super::ir::{Expr, Op, Program, Type, Var};
 use super::runtime::{self, Context};
+use crate::node::Node;
 use calls::{TheContext, call};
 use values::Val;
 
@@ -90,6 +91,7 @@ impl<'a> Emitter<'a> {
             Op::Constant(ref node) => self.constant(node),
             Op::Copy(ref literal) => call!(self, runtime::containers::copy, TheContext, literal),
             Op::Read(variable) => self.read(variable),
+            Op::Label(name) => call!(self, runtime::values::label, TheContext, &Node::symbol(name)),
             Op::Take(variable) => self.take(variable),
             Op::Bind(variable) => self.bind(variable, &operands[0]),
             Op::Assign(variable) => self.assign(variable, &operands[0]),
@@ -117,6 +119,7 @@ impl<'a> Emitter<'a> {
             Op::Returned => self.returned(&operands[0]),
             Op::Loop => self.repeat(operands),
             Op::Each(purpose, cursor) => self.each(purpose, cursor, &operands[0], &operands[1]),
+            Op::Merge { assoc, earlier } => self.merge(assoc, earlier, operands),
             Op::Length => {
                 let [low, high, step] = [0, 1, 2].map(|bound| Val::Number(self.number(&operands[bound])));
                 Val::Number(call!(self, runtime::iteration::length, low, high, step))

@@ -26,7 +26,7 @@ pub(super) fn seldom_calls(program: &Program, code: &Expr) -> bool {
         Op::Reach(reach) => reach == Reach::Contains || program.type_of(&expr.operands[1]) != Type::Number,
         Op::Accumulate(_) => program.type_of(&expr.operands[0]) != Type::Number,
         Op::Copy(_) | Op::Build(_) | Op::Hold(_) | Op::Extend(_) | Op::Update { .. } => true,
-        Op::Each(..) | Op::Length | Op::Call { .. } | Op::Delegate { .. } => true,
+        Op::Each(..) | Op::Length | Op::Call { .. } | Op::Delegate { .. } | Op::Label(_) | Op::Merge { .. } => true,
         Op::Constant(_) | Op::Read(_) | Op::Take(_) | Op::Bind(_) | Op::Assign(_) | Op::Index(_) | Op::Guard(_) => {
             false
         }

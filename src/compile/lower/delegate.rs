@@ -20,7 +20,8 @@ impl Lowering<'_> {
     pub(super) fn delegate(&mut self, code: &Node) -> Option<Expr> {
         let (spec, operands) = (code.kind().spec(), code.children());
         if spec.effects != Effects::COMPUTES {
-            return None;
+            return (spec.requires_entity && !spec.effects.meets(Effects::OPAQUE))
+                .then(|| self.edit_by_handler(code))?;
         }
         if let Some(value) = self.folded(code) {
             return Some(Expr::constant(&value));
@@ -34,7 +35,9 @@ impl Lowering<'_> {
 
     /// Constant folding. A value on the heap would have to be made afresh each time, so it is not folded.
     fn folded(&mut self, code: &Node) -> Option<Node> {
-        let is_constant = !self.program.is_metered && code.children().iter().all(Node::is_constant);
+        let is_constant = !self.program.is_metered
+            && !code.kind().spec().requires_entity
+            && code.children().iter().all(Node::is_constant);
         let value = is_constant.then(|| self.machine.try_in_isolation(code))?.filter(|value| !value.is_on_heap())?;
         self.program.interface.quirks = Some(self.machine.world.quirks);
         Some(value)
@@ -45,7 +48,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn site(&mut self, code: &Node, callee: Callee, values: Vec<Expr>) -> Option<Expr> {
-        let (overwrites, needs) = (self.overwritten(&callee)?, code.kind().spec().needs);
+        let spec = code.kind().spec();
+        let is_edit = spec.requires_entity && spec.effects != Effects::COMPUTES;
+        let (overwrites, needs) = (if is_edit { None } else { self.overwritten(&callee)? }, spec.needs);
         self.program.interface.needs = self.program.interface.needs | needs;
         let site = self.add_site(code, code.kind(), callee);
         self.machine.may(needs).then(|| Expr::new(Op::Delegate { site, overwrites }, values))
@@ -120,8 +125,11 @@ impl Lowering<'_> {
         if values.len() > Name::RESERVED || self.program.size > super::MOST_FORMS {
             return None;
         }
-        for &name in &captures.names {
-            values.push(Expr::read(self.resolve(name)?));
+        let mut names = Vec::new();
+        for name in captures.names {
+            let variable = self.resolve_or_label(name)?;
+            names.extend(variable.and(Some(name)));
+            values.extend(variable.map(Expr::read));
         }
         let frames = &self.around.frames;
         if captures.frames > frames.len() && (!self.around.is_root || self.frames_taken_over > 0) {
@@ -130,13 +138,15 @@ impl Lowering<'_> {
         for frame in &frames[frames.len().saturating_sub(captures.frames)..] {
             values.extend([frame.index.clone()?, frame.value.clone()]);
         }
-        self.site(code, Callee::Handler { is_evaluated, captures: captures.names }, values)
+        self.site(code, Callee::Handler { is_evaluated, captures: names }, values)
     }
 
     /// Whether an operand may be evaluated early, or in vain.
     fn only_names_a_value(&self, operand: &Node) -> bool {
         let is_read = |reader| operand.scope_distance(reader).is_some() && !operand.is_concurrent();
-        operand.plain_symbol().is_some()
+        // Reading a label early would keep it from being changed in place, or miss a change.
+        let is_variable = |name| !self.program.interface.edits_entities || self.is_variable(name);
+        operand.plain_symbol().is_some_and(is_variable)
             || (!self.program.is_metered && (is_read(op::CURRENT_VALUE) || is_read(op::CURRENT_INDEX)))
     }
 

@@ -6,6 +6,7 @@ use super::Lowering;
 use super::scopes::Frame;
 use crate::compile::ir::{Callee, Cursor, Expr, Guard, Op, Overwrites, Purpose, Reach, Type, Var};
 use crate::compile::runtime::passes_guard;
+use crate::eval::reads_value_once;
 use crate::node::Node;
 use crate::opcodes::Spec;
 use crate::opcodes::arithmetic::{ADD, MULTIPLY};
@@ -42,6 +43,7 @@ impl Lowering<'_> {
             Iteration::Filter => Purpose::Filter,
             Iteration::Reduce => return self.reduce(function, mem::take(source), cursor, element),
             Iteration::Range => return self.range(Some(function), operands),
+            Iteration::Zip { repeats } => return self.zip(function, operands, cursor, repeats),
             Iteration::Rows(_) => return self.rows(function, operands, cursor),
         };
         Some(Expr::new(Op::Each(purpose, cursor), [mem::take(source), self.loop_body(function, element)?]))
@@ -114,6 +116,35 @@ impl Lowering<'_> {
         let body = self.loop_body(function, Frame { value: row, ..Frame::at(Some(Expr::read(cursor.position))) })?;
         steps.push(Expr::new(Op::Each(Purpose::Fill, cursor), [Expr::read(variables[0]), body]));
         Some(self.program.block(variables, steps))
+    }
+
+    /// The operands are a list of keys, and the values.
+    fn zip(&mut self, function: &Node, operands: Vec<Expr>, cursor: Cursor, repeats: bool) -> Option<Expr> {
+        let (variables, mut steps) = self.temporaries(operands);
+        let ([keys, values], position) = ([0, 1].map(|at| Expr::read(variables[at])), Expr::read(cursor.position));
+        let value = if repeats { values } else { Expr::new(Op::Reach(Reach::Child), [values, position.clone()]) };
+        let (later, bind_later) = self.temporaries([value]);
+        let [assoc, earlier] = [(); 2].map(|()| self.program.variable(Type::Any, 2));
+        let frame = |value| Frame { value: Expr::read(value), ..Frame::at(Some(Expr::read(cursor.value))) };
+        let mut body = self.in_frame(frame(earlier), |lowering| lowering.loop_body(function, frame(later[0])))?;
+        let mut reads = 0;
+        body.transform(&mut |expr| reads += usize::from(matches!(expr.op, Op::Read(read) if read == earlier)));
+        if reads == 1 && reads_value_once(function, 1) {
+            body.transform(&mut |expr| {
+                if matches!(expr.op, Op::Read(read) if read == earlier) {
+                    expr.op = Op::Take(earlier);
+                }
+            });
+        }
+        let merge = Expr::new(Op::Merge { assoc, earlier }, [keys.clone(), position, Expr::read(later[0]), body]);
+        let round = self.program.block(later, [bind_later, vec![merge]].concat());
+        let empty = self.program.interface.made.push_mut(Node::from_entries([])).clone();
+        steps.extend([
+            Expr::new(Op::Bind(assoc), [Expr::new(Op::Build(empty), [])]),
+            Expr::new(Op::Each(Purpose::Visit, cursor), [keys, round]),
+            Expr::leaf(Op::Take(assoc)),
+        ]);
+        Some(self.program.block([variables, vec![assoc]].concat(), steps))
     }
 
     pub(super) fn apply(&mut self, code: &Node) -> Option<Expr> {

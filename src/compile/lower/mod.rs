@@ -8,15 +8,17 @@ mod calls;
 mod control;
 mod data;
 mod delegate;
+mod entities;
 mod iteration;
 mod scopes;
 
 use super::Key;
-use super::ir::{Expr, Function, Label, Op, Program, Reach, Type};
+use super::ir::{Expr, Function, Interface, Label, Op, Program, Reach, Type};
 use crate::eval::{Machine, Role};
-use crate::node::{Name, Named, Node, Value};
+use crate::node::{Effects, Name, Named, Node, Value};
 use crate::opcodes::Concurrency;
 use crate::opcodes::native::{Intrinsic, Math, Query};
+use crate::permissions::Permissions;
 use scopes::{Frame, Holds, Scope};
 
 /// Bounds on a unit, which bound the time to compile it and the recursion in doing so.
@@ -66,27 +68,35 @@ struct Lowering<'a> {
     frames_taken_over: usize,
     /// How deep the lowering has recursed.
     nesting: usize,
+    has_met_edit: bool,
 }
 
 pub(super) fn lower(machine: &Machine, code: &Node, key: Key, guesses_types: bool) -> Option<Program> {
-    let mut lowering = Lowering {
-        machine,
-        program: Program { is_metered: key.is_metered, ..Program::default() },
-        around: Surroundings { is_root: true, ..Surroundings::default() },
-        guesses_types,
-        holds: Vec::new(),
-        pinned: Vec::new(),
-        outer_exits: Vec::new(),
-        bound_at_calls: Vec::new(),
-        used_by_functions: Vec::new(),
-        frames_taken_over: 0,
-        nesting: 0,
-    };
-    let root = Function { source: code.clone(), parameters: Vec::new(), body: Expr::null(), result: Type::Any };
-    lowering.program.functions.push(root);
-    lowering.program.interface.parameters.push(Vec::new());
-    lowering.program.functions[0].body = lowering.root(code, key.role)?;
-    lowering.assumptions_hold().then_some(lowering.program)
+    for edits_entities in [false, true] {
+        let interface = Interface { edits_entities, parameters: vec![Vec::new()], ..Interface::default() };
+        let root = Function { source: code.clone(), parameters: Vec::new(), body: Expr::null(), result: Type::Any };
+        let mut lowering = Lowering {
+            machine,
+            program: Program { is_metered: key.is_metered, interface, functions: vec![root], ..Program::default() },
+            around: Surroundings { is_root: true, ..Surroundings::default() },
+            guesses_types,
+            holds: Vec::new(),
+            pinned: Vec::new(),
+            outer_exits: Vec::new(),
+            bound_at_calls: Vec::new(),
+            used_by_functions: Vec::new(),
+            frames_taken_over: 0,
+            nesting: 0,
+            has_met_edit: false,
+        };
+        match lowering.root(code, key.role) {
+            Some(body) => lowering.program.functions[0].body = body,
+            None if lowering.has_met_edit => continue,
+            None => break,
+        }
+        return lowering.assumptions_hold().then_some(lowering.program);
+    }
+    None
 }
 
 impl Lowering<'_> {
@@ -104,7 +114,10 @@ impl Lowering<'_> {
     }
 
     fn assumptions_hold(&self) -> bool {
-        self.pinned.iter().all(|&variable| self.program.variables[variable].writes == 1)
+        let Interface { edits_entities, needs, .. } = self.program.interface;
+        // A call of an entity could change the permissions too.
+        (!edits_entities || needs == Permissions::NONE)
+            && self.pinned.iter().all(|&variable| self.program.variables[variable].writes == 1)
             && !self.used_by_functions.iter().any(|name| self.bound_at_calls.contains(name))
     }
 
@@ -135,7 +148,10 @@ impl Lowering<'_> {
         self.program.size += 1;
         let branch = match code.value() {
             _ if self.program.size > MOST_FORMS || self.nesting > DEEPEST || code.is_tied() => return None,
-            Value::Symbol(name) => return self.resolve(name.name()?).map(Expr::read),
+            Value::Symbol(name) => {
+                let name = name.name()?;
+                return Some(self.resolve_or_label(name)?.map_or(Expr::leaf(Op::Label(name)), Expr::read));
+            }
             Value::Branch(branch) => branch,
             _ => return Some(Expr::constant(code.unboxed())),
         };
@@ -174,6 +190,15 @@ impl Lowering<'_> {
             Intrinsic::Conclude => self.exit(code, exits.conclude, true),
             Intrinsic::Return => self.exit(code, exits.returns, false),
             Intrinsic::Quote => self.constant(&operands[0]),
+            Intrinsic::Call if operands.len() > 2 => self.constrained_call(code),
+            Intrinsic::CallEntity(_) => self.call_entity(code),
+            Intrinsic::WriteLabels => self.write_labels(code),
+            Intrinsic::ReadEntity(_)
+                if self.program.is_metered || code.effects().meets(Effects::WRITES.with(Effects::OPAQUE)) =>
+            {
+                self.delegate(code)
+            }
+            Intrinsic::ReadEntity(_) => self.on_early_values(code, |lowering, _, operand| lowering.operand(operand)),
             Intrinsic::Call => self.call(&operands[0], operands.get(1)),
             Intrinsic::Assign { accumulates } => self.change(operands, accumulates),
             Intrinsic::And => self.connective(Op::And, operands),

@@ -114,9 +114,14 @@ impl Lowering<'_> {
     }
 
     pub(super) fn resolve(&mut self, name: Name) -> Option<Var> {
+        self.resolve_or_label(name)?
+    }
+
+    /// `Some(None)` for a name that the machine has to look up each time.
+    pub(super) fn resolve_or_label(&mut self, name: Name) -> Option<Option<Var>> {
         for scope in self.around.scopes.iter_mut().rev() {
             match scope.names.iter().find(|binding| binding.name == name) {
-                Some(binding) => return binding.is_certain.then_some(binding.variable),
+                Some(binding) => return binding.is_certain.then_some(Some(binding.variable)),
                 None if !scope.passed.contains(&name) => scope.passed.push(name),
                 None => {}
             }
@@ -124,7 +129,13 @@ impl Lowering<'_> {
         if !self.around.is_root {
             self.used_by_functions.push(name);
         }
-        Some(self.external(Source::Variable(name)))
+        let is_label = self.program.interface.edits_entities && !self.is_variable(name);
+        Some((!is_label).then(|| self.external(Source::Variable(name))))
+    }
+
+    pub(super) fn is_variable(&self, name: Name) -> bool {
+        let mut bindings = self.around.scopes.iter().flat_map(|scope| &scope.names);
+        bindings.any(|binding| binding.name == name) || self.machine.variable(name).is_some()
     }
 
     pub(super) fn external(&mut self, source: Source) -> Var {

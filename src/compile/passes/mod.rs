@@ -3,15 +3,16 @@
 mod base_cases;
 mod elide;
 mod fuse;
+mod hoist;
 mod simplify;
 mod types;
 
-use super::ir::{External, Op, Program, Source, Type};
+use super::ir::{External, Op, Program, Site, Source, Type};
 use crate::node::Node;
 use crate::opcodes::native::Intrinsic;
 use crate::permissions::Permissions;
 
-/// `None` for a unit that might have to start over after it has printed.
+/// `None` for a unit that might have to start over after it has printed, or changed an entity.
 pub(super) fn run(mut program: Program) -> Option<Program> {
     program.each_body(|_, _, body| {
         body.transform(&mut simplify::types);
@@ -22,6 +23,7 @@ pub(super) fn run(mut program: Program) -> Option<Program> {
             body.transform(&mut elide::temporary_lists);
             body.transform(&mut |expr| elide::copied_children(program, expr));
             body.transform(&mut |expr| fuse::loops(program, expr));
+            body.transform(&mut |expr| hoist::invariant_reads(program, expr));
         });
         base_cases::inline(&mut program);
     }
@@ -33,7 +35,7 @@ pub(super) fn run(mut program: Program) -> Option<Program> {
     });
     program.interface.may_restart = may_restart;
     complete_interface(&mut program);
-    (!(may_restart && program.prints)).then_some(program)
+    (!(may_restart && (program.prints || program.interface.edits_entities))).then_some(program)
 }
 
 /// Turns the types of the externals into the guards at the unit's entry.
@@ -51,12 +53,12 @@ fn complete_interface(program: &mut Program) {
         }
     }
     let is_plain_source = |external: &External| matches!(external.source, Source::Variable(_) | Source::Value(_));
+    let is_random = |site: &Site| site.opcode.spec().intrinsic == Some(Intrinsic::Random);
     interface.is_plain = interface.written.is_empty()
-        && interface.declared.is_empty()
         && interface.needs == Permissions::NONE
         && interface.quirks.is_none()
         && program.callees.is_empty()
         && program.functions[0].parameters.is_empty()
         && interface.externals.iter().all(is_plain_source)
-        && interface.sites.iter().all(|site| site.opcode.spec().intrinsic != Some(Intrinsic::Random));
+        && !(interface.may_restart && interface.sites.iter().any(is_random));
 }

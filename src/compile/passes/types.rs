@@ -100,6 +100,7 @@ impl Program {
             Op::Read(variable) | Op::Take(variable) => self.variables[variable].known,
             Op::Index(cursor) => self.variables[cursor.assoc].known,
             Op::Bind(_) | Op::Assign(_) | Op::Accumulate(_) | Op::Extend(_) | Op::Update { .. } => Type::Number,
+            Op::Merge { .. } => Type::Number,
             Op::Loop | Op::Each(Purpose::Visit | Purpose::Count, _) => Type::Number,
             Op::Number | Op::Unary(_) | Op::Binary(_) | Op::Length | Op::Inspect(Query::Size | Query::Kind) => {
                 Type::Number
@@ -114,7 +115,7 @@ impl Program {
             Op::Each(Purpose::Map { .. } | Purpose::Filter | Purpose::Fill, _) => Type::Any,
             Op::Inspect(Query::First | Query::Last | Query::TypeName | Query::Type)
             | Op::Reach(Reach::Child | Reach::Path) => Type::Any,
-            Op::Copy(_) | Op::Build(_) | Op::Delegate { .. } => Type::Any,
+            Op::Copy(_) | Op::Build(_) | Op::Label(_) | Op::Delegate { .. } => Type::Any,
         }
     }
 }

@@ -1,7 +1,11 @@
 //! Reading, building and changing containers for generated code.
 
+use std::mem::ManuallyDrop;
+use std::ptr;
+
 use super::{Context, Lent, LentList, OwnedList, Part};
 use crate::budget::ledger;
+use crate::eval::Operand;
 use crate::node::{Branch, Node};
 use crate::opcodes::containers::ends::{first_of, last_of};
 use crate::opcodes::containers::read::{contains_path, measure};
@@ -73,6 +77,24 @@ pub(crate) extern "C" fn copy(context: &mut Context, literal: Lent) -> Node {
 
 pub(crate) extern "C" fn build(shape: Lent, values: OwnedList) -> Node {
     shape.like(values.into_nodes().collect())
+}
+
+/// Adds an entry for the key at a position and gives null, or gives the place of that key's value.
+///
+/// # Safety
+/// The assoc has no other holder, and nothing reads it until the place is done with.
+pub(crate) unsafe extern "C" fn enter_or_find(assoc: Lent, keys: Lent, position: f64, value: Lent) -> *mut Node {
+    // SAFETY: the caller's promise. As the only holder, the copy is not replaced, and it is not dropped.
+    let mut assoc = ManuallyDrop::new(unsafe { assoc.into_owned() });
+    let (Some(assoc), keys, position) = (assoc.branch_mut(), keys.children(), position as isize as usize) else {
+        return ptr::null_mut();
+    };
+    assoc.look_ahead(keys, position);
+    match assoc.entry(keys.at(position)) {
+        (place, true) => *place = value.clone(),
+        (place, false) => return place,
+    }
+    ptr::null_mut()
 }
 
 pub(crate) extern "C" fn check_memory(context: &mut Context) {

@@ -13,7 +13,7 @@ use crate::opcodes::{OnValues, op};
 
 #[inline(always)]
 pub(crate) fn passes_guard(guard: Guard, value: &Node) -> bool {
-    let children_are_data = || value.children().iter().all(Node::is_constant);
+    let children_are_data = || Node::are_scalars(value.children()) || value.children().iter().all(Node::is_constant);
     match guard {
         Guard::Data => value.is_constant(),
         Guard::ChildrenAreData => children_are_data(),

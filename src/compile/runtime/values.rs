@@ -15,6 +15,10 @@ pub(crate) extern "C" fn retain(node: Lent) -> Node {
 
 pub(crate) extern "C" fn release(_: Node) {}
 
+pub(crate) extern "C" fn label(context: &mut Context, symbol: Lent) -> Node {
+    context.attempt(|machine| machine.eval(&symbol)).unwrap_or_default()
+}
+
 pub(crate) extern "C" fn to_number(context: &mut Context, node: Lent) -> f64 {
     if context.goes_on() { node.to_number() } else { f64::NAN }
 }

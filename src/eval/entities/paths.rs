@@ -48,17 +48,17 @@ impl Machine {
         self.entity_at(&path)
     }
 
-    /// Evaluates an operand to an id path, and lends the root there to `read`, which is also told
+    /// Lends the root at an id path to `read`, which is also told
     /// whether that is the running entity's. Gives null if there is none. The usual paths count no
     /// reference to the entity, which concurrent tasks would contend for.
     #[inline]
-    pub(crate) fn inspect_entity(&mut self, code: &Node, read: impl FnOnce(&Node, bool) -> Node) -> Eval {
-        let (path, own) = (self.operand(code)?, Arc::as_ptr(&self.entity));
+    pub(crate) fn inspect_entity(&mut self, path: &Node, read: impl FnOnce(&Node, bool) -> Node) -> Eval {
+        let own = Arc::as_ptr(&self.entity);
         let read = |entity: &Entity| entity.with_root(|root| read(root, std::ptr::eq(entity, own)));
         let result = match path.value() {
             Value::Null => Some(read(&self.entity)),
             Value::Text(_) => self.entity.children().and_then(|children| Some(read(children.get(path.unboxed())?))),
-            _ => self.entity_at(&path)?.as_deref().map(read),
+            _ => self.entity_at(path)?.as_deref().map(read),
         };
         Ok(result.unwrap_or_default())
     }

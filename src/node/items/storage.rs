@@ -247,6 +247,10 @@ impl Items {
 /// The slots are filled, and are not read again.
 #[inline(always)]
 unsafe fn release(first: *mut Node, count: usize) {
+    // SAFETY: the caller's promise.
+    if count > 4 * FEW && Node::are_scalars(unsafe { slice::from_raw_parts(first, count) }) {
+        return;
+    }
     for position in 0..count {
         // SAFETY: the caller's promise.
         unsafe {
