@@ -39,11 +39,17 @@ fn element(strand: &Node, round: usize) -> Option<&Node> {
 
 /// The manual pads a short list with null. Amalgam 83 skips it.
 fn interleave(strands: &[Node], rounds: usize, pads: bool) -> Node {
-    let lists: Vec<&[Node]> = strands.iter().map(|strand| strand.as_sequence().unwrap_or_default()).collect();
     let mut woven = Items::with_capacity(rounds * strands.len());
+    if strands.iter().all(|strand| strand.as_sequence().is_some_and(|list| pads || list.len() == rounds)) {
+        woven.pad(rounds * strands.len());
+        for (first, strand) in strands.iter().enumerate() {
+            woven.chunks_exact_mut(strands.len()).zip(strand.children()).for_each(|(row, it)| row[first] = it.clone());
+        }
+        return Node::from_items(woven);
+    }
     for round in 0..rounds {
-        for (strand, list) in strands.iter().zip(&lists) {
-            match list.get(round).or_else(|| element(strand, round)) {
+        for strand in strands {
+            match element(strand, round) {
                 Some(element) => woven.push(element.clone()),
                 None if pads => woven.push(Node::NULL),
                 None => {}

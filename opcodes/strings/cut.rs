@@ -24,7 +24,9 @@ pub(super) fn explode(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some(text) = text.as_bytes() else { return Ok(Node::NULL) };
     let stride = stride(machine, operands.get(1))?;
     machine.reserve(text.len().div_ceil(stride.max(1)) + text.len() / size_of::<Node>())?;
-    Ok(if stride == 0 {
+    Ok(if stride == 0 && text.is_ascii() {
+        text.iter().map(|&byte| Node::text([byte])).collect()
+    } else if stride == 0 {
         characters(text).map(Node::text).collect()
     } else {
         text.chunks(stride).map(Node::text).collect()

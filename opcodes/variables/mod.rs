@@ -56,14 +56,24 @@ fn with_new_scope(machine: &mut Machine, operands: &[Node]) -> Eval {
         return machine.in_scope_from(variables, |machine| machine.sequence(steps));
     }
     machine.in_scope(|machine| {
-        machine.each_variable(variables, |_, _| true, define)?;
+        machine.each_variable(
+            variables,
+            |_, _| true,
+            #[inline(always)]
+            |machine, name, value| define(machine, name, value),
+        )?;
         machine.sequence(steps)
     })
 }
 
 fn declare(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some((variables, steps)) = operands.split_first() else { return Ok(Node::NULL) };
-    machine.each_variable(variables, |machine, name| !machine.is_declared(name), define)?;
+    machine.each_variable(
+        variables,
+        |machine, name| !machine.is_declared(name),
+        #[inline(always)]
+        |machine, name, value| define(machine, name, value),
+    )?;
     machine.sequence(steps)
 }
 

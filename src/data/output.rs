@@ -94,52 +94,68 @@ impl<'a, 'c> Output<'a, 'c> {
 
     /// Collects what `write` makes of each event. A shared node is visited each time it is reached.
     pub(super) fn tree(&mut self, root: &Node, model: Model, mut write: impl FnMut(&mut Vec<u8>, Event)) -> Result<()> {
-        let (mut levels, mut node) = (Vec::new(), root);
-        loop {
-            match node.value() {
-                Value::Branch(branch) => {
-                    self.check_container(node, branch)?;
-                    let keys = branch.keys().filter(|_| self.codec.parameters.sort_keys);
-                    let order = keys.map(|keys| order::ascending(keys)).unwrap_or_default();
-                    write(&mut self.bytes, Event::Open(branch));
-                    let (children, keys) = (branch.children(), branch.keys().map_or(&[][..], |keys| keys));
-                    children.iter().take(Node::PREFETCH_DISTANCE).for_each(Node::prefetch);
-                    levels.push(Level { branch, children, keys, order, started: 0 });
-                }
-                leaf => {
-                    match leaf {
-                        Value::Text(text) => self.make_room_for(text)?,
-                        Value::Symbol(_) => self.codec.warn_of_change("a symbol is written as a string")?,
-                        Value::Number(number) if number.is_infinite() && model == Model::Json => {
-                            self.codec.warn_of_change("infinity is written as the largest finite number")?;
-                        }
-                        _ => {}
+        let Some(branch) = root.as_branch() else { return self.leaf(root, model, &mut write) };
+        let mut levels = vec![self.open(root, branch, &mut write)?];
+        'levels: while let Some((level, above)) = levels.split_last_mut() {
+            let Level { children, keys, .. } = *level;
+            for started in level.started..children.len() {
+                let position = level.order.get(started).copied().unwrap_or(started);
+                let converted;
+                let key = match keys.get(position) {
+                    None => None,
+                    Some(key) if key.short_text().is_some() => Some(key),
+                    Some(key) if let Some(text) = key.as_bytes() => self.make_room_for(text).map(|()| Some(key))?,
+                    Some(key) if model == Model::Yaml && key.as_branch().is_none() => Some(key),
+                    Some(key) => {
+                        converted = level.branch.keys().map(|keys| self.key_as_string(keys, key)).transpose()?;
+                        converted.as_ref()
                     }
-                    write(&mut self.bytes, Event::Leaf(node));
-                }
+                };
+                write(&mut self.bytes, Event::Child { key, is_first: started == 0, depth: above.len() });
+                children.get(position + Node::PREFETCH_DISTANCE).inspect(|ahead| ahead.prefetch());
+                let child = &children[position];
+                let Some(branch) = child.as_branch() else {
+                    self.leaf(child, model, &mut write)?;
+                    continue;
+                };
+                level.started = started + 1;
+                levels.push(self.open(child, branch, &mut write)?);
+                continue 'levels;
             }
-            while let Some(level) = levels.pop_if(|level| level.started == level.children.len()) {
-                write(&mut self.bytes, Event::Close(level.branch, levels.len()));
-            }
-            self.step()?;
-            let depth = levels.len().saturating_sub(1);
-            let Some(level) = levels.last_mut() else { return Ok(()) };
-            let position = level.order.get(level.started).copied().unwrap_or(level.started);
-            let converted;
-            let key = match level.branch.keys().zip(level.keys.get(position)) {
-                None => None,
-                Some((_, key)) if let Some(text) = key.as_bytes() => self.make_room_for(text).map(|()| Some(key))?,
-                Some((_, key)) if model == Model::Yaml && key.as_branch().is_none() => Some(key),
-                Some((keys, key)) => {
-                    converted = self.key_as_string(keys, key)?;
-                    Some(&converted)
-                }
-            };
-            write(&mut self.bytes, Event::Child { key, is_first: level.started == 0, depth });
-            level.started += 1;
-            level.children.get(position + Node::PREFETCH_DISTANCE).inspect(|ahead| ahead.prefetch());
-            node = &level.children[position];
+            write(&mut self.bytes, Event::Close(level.branch, above.len()));
+            levels.pop();
         }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn open<'n>(
+        &mut self,
+        node: &Node,
+        branch: &'n Branch,
+        write: &mut impl FnMut(&mut Vec<u8>, Event),
+    ) -> Result<Level<'n>> {
+        self.check_container(node, branch)?;
+        let keys = branch.keys().filter(|_| self.codec.parameters.sort_keys);
+        let order = keys.map(|keys| order::ascending(keys)).unwrap_or_default();
+        write(&mut self.bytes, Event::Open(branch));
+        let (children, keys) = (branch.children(), branch.keys().map_or(&[][..], |keys| keys));
+        children.iter().take(Node::PREFETCH_DISTANCE).for_each(Node::prefetch);
+        self.step().map(|()| Level { branch, children, keys, order, started: 0 })
+    }
+
+    #[inline(always)]
+    fn leaf(&mut self, leaf: &Node, model: Model, write: &mut impl FnMut(&mut Vec<u8>, Event)) -> Result<()> {
+        match leaf.value() {
+            Value::Text(text) => self.make_room_for(text)?,
+            Value::Symbol(_) => self.codec.warn_of_change("a symbol is written as a string")?,
+            Value::Number(number) if number.is_infinite() && model == Model::Json => {
+                self.codec.warn_of_change("infinity is written as the largest finite number")?;
+            }
+            _ => {}
+        }
+        write(&mut self.bytes, Event::Leaf(leaf));
+        self.step()
     }
 
     #[inline]

@@ -282,9 +282,9 @@ pub(crate) fn label_name(label: &Node) -> &[u8] {
 }
 
 /// Whether only the entity itself may use this label.
-#[inline]
+#[inline(always)]
 pub(crate) fn is_private(label: &Node) -> bool {
-    label_name(label).starts_with(b"!")
+    label.as_bytes().unwrap_or_else(|| label_name(label)).first() == Some(&b'!')
 }
 
 /// The key of a root that a label stands for. Amalgam 83 looks up a number by its text, so that is tried too.

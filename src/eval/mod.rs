@@ -151,12 +151,12 @@ impl Machine {
 
     /// [`Machine::enter`] for a function of numbers, without the search for its handler.
     #[inline(never)]
-    fn enter_arithmetic(&mut self, form: &Node, branch: &Branch, function: fn(f64, f64) -> f64) -> Eval {
-        let [a, b] = branch.children() else { return self.enter(form, branch) };
+    fn enter_arithmetic(&mut self, form: &Node, branch: &Branch, function: fn(f64, f64) -> f64) -> Eval<f64> {
+        let [a, b] = branch.children() else { return self.enter(form, branch).map(|value| value.to_number()) };
         if self.meter.step(2) | branch.concurrent {
-            return self.enter_carefully(form, branch);
+            return self.enter_carefully(form, branch).map(|value| value.to_number());
         }
-        self.in_form(form, |machine| Ok(Node::number(function(machine.number(a)?, machine.number(b)?))))
+        self.in_form(form, |machine| Ok(function(machine.number(a)?, machine.number(b)?)))
     }
 
     /// The way in when a limit needs checking, or the form is marked `||`.

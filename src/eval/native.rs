@@ -19,7 +19,7 @@ pub(crate) enum Role {
 }
 
 /// Shorter iterations are not worth a unit of their own, and longer ones need not wait for samples.
-const SHORT_ITERATION: usize = 16;
+const SHORT_ITERATION: usize = 3;
 const LONG_ITERATION: usize = 4096;
 
 impl Machine {

@@ -152,9 +152,8 @@ impl Machine {
         } else if let Some(branch) = code.as_branch() {
             match branch.opcode().spec().on_two_numbers {
                 Some(function) => self.enter_arithmetic(code, branch, function),
-                None => self.enter(code, branch),
+                None => self.enter(code, branch).map(|value| value.to_number()),
             }
-            .map(|value| value.to_number())
         } else if let Some(number) = code.plain_symbol().and_then(|name| self.scopes.get(name)?.plain_number()) {
             Ok(number)
         } else {
@@ -276,10 +275,15 @@ impl Machine {
     #[inline(always)]
     pub(crate) fn equal(&mut self, a: &Node, b: &Node) -> Eval<bool> {
         if !a.is_on_heap() && !b.is_on_heap() {
-            return Ok(a == b);
+            return Ok(a.bits() == b.bits() || a.number_or_nan() == b.number_or_nan());
         } else if a.as_branch().is_none() || b.as_branch().is_none() {
             return Ok(a.equals_leaf(b));
         }
+        self.equal_branches(a, b)
+    }
+
+    #[inline(never)]
+    fn equal_branches(&mut self, a: &Node, b: &Node) -> Eval<bool> {
         let mut work = 0;
         let equal = a.equals(b, &mut work);
         self.work(work).map(|()| equal)

@@ -47,7 +47,7 @@ impl Machine {
 
     #[inline]
     pub(crate) fn variable(&self, name: impl Named) -> Option<Node> {
-        self.scopes.get(name).cloned().or_else(|| self.outer.as_ref()?.get(name))
+        if let Some(value) = self.scopes.get(name) { Some(value.clone()) } else { self.outer.as_ref()?.get(name) }
     }
 
     /// Borrows a variable, unless it is missing or concurrent tasks may be changing it.

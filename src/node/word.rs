@@ -340,15 +340,8 @@ impl Node {
             .then(|| unsafe { &mut (*self.pointer::<Counted<LongText>>()).value })
     }
 
-    #[inline(always)]
-    fn release(&mut self) {
-        if self.count().is_some_and(Count::release) {
-            self.free();
-        }
-    }
-
     /// Frees what the last holder points to.
-    #[inline(never)]
+    #[inline(always)]
     fn free(&mut self) {
         /// # Safety
         /// `counted` comes from `Box::into_raw`, and nothing uses it afterwards.
@@ -429,9 +422,17 @@ impl Drop for Node {
         // Passing the bits by value lets the caller keep the node in a register.
         #[inline(never)]
         fn release(bits: u64) {
-            mem::ManuallyDrop::new(Node(bits)).release();
+            #[inline(never)]
+            fn free(bits: u64) {
+                mem::ManuallyDrop::new(Node(bits)).free();
+            }
+            // SAFETY: the caller has checked.
+            unsafe { std::hint::assert_unchecked(bits >= LONG_TEXT) };
+            if mem::ManuallyDrop::new(Node(bits)).count().is_some_and(Count::release) {
+                free(bits);
+            }
         }
-        if self.0.wrapping_sub(LONG_TEXT) < INNER_LINK - LONG_TEXT {
+        if (LONG_TEXT >> 48..INNER_LINK >> 48).contains(&(self.0 >> 48)) {
             release(self.0);
         }
     }

@@ -29,23 +29,26 @@ impl Count {
         }
     }
 
-    /// Takes a holder away, and gives how many there were.
+    /// For a count that frees nothing.
     #[inline(always)]
-    pub(crate) fn subtract(&self) -> usize {
-        if !is_only_thread() {
-            return self.0.fetch_sub(1, Release);
+    pub(crate) fn subtract(&self) {
+        if is_only_thread() {
+            self.0.store(self.0.load(Relaxed) - 1, Relaxed);
+        } else {
+            self.0.fetch_sub(1, Release);
         }
-        let holders = self.0.load(Relaxed);
-        self.0.store(holders - 1, Relaxed);
-        holders
     }
 
     /// Says whether this was the last holder. The count then stays at one, and the value is the caller's to free.
     #[inline(always)]
     pub(crate) fn release(&self) -> bool {
         // A sole holder cannot be raced, which saves the atomic instruction on most drops.
-        if self.get() != 1 {
-            if self.subtract() != 1 {
+        let holders = self.get();
+        if holders != 1 {
+            if is_only_thread() {
+                self.0.store(holders - 1, Relaxed);
+                return false;
+            } else if self.0.fetch_sub(1, Release) != 1 {
                 return false;
             }
             fence(Acquire);

@@ -44,6 +44,8 @@ struct Emitter<'a> {
     machine: Value,
     externals: Value,
     depth: Value,
+    /// One value for every null, so that Cranelift sees where a choice between two nulls is none.
+    null: Value,
     /// The variables that are kept in registers.
     registers: Vec<Option<cranelift_frontend::Variable>>,
     /// Which variables hold no count, because what they were bound to outlives them.
@@ -66,6 +68,7 @@ impl<'a> Emitter<'a> {
             builder.ins().load(I64, MemFlagsData::trusted().with_readonly().with_can_move(), context, offset as i32)
         });
         let (registers, is_borrowed) = (vec![None; program.variables.len()], vec![false; program.variables.len()]);
+        let null = builder.ins().f64const(Node::NULL.number_or_nan());
         let (open, seldom_calls, owed, owed_at) = Default::default();
         Emitter {
             program,
@@ -75,6 +78,7 @@ impl<'a> Emitter<'a> {
             machine,
             externals,
             depth,
+            null,
             registers,
             is_borrowed,
             open,

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 
 use super::Emitter;
 use super::calls::{TheContext, call};
@@ -69,7 +69,8 @@ impl Emitter<'_> {
             return self.builder.ins().fmul(dividend, reciprocal);
         }
         let zero = self.float(0.0);
-        let divisor = self.builder.ins().fadd(divisor, zero);
+        let divisor =
+            if constant.is_some_and(f64::is_normal) { divisor } else { self.builder.ins().fadd(divisor, zero) };
         self.builder.ins().fdiv(dividend, divisor)
     }
 
@@ -80,13 +81,24 @@ impl Emitter<'_> {
         constant: Option<f64>,
         exactly: impl FnOnce(&mut Self) -> Value,
     ) -> Value {
-        let (size, largest, zero) =
-            (self.builder.ins().fabs(dividend), self.float(rules::LARGEST_QUICK), self.float(0.0));
+        let (signed, slow, zero) = (self.cold_block(), self.cold_block(), self.float(0.0));
+        let is_signed = self.builder.ins().fcmp(FloatCC::UnorderedOrLessThanOrEqual, dividend, zero);
+        self.leave_if(is_signed, signed);
+        let left = self.remainder_of_size(dividend, divisor, constant, slow);
+        let left = self.or_slowly(left, signed, |emitter| {
+            let size = emitter.builder.ins().fabs(dividend);
+            let left = emitter.remainder_of_size(size, divisor, constant, slow);
+            emitter.builder.ins().fcopysign(left, dividend)
+        });
+        self.or_slowly(left, slow, exactly)
+    }
+
+    fn remainder_of_size(&mut self, size: Value, divisor: Value, constant: Option<f64>, slow: Block) -> Value {
+        let (largest, zero) = (self.float(rules::LARGEST_QUICK), self.float(0.0));
         let times = self.quotient(size, divisor, constant);
         let times = self.builder.ins().floor(times);
         let taken = self.builder.ins().fmul(times, divisor);
         let left = self.builder.ins().fsub(size, taken);
-        let usual = self.builder.ins().fcopysign(left, dividend);
 
         // The quotient may have been rounded up to a whole number, which leaves less than nothing.
         let mut checks = vec![(FloatCC::LessThan, size, largest), (FloatCC::GreaterThanOrEqual, left, zero)];
@@ -98,13 +110,12 @@ impl Emitter<'_> {
                 (FloatCC::LessThan, divisor, largest),
             ]);
         }
-        let slow = self.cold_block();
         for (condition, a, b) in checks {
             let (holds, next) = (self.builder.ins().fcmp(condition, a, b), self.builder.create_block());
             self.branch_on(holds, (next, &[]), (slow, &[]));
             self.enter(next);
         }
-        self.or_slowly(usual, slow, exactly)
+        left
     }
 
     fn extreme(&mut self, beats: FloatCC, worst: f64, best: Value, next: Value) -> Value {

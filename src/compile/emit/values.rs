@@ -34,6 +34,7 @@ pub(super) enum Hold {
 impl Emitter<'_> {
     pub(super) fn constant(&mut self, node: &Node) -> Val {
         match Type::of(node) {
+            Type::Number if node.is_null() => Val::Number(self.null),
             Type::Number => Val::Number(self.builder.ins().f64const(node.number_or_nan())),
             Type::Bool => Val::Bool(self.builder.ins().iconst(I8, i64::from(node.is_truthy()))),
             _ => Val::Word(self.integer(node.bits()), if node.is_on_heap() { Hold::Stable } else { Hold::Inline }),

@@ -68,7 +68,7 @@ pub(crate) extern "C" fn follow(context: &mut Context, node: Lent, path: Lent) -
 }
 
 pub(crate) extern "C" fn contains(context: &mut Context, node: Lent, path: Lent) -> bool {
-    context.goes_on() && contains_path(&node, &path)
+    node.child_at_once(&path).is_some() || (context.goes_on() && contains_path(&node, &path))
 }
 
 pub(crate) extern "C" fn copy(context: &mut Context, literal: Lent) -> Node {

@@ -197,7 +197,7 @@ impl Items {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn truncate_plain(&mut self, keep: usize) {
         let len = self.plain_mut().len();
         if keep < len {
@@ -229,6 +229,11 @@ impl Items {
 
     #[inline(never)]
     fn free(&mut self) {
+        if self.is_inline() { self.truncate_plain(0) } else { self.free_heap() }
+    }
+
+    #[inline(never)]
+    fn free_heap(&mut self) {
         if let Some(indirect) = self.as_indirect_mut() {
             // SAFETY: the items are being dropped.
             return unsafe { std::ptr::drop_in_place(indirect) };
