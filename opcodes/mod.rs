@@ -33,9 +33,9 @@ pub(crate) mod variables;
 
 pub(crate) use help::manual_section;
 pub(crate) use signature::{Evaluation, Kind, Parameter, Signature};
-#[cfg(feature = "native")]
-pub(crate) use spec::OnValues;
 pub(crate) use spec::{Concurrency, Family, Operands, Pairing, Shape, Spec, Targets};
+#[cfg(feature = "native")]
+pub(crate) use spec::{OnEarlyValues, OnValues};
 pub(crate) use table::{Opcode, op};
 
 const FAMILIES: &[Family] = &[

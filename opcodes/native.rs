@@ -126,12 +126,18 @@ impl Math {
     /// The opcode's handler. Where the declaration is a constant, its functions are inlined.
     #[inline(always)]
     pub(crate) fn evaluate(&self, machine: &mut Machine, operands: &[Node]) -> Eval {
-        let Some((first, rest)) = operands.split_first() else { return Ok(Node::number(self.empty)) };
+        let Some((first, mut rest)) = operands.split_first() else { return Ok(Node::number(self.empty)) };
         let mut total = machine.number(first)?;
         let Some(binary) = self.binary.filter(|_| !rest.is_empty() || self.unary.is_none()) else {
             return Ok(Node::number(self.unary.map_or(total, |unary| (unary.function)(total))));
         };
         total = self.start.map_or(total, |start| (binary.function)(start, total));
+        // A loop without calls keeps the total in a register, for the long lists of `apply`.
+        while let (Surplus::Folded, [operand, others @ ..]) = (self.surplus, rest)
+            && let Some(next) = operand.plain_number()
+        {
+            (total, rest) = ((binary.function)(total, next), others);
+        }
         for operand in rest {
             let next = machine.number(operand)?;
             total = (binary.function)(total, next);
@@ -195,9 +201,9 @@ pub(crate) enum Intrinsic {
     Associate,
     Iterate(Iteration),
     Concat,
-    /// These go by [`Spec::on_early_values`](super::Spec::on_early_values), with up to this many operands.
+    /// These three go by [`Spec::on_early_values`](super::Spec::on_early_values), the first with up to this many operands.
     CallEntity(u8),
-    ReadEntity(u8),
+    ReadEntity,
     WriteLabels,
     /// These two have effects that a unit can account for.
     Print,
@@ -247,8 +253,8 @@ impl Intrinsic {
             Conclude | Return => count <= 1,
             Quote | Not | Inspect(_) | Children => count == 1,
             Call => matches!(count, 1..=4),
-            CallEntity(most) | ReadEntity(most) => (1..=usize::from(most)).contains(&count),
-            WriteLabels => matches!(count, 1 | 2),
+            CallEntity(most) => (1..=usize::from(most)).contains(&count),
+            ReadEntity | WriteLabels => matches!(count, 1 | 2),
             Assign { .. } => matches!(count, 1..=3),
             Iterate(Iteration::Range) => matches!(count, 2..=4),
             Apply | Equal { .. } | SameType { .. } | Less { .. } | Get | Contains | Iterate(_) => count == 2,

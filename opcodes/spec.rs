@@ -13,6 +13,10 @@ pub(crate) type Handler = fn(&mut Machine, &[Node]) -> Eval;
 /// it in place, but only once it is past anything that can fail.
 pub(crate) type OnValues = fn(&mut Machine, &mut Node, Rest) -> Eval;
 
+/// Gets the values of all operands, but for any that is [`Kind::Assoc`]. If that is written out it stands as
+/// code, and the last slice has its entries' values. Otherwise it stands as null, and the last slice has its value.
+pub(crate) type OnEarlyValues = fn(&mut Machine, &[Node], &mut [Node]) -> Eval;
+
 pub(crate) struct Family {
     /// A title, then a ``## `name` `` section for each opcode.
     pub(crate) manual: &'static str,
@@ -63,7 +67,7 @@ pub(crate) struct Spec {
     /// The opcode's meaning once its operands are evaluated, which `apply` and native code call directly.
     pub(crate) on_values: Option<OnValues>,
     /// The same for an opcode with an order of its own, where native code can see that the order does not matter.
-    pub(crate) on_early_values: Option<OnValues>,
+    pub(crate) on_early_values: Option<OnEarlyValues>,
 }
 
 /// The target scopes that an opcode pushes.
@@ -258,7 +262,7 @@ impl Spec {
         Spec { on_values: Some(on_values), ..self }
     }
 
-    pub(crate) const fn on_early_values(self, intrinsic: Intrinsic, run: OnValues) -> Spec {
+    pub(crate) const fn on_early_values(self, intrinsic: Intrinsic, run: OnEarlyValues) -> Spec {
         Spec { on_early_values: Some(run), ..self.intrinsic(intrinsic) }
     }
 

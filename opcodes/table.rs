@@ -85,6 +85,27 @@ impl Opcode {
         Opcode::named_exactly(name).or_else(|| spellings::prefixed(str::from_utf8(name).ok()?)?.opcode())
     }
 
+    /// The same for a string. Programs that build code mostly use names that fit in a word.
+    #[inline]
+    pub(crate) fn named_by(name: &Node) -> Option<Opcode> {
+        const SLOTS: usize = 1 << 9;
+        fn slot(name: &Node) -> usize {
+            (name.bits().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 55) as usize
+        }
+        static BY_WORD: LazyLock<[(u64, Opcode); SLOTS]> = LazyLock::new(|| {
+            let mut table = [(0, op::NULL); SLOTS];
+            for opcode in (0..COUNT as u16).rev().map(Opcode).filter(|opcode| opcode.name().len() <= 6) {
+                let name = Node::text(opcode.name());
+                table[slot(&name)] = (name.bits(), opcode);
+            }
+            table
+        });
+        match BY_WORD[slot(name)] {
+            (bits, opcode) if bits == name.bits() && bits != 0 => Some(opcode),
+            _ => Opcode::named(name.as_bytes()?),
+        }
+    }
+
     #[inline]
     fn named_exactly(name: &[u8]) -> Option<Opcode> {
         static BY_NAME: LazyLock<HashTable<(u64, Opcode)>> = LazyLock::new(|| {

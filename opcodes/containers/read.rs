@@ -55,7 +55,7 @@ pub(super) fn has_value(machine: &mut Machine, collection: &mut Node, rest: Rest
     }
     machine.work(collection.children().len())?;
     if let Some(number) = wanted.plain_number() {
-        return Ok(Node::bool(collection.children().iter().any(|value| value.as_number() == Some(number))));
+        return Ok(Node::bool(collection.children().iter().any(|value| value.unboxed().number_or_nan() == number)));
     }
     for value in collection.children() {
         if machine.equal(value, wanted)? {

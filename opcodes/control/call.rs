@@ -1,38 +1,35 @@
 //! Running code that is held in a value.
 
-use crate::node::Symbol;
+use crate::node::Keys;
 use crate::opcodes::prelude::*;
-use crate::opcodes::primitive::evaluate_children;
 use crate::opcodes::variables::types::set_type;
 
 pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
     if operands.len() > 2 {
         return super::constrained::call(machine, operands);
     }
-    let function = machine.operand(operands.at(0))?;
-    Arguments::evaluate(machine, operands.at(1))?.call(machine, &function)
+    let (function, mut values) = (machine.function(operands.at(0))?, Items::new());
+    Arguments::evaluate(machine, operands.at(1), &mut values)?.bind(machine, |machine| machine.run_call(&function))
 }
 
 pub(crate) enum Arguments<'a> {
     /// Those written out in the call go straight into the new scope, with no assoc in between.
-    Written(&'a [Symbol], Items),
+    Written(&'a Keys, &'a mut [Node]),
     Computed(Node),
 }
 
 impl<'a> Arguments<'a> {
     #[inline(always)]
-    pub(crate) fn evaluate(machine: &mut Machine, code: &'a Node) -> Eval<Arguments<'a>> {
+    pub(super) fn evaluate(machine: &mut Machine, code: &'a Node, values: &'a mut Items) -> Eval<Arguments<'a>> {
         if let Some(keys) = code.as_branch().and_then(Branch::keys) {
             machine.tick(keys.len())?;
-            return Ok(Arguments::Written(
-                keys.names(),
-                evaluate_children(
-                    machine,
-                    code,
-                    #[inline(always)]
-                    |machine, value| machine.owned(value),
-                )?,
-            ));
+            machine.evaluate_entries(
+                code,
+                values,
+                #[inline(always)]
+                |machine, value| machine.owned(value),
+            )?;
+            return Ok(Arguments::Written(keys, values));
         }
         let arguments = machine.eval(code)?;
         if let count @ 1.. = arguments.children().len() {
@@ -41,15 +38,21 @@ impl<'a> Arguments<'a> {
         Ok(Arguments::Computed(arguments))
     }
 
+    /// From what [`OnEarlyValues`](crate::opcodes::spec::OnEarlyValues) gets.
     #[inline(always)]
-    pub(crate) fn call(&mut self, machine: &mut Machine, function: &Node) -> Eval {
+    pub(crate) fn of_early_values(stand_in: &'a Node, entries: &'a mut [Node]) -> Arguments<'a> {
+        match stand_in.as_branch().and_then(Branch::keys) {
+            Some(keys) => Arguments::Written(keys, entries),
+            None => Arguments::Computed(entries.first_mut().map(std::mem::take).unwrap_or_default()),
+        }
+    }
+
+    /// Runs code in a new scope that has the arguments.
+    #[inline(always)]
+    pub(crate) fn bind(self, machine: &mut Machine, run: impl FnOnce(&mut Machine) -> Eval) -> Eval {
         match self {
-            Arguments::Written(names, values) => {
-                machine.in_scope_of(*names, values, |machine| machine.run_call(function))
-            }
-            Arguments::Computed(arguments) => {
-                machine.in_scope_from(std::mem::take(arguments), |machine| machine.run_call(function))
-            }
+            Arguments::Written(keys, values) => machine.in_scope_of(keys.names(), values, run),
+            Arguments::Computed(arguments) => machine.in_scope_from(arguments, run),
         }
     }
 }

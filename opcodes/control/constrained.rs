@@ -8,18 +8,19 @@ use crate::opcodes::prelude::*;
 pub(super) fn call(machine: &mut Machine, operands: &[Node]) -> Eval {
     let function = machine.operand(operands.at(0))?;
     let constraints = Constraints::read(machine, &operands[2..])?;
-    let arguments = &mut Arguments::evaluate(machine, operands.at(1))?;
+    let mut values = Items::new();
+    let arguments = Arguments::evaluate(machine, operands.at(1), &mut values)?;
     run(machine, &function, arguments, constraints.as_ref())
 }
 
-pub(super) fn call_on_values(machine: &mut Machine, function: &mut Node, mut rest: Rest) -> Eval {
-    let constraints = Constraints::of(rest.at(1), rest.at(2).is_truthy());
-    let arguments = &mut Arguments::Computed(rest.take(0));
-    machine.with_enough_stack(|machine| run(machine, function, arguments, constraints.as_ref()))
+pub(super) fn call_on_values(machine: &mut Machine, operands: &[Node], entries: &mut [Node]) -> Eval {
+    let constraints = Constraints::of(operands.at(2), operands.at(3).is_truthy());
+    let arguments = Arguments::of_early_values(operands.at(1), entries);
+    machine.with_enough_stack(|machine| run(machine, operands.at(0), arguments, constraints.as_ref()))
 }
 
-fn run(machine: &mut Machine, function: &Node, arguments: &mut Arguments, constraints: Option<&Constraints>) -> Eval {
-    let mut run = |machine: &mut Machine| arguments.call(machine, function);
+fn run(machine: &mut Machine, function: &Node, arguments: Arguments, constraints: Option<&Constraints>) -> Eval {
+    let run = |machine: &mut Machine| arguments.bind(machine, |machine| machine.run_call(function));
     match constraints {
         Some(constraints) => Ok(constraints.run(machine, false, |machine| machine.isolated(run))?.into_node(None)),
         None => run(machine),

@@ -35,8 +35,8 @@ pub(super) fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
     read_labels(machine, &path, &labels)
 }
 
-pub(super) fn retrieve_on_values(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
-    let (path, labels) = rest.first().map_or((Node::null(), &*first), |labels| (first, labels));
+pub(super) fn retrieve_on_values(machine: &mut Machine, operands: &[Node], _: &mut [Node]) -> Eval {
+    let (path, [labels, ..]) = optional_path(operands, 1) else { return Ok(Node::NULL) };
     pay_for_labels(machine, labels)?;
     if machine.confinement.reads_entities { read_labels(machine, path, labels) } else { Ok(Node::NULL) }
 }

@@ -10,7 +10,6 @@ mod writes;
 
 use crate::node::Keys;
 use crate::opcodes::prelude::*;
-use crate::opcodes::primitive::evaluate_children;
 use crate::permissions::Permissions;
 
 /// Declares an opcode that gives null where a constrained call forbids looking at entities.
@@ -60,7 +59,7 @@ pub(super) const FAMILY: Family = Family {
             labels::assign_roots).aligned(Pairing::Pairs).drawn(161, 0.1),
         reading!("contains_label", signature!(lazy [entity: Entity], label -> Bool), labels::contains).drawn(137, 0.25),
         reading!("retrieve_from_entity", signature!(lazy [entity: Entity], labels -> Any), labels::retrieve)
-            .on_early_values(Intrinsic::ReadEntity(2), labels::retrieve_on_values).aligned(Pairing::Sequence).drawn(48, 7.5),
+            .on_early_values(Intrinsic::ReadEntity, labels::retrieve_on_values).aligned(Pairing::Sequence).drawn(48, 7.5),
         editing!("assign_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), writes::assign)
             .on_early_values(Intrinsic::WriteLabels, writes::assign_values).aligned(Pairing::Pairs).drawn(41, 10.0),
         editing!("accum_to_entities", signature!(lazy ([entity: Entity], labels: Assoc)... -> Bool), writes::accumulate)
@@ -101,18 +100,19 @@ fn pairs(operands: &[Node]) -> impl Iterator<Item = (&Node, &Node)> {
     })
 }
 
-/// The keys and the values of an assoc that is written out, and so need not be built. `None`, with nothing
+/// Gives the keys, and adds the values, of an assoc that is written out, and so need not be built. `None`, with nothing
 /// evaluated, for any other code.
 #[inline(always)]
 fn written_entries<'a>(
     machine: &mut Machine,
     code: &'a Node,
+    values: &mut Items,
     evaluate: impl Fn(&mut Machine, &Node) -> Eval + Sync,
-) -> Eval<Option<(&'a Keys, Items)>> {
+) -> Eval<Option<&'a Keys>> {
     let literal = code.as_branch().filter(|literal| machine.may_stand_in_for(literal));
     let Some(keys) = literal.and_then(Branch::keys).filter(|_| !code.is_constant()) else { return Ok(None) };
     machine.tick(1 + keys.len())?;
-    Ok(Some((keys, machine.in_form(code, |machine| evaluate_children(machine, code, evaluate))?)))
+    machine.in_form(code, |machine| machine.evaluate_entries(code, values, evaluate)).map(|()| Some(keys))
 }
 
 /// Splits off the id path, which is there only if more than `others` operands are.

@@ -4,7 +4,7 @@ use std::mem;
 use std::sync::Arc;
 
 use super::in_place::Updates;
-use super::{pairs, written_entries};
+use super::{optional_path, pairs, written_entries};
 use crate::entity::{Entity, is_private};
 use crate::opcodes::prelude::*;
 use crate::opcodes::variables::accumulate as add;
@@ -23,18 +23,26 @@ pub(super) fn accumulate(machine: &mut Machine, operands: &[Node]) -> Eval {
     write_each(machine, operands, Write::Accumulate)
 }
 
-pub(super) fn assign_values(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
-    write_values(machine, first, rest, Write::Assign)
+pub(super) fn assign_values(machine: &mut Machine, operands: &[Node], entries: &mut [Node]) -> Eval {
+    write_values(machine, operands, entries, Write::Assign)
 }
 
-pub(super) fn accumulate_values(machine: &mut Machine, first: &mut Node, rest: Rest) -> Eval {
-    write_values(machine, first, rest, Write::Accumulate)
+pub(super) fn accumulate_values(machine: &mut Machine, operands: &[Node], entries: &mut [Node]) -> Eval {
+    write_values(machine, operands, entries, Write::Accumulate)
 }
 
 #[inline(always)]
-fn write_values(machine: &mut Machine, first: &Node, rest: Rest, write: Write) -> Eval {
-    let (path, labels) = rest.first().map_or((Node::null(), first), |labels| (first, labels));
-    write.to(machine, path, labels, &mut values_of(labels), Updates::of(labels)).map(Node::bool)
+fn write_values(machine: &mut Machine, operands: &[Node], entries: &mut [Node], write: Write) -> Eval {
+    let (path, rest) = optional_path(operands, 1);
+    let mut values;
+    let (labels, values) = match rest.at(0) {
+        written if !written.is_null() => (written, entries),
+        _ => {
+            values = values_of(entries.at(0));
+            (entries.at(0), &mut *values)
+        }
+    };
+    write.to(machine, path, labels, values, Updates::of(labels)).map(Node::bool)
 }
 
 #[inline(always)]
@@ -47,13 +55,13 @@ fn values_of(labels: &Node) -> Items {
 fn write_each(machine: &mut Machine, operands: &[Node], write: Write) -> Eval {
     let mut all = true;
     for (path, code) in pairs(operands) {
-        let updates = Updates::of(code);
-        let written = written_entries(machine, code, |machine, value| match write {
+        let (updates, mut values) = (Updates::of(code), Items::new());
+        let written = written_entries(machine, code, &mut values, |machine, value| match write {
             Write::Assign => updates.evaluate(machine, value),
             Write::Accumulate => machine.eval(value),
         })?;
         all &= match written {
-            Some((_, mut values)) => {
+            Some(_) => {
                 let path = machine.operand(path)?;
                 write.to(machine, &path, code, &mut values, updates)?
             }

@@ -34,7 +34,14 @@ const fn container(name: &'static str, signature: Signature) -> Spec {
 fn literal(machine: &mut Machine, _: &[Node]) -> Eval {
     machine.with_form(|machine, form| match form.as_branch() {
         Some(literal) if !form.is_constant() => {
-            let built = Node::branch(literal.with_values(evaluate_children(machine, form, Machine::eval)?));
+            let mut values = Items::new();
+            machine.evaluate_entries(
+                form,
+                &mut values,
+                #[inline(always)]
+                |machine, child| machine.eval(child),
+            )?;
+            let built = Node::branch(literal.with_values(values.take()));
             machine.work(0).map(|()| built)
         }
         _ => plain_copy(machine, form),
@@ -44,27 +51,4 @@ fn literal(machine: &mut Machine, _: &[Node]) -> Eval {
 pub(crate) fn plain_copy(machine: &mut Machine, constant: &Node) -> Eval {
     let (copy, size) = constant.plain_copy();
     machine.work(size).map(|()| copy)
-}
-
-/// Evaluates a literal's children in its target scope.
-#[inline(always)]
-pub(super) fn evaluate_children(
-    machine: &mut Machine,
-    literal: &Node,
-    evaluate: impl Fn(&mut Machine, &Node) -> Eval + Sync,
-) -> Eval<Items> {
-    let (children, concurrent) = (literal.children(), literal.is_concurrent());
-    if !concurrent && !literal.effects().meets(Effects::READS_SCOPE) {
-        let mut values = Items::with_capacity(children.len());
-        for child in children {
-            values.push(evaluate(machine, child)?);
-        }
-        return Ok(values.take());
-    }
-    let target = match literal.kind() {
-        op::LIST => Target::new(Node::NULL, Focus::INDEX, Shows::PaddedResults(children.len())),
-        op::ASSOC => Target::new(literal.clone(), Focus::INDEX, Shows::ResultsThenSubject),
-        _ => Target::new(literal.clone(), Focus::INDEX, Shows::PaddedResults(children.len())),
-    };
-    machine.gather(target, children.len(), concurrent, |machine, position| evaluate(machine, &children[position]))
 }

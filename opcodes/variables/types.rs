@@ -12,7 +12,8 @@ impl Node {
     pub(crate) fn named_opcode(&self) -> Option<Opcode> {
         match self.as_branch() {
             Some(branch) => Some(branch.opcode()),
-            None => self.as_bytes().map_or_else(|| Some(self.kind()), Opcode::named),
+            None if self.as_bytes().is_some() => Opcode::named_by(self),
+            None => Some(self.kind()),
         }
     }
 }

@@ -1,9 +1,11 @@
 //! The form that code takes between the nodes and the machine code. Scopes are gone: every
 //! variable, and every part of a target scope, is a numbered [`Variable`].
 
+use std::ops::Range;
+
 use crate::node::{Name, Node};
 use crate::opcodes::native::{Binary, Query, Unary};
-use crate::opcodes::{OnValues, Opcode, op};
+use crate::opcodes::{OnEarlyValues, OnValues, Opcode, op};
 use crate::permissions::Permissions;
 use crate::quirks::Quirks;
 
@@ -230,7 +232,9 @@ pub(super) struct Site {
 pub(super) enum Callee {
     /// The opcode's meaning on values.
     OnValues { run: &'static OnValues, stops_at_null: bool },
-    /// The same for `apply`, which only reads its operands.
+    /// The operands in `entries` stand for one of the form's, an assoc, and are handed over.
+    OnEarlyValues { run: &'static OnEarlyValues, entries: Option<Range<usize>>, is_written: bool },
+    /// `apply`, which only reads its operands.
     Apply,
     Handler {
         /// Which operands native code evaluates. The handler gets the others as they are written.

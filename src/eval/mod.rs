@@ -11,6 +11,7 @@ mod files;
 mod fork;
 mod host;
 mod last_use;
+mod literals;
 mod native;
 mod observer;
 mod operands;

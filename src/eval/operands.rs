@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 use std::ops::{ControlFlow, Deref};
+use std::rc::Rc;
 
-use super::{Eval, Focus, Machine, Shows, Target};
+use super::{Eval, Machine, Target};
 use crate::node::{Effects, Items, Node, Symbol};
 use crate::opcodes::op;
 use crate::syntax::{Layout, write_number};
@@ -30,17 +31,6 @@ pub(crate) enum Rest<'a> {
     Owned(&'a mut [Node]),
 }
 
-impl Rest<'_> {
-    /// The value at a position, or null if there are too few.
-    #[inline]
-    pub(crate) fn take(&mut self, position: usize) -> Node {
-        match self {
-            Rest::Lent(values) => values.at(position).clone(),
-            Rest::Owned(values) => values.get_mut(position).map(std::mem::take).unwrap_or_default(),
-        }
-    }
-}
-
 impl Deref for Rest<'_> {
     type Target = [Node];
 
@@ -53,6 +43,25 @@ impl Deref for Rest<'_> {
     }
 }
 
+/// Code that is about to be called.
+pub(crate) enum Function<'a> {
+    Operand(Cow<'a, Node>),
+    /// Concurrent tasks call the same labels, and would contend for their counts.
+    Label(Rc<Node>),
+}
+
+impl Deref for Function<'_> {
+    type Target = Node;
+
+    #[inline(always)]
+    fn deref(&self) -> &Node {
+        match self {
+            Function::Operand(code) => code,
+            Function::Label(code) => code,
+        }
+    }
+}
+
 impl Machine {
     /// Evaluates code whose result is only going to be read. A literal, or the code inside a
     /// `lambda`, is borrowed as it stands, attributes and all.
@@ -61,6 +70,19 @@ impl Machine {
         match code.written_value() {
             Some(value) => Ok(Cow::Borrowed(value)),
             None => self.eval(code).map(Cow::Owned),
+        }
+    }
+
+    /// Like [`Machine::operand`], for a result that is going to be called.
+    #[inline(always)]
+    pub(crate) fn function<'a>(&mut self, code: &'a Node) -> Eval<Function<'a>> {
+        match code
+            .plain_symbol()
+            .filter(|&name| self.scopes.get(name).is_none())
+            .and_then(|name| self.cached_label(name))
+        {
+            Some(label) => Ok(Function::Label(label.clone())),
+            None => self.operand(code).map(Function::Operand),
         }
     }
 
@@ -119,10 +141,19 @@ impl Machine {
         self.target_at(code.scope_distance(op::CURRENT_VALUE)?).map(Target::value)
     }
 
+    /// The same, or a label that is read often.
+    #[inline(always)]
+    fn peek_further<'a>(&'a mut self, code: &'a Node) -> Option<&'a Node> {
+        match code.plain_symbol() {
+            Some(name) if self.scopes.get(name).is_none() => self.peek_beyond_scopes(name),
+            _ => self.peek(code),
+        }
+    }
+
     /// Shows an operand to `read`, without counting a reference to it where that can be avoided.
     #[inline(always)]
     pub(crate) fn inspect<R>(&mut self, code: &Node, read: impl FnOnce(&Node) -> R) -> Eval<R> {
-        let Some(value) = self.peek(code) else { return self.operand(code).map(|value| read(&value)) };
+        let Some(value) = self.peek_further(code) else { return self.operand(code).map(|value| read(&value)) };
         let answer = read(value);
         code.as_branch().map_or(Ok(()), |form| self.tick(1 + form.len())).map(|()| answer)
     }
@@ -136,7 +167,7 @@ impl Machine {
         read: impl FnOnce(&Node, &Node) -> R,
     ) -> Eval<R> {
         // The first can be borrowed only if it is evaluated last, which must make no difference.
-        if self.peek(code).is_some() && !other.effects().meets(Effects::WRITES) {
+        if !other.effects().meets(Effects::WRITES) && self.peek_further(code).is_some() {
             let other = self.operand(other)?;
             return self.inspect(code, |value| read(value, &other));
         }
@@ -168,6 +199,11 @@ impl Machine {
 
     #[inline(always)]
     pub(crate) fn truth(&mut self, code: &Node) -> Eval<bool> {
+        if code.plain_symbol().is_some()
+            && let Some(value) = self.peek_further(code)
+        {
+            return Ok(value.is_truthy());
+        }
         Ok(self.eval(code)?.is_truthy())
     }
 
@@ -305,32 +341,30 @@ impl Machine {
             return self.each_entry(variables, &wanted, &bind);
         };
         self.tick(keys.len())?;
-        let has_target = code.effects().meets(Effects::READS_SCOPE);
-        let (is_watched, count) = (code.effects().meets(Effects::OPAQUE), self.targets.len());
-        if has_target {
-            self.push_target(Target::new(code.clone(), Focus::INDEX, Shows::ResultsThenSubject));
-            if is_watched {
-                self.target_mut().built.make_room(keys.len());
-            }
-        }
-        let mut outcome = Ok(());
-        for (position, (name, value)) in keys.names().iter().zip(literal.children()).enumerate() {
-            if has_target {
-                self.target_mut().position = position;
-            }
-            if wanted(self, name) {
-                outcome = self.owned(value).and_then(|value| bind(self, name, value));
-                if outcome.is_err() {
-                    break;
+        let is_watched = code.effects().meets(Effects::OPAQUE);
+        self.in_literal(
+            code,
+            #[inline(always)]
+            |machine, has_target| {
+                if has_target && is_watched {
+                    machine.target_mut().built.make_room(keys.len());
                 }
-            }
-            if has_target && is_watched && position + 1 < keys.len() {
-                let value = self.lookup(name).unwrap_or_default();
-                self.target_mut().built.push(value);
-            }
-        }
-        self.targets.truncate(count);
-        outcome
+                for (position, (name, value)) in keys.names().iter().zip(literal.children()).enumerate() {
+                    if has_target {
+                        machine.target_mut().position = position;
+                    }
+                    if wanted(machine, name) {
+                        let value = machine.owned(value)?;
+                        bind(machine, name, value)?;
+                    }
+                    if has_target && is_watched && position + 1 < keys.len() {
+                        let value = machine.lookup(name).unwrap_or_default();
+                        machine.target_mut().built.push(value);
+                    }
+                }
+                Ok(())
+            },
+        )
     }
 
     /// Like [`Machine::each_variable`], for an assoc that is already a value.

@@ -3,6 +3,7 @@
 use std::iter;
 use std::mem::ManuallyDrop;
 
+use super::literals::Literal;
 use super::{Eval, Machine};
 use crate::node::{Branch, Items, Node};
 
@@ -10,7 +11,7 @@ use crate::node::{Branch, Items, Node};
 /// demand, so that a loop does not count references to data that other threads are reading too.
 #[derive(Clone)]
 pub(crate) struct Target {
-    /// The collection being iterated over, or the literal being evaluated.
+    /// The collection being iterated over.
     pub(crate) subject: Node,
     pub(crate) position: usize,
     pub(crate) focus: Focus,
@@ -29,6 +30,8 @@ pub(crate) enum Focus {
     Element,
     /// The value from the subject, and no index.
     Unindexed,
+    /// The index from this literal, which stands for the subject, and no value.
+    Entry(Literal),
     /// The index from the subject, and this value.
     Value(Node),
     Given {
@@ -69,7 +72,13 @@ impl Target {
         match &self.focus {
             Focus::Element | Focus::Unindexed => self.subject.children().get(self.position).unwrap_or(Node::null()),
             Focus::Value(value) | Focus::Given { value, .. } => value,
+            Focus::Entry(_) => Node::null(),
         }
+    }
+
+    #[inline(always)]
+    fn subject(&self) -> &Node {
+        if let Focus::Entry(literal) = &self.focus { literal } else { &self.subject }
     }
 
     /// The value, if its reader may take it.
@@ -83,7 +92,7 @@ impl Target {
 
     #[inline(always)]
     pub(crate) fn index(&self) -> Node {
-        match (&self.focus, self.subject.as_branch()) {
+        match (&self.focus, self.subject().as_branch()) {
             (Focus::Given { index, .. }, _) => index.clone(),
             (Focus::Unindexed, _) => Node::NULL,
             (_, Some(subject)) => subject.index_at(self.position),
@@ -94,22 +103,22 @@ impl Target {
     pub(crate) fn snapshot(&self) -> Node {
         let mut results = match self.shows {
             Shows::Nothing => return Node::NULL,
-            Shows::Subject => return self.subject.clone(),
+            Shows::Subject => return self.subject().clone(),
             _ => self.built.clone(),
         };
         match self.shows {
             Shows::PaddedResults(length) => results.pad(length),
-            Shows::ResultsThenSubject => results.extend(self.subject.children().iter().skip(results.len()).cloned()),
+            Shows::ResultsThenSubject => results.extend(self.subject().children().iter().skip(results.len()).cloned()),
             Shows::Entries => return Node::branch(Branch::from_alternating(&mut results)),
             _ => return Node::from_items(results),
         }
-        self.subject.like(results)
+        self.subject().like(results)
     }
 
     /// The child of the snapshot at an index, where that can be had without taking one.
     pub(crate) fn shown_child(&self, index: &Node) -> Option<&Node> {
-        match (self.shows, self.subject.as_assoc()) {
-            (Shows::Subject, _) => self.subject.child(index),
+        match (self.shows, self.subject().as_assoc()) {
+            (Shows::Subject, _) => self.subject().child(index),
             (Shows::PaddedResults(_) | Shows::ResultsThenSubject, Some(assoc)) => self.built.get(assoc.locate(index)?),
             (Shows::Results | Shows::PaddedResults(_), _) => {
                 self.built.get(index.as_number().filter(|&index| index >= 0.0)? as usize)

@@ -2,8 +2,10 @@
 //! entity's labels.
 
 use std::cell::Cell;
+use std::rc::Rc;
 
 use super::Machine;
+use super::fork::Peek;
 use crate::node::{Name, Named, Node};
 
 impl Machine {
@@ -53,7 +55,28 @@ impl Machine {
     /// Borrows a variable, unless it is missing or concurrent tasks may be changing it.
     #[inline(always)]
     pub(crate) fn peek_variable(&self, name: impl Named) -> Option<&Node> {
-        self.scopes.get(name).or_else(|| self.outer.as_ref()?.peek(name))
+        self.scopes
+            .get(name)
+            .or_else(|| if let Peek::Found(value) = self.outer.as_ref()?.peek(name) { Some(value) } else { None })
+    }
+
+    /// Borrows what a name stands for if no scope of the machine's own has it.
+    #[inline(never)]
+    pub(super) fn peek_beyond_scopes(&mut self, name: Name) -> Option<&Node> {
+        match self.outer.as_ref().map_or(Peek::Missing, |outer| outer.peek(name)) {
+            Peek::Found(value) => Some(value),
+            Peek::Missing if self.confinement.reads_entities => {
+                self.label_cache.kept(&self.entity, name).map(|label| &**label)
+            }
+            Peek::Missing | Peek::Changing => None,
+        }
+    }
+
+    /// The same for a label alone.
+    #[inline(never)]
+    pub(super) fn cached_label(&mut self, name: Name) -> Option<&Rc<Node>> {
+        let is_label = self.outer.as_ref().is_none_or(|outer| matches!(outer.peek(name), Peek::Missing));
+        self.label_cache.kept(&self.entity, name).filter(|_| is_label && self.confinement.reads_entities)
     }
 
     /// Changes a variable, atomically if it is shared. A missing one starts as null in the top scope.
@@ -124,7 +147,7 @@ impl Machine {
     }
 
     /// Runs code in a new scope that has an assoc's entries. Anything else gives an empty scope.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn in_scope_from<R>(&mut self, variables: Node, run: impl FnOnce(&mut Machine) -> R) -> R {
         self.in_scope(|machine| {
             if let Some(assoc) = variables.as_branch()

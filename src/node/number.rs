@@ -15,11 +15,26 @@ pub(crate) fn write_number(out: &mut Vec<u8>, number: f64) {
         out.truncate(out.len() - size_of_val(&digits) + count);
     } else if is_whole && size < 1e16 {
         out.extend_from_slice(itoa::Buffer::new().format(whole).as_bytes());
+    } else if let Some(parts) = in_ten_thousandths(size) {
+        out.extend(number.is_sign_negative().then_some(b'-'));
+        let ((whole, count), fraction) = (small_digits(parts / 10_000), small_digits(10_000 + parts % 10_000).0);
+        out.extend_from_slice(&whole.to_le_bytes());
+        out.truncate(out.len() - size_of_val(&whole) + count);
+        // The point takes the place of the leading one.
+        out.extend_from_slice(&(fraction & !0xFF | u64::from(b'.')).to_le_bytes());
+        out.truncate(out.len() - (fraction ^ 0x30_3030_3030).leading_zeros() as usize / 8);
     } else if (1e-4..1e16).contains(&size) {
         out.extend_from_slice(zmij::Buffer::new().format_finite(number).as_bytes());
     } else {
         out.extend_from_slice(unusual_number(number).as_bytes());
     }
+}
+
+/// The decimal of up to four places that reads back as this number. With so few digits, no other does.
+#[inline]
+fn in_ten_thousandths(size: f64) -> Option<u64> {
+    let parts = (size * 1e4 + 0.5) as i64;
+    ((1..SMALL.end * 10_000).contains(&parts) && parts as f64 / 1e4 == size).then_some(parts as u64)
 }
 
 /// What [`write_number`] writes, as a little-endian word and a length, if that is up to eight digits.
@@ -78,4 +93,15 @@ fn short_decimal(word: &[u8]) -> Option<f64> {
         }
     }
     Some(if scale > 1 { digits as f64 / scale as f64 } else { digits as f64 })
+}
+
+#[test]
+fn short_decimals_are_written_as_others_are() {
+    for parts in (1..200_000_i64).chain((0..2000).map(|step| 999_999_999_999 - step * 499_999_999)) {
+        for number in [parts as f64 / 1e4, parts as f64 / -1e4, (parts as f64 / 1e4).next_up()] {
+            let mut text = Vec::new();
+            write_number(&mut text, number);
+            assert_eq!(text, number.to_string().as_bytes());
+        }
+    }
 }

@@ -98,9 +98,20 @@ impl Node {
         }
     }
 
+    /// [`Node::text`] for bytes in a little-endian word, if the string is a short one.
+    #[inline(always)]
+    pub(super) fn short(bytes: u64, len: usize) -> Option<Node> {
+        (len <= SHORT_TEXT_BYTES && (len == 0 || bytes >> (8 * len - 8) != 0)).then(|| Node(SHORT_TEXT | bytes))
+    }
+
+    #[inline(always)]
+    pub(super) fn long(text: LongText) -> Node {
+        Node::allocate(LONG_TEXT, text)
+    }
+
     #[inline(never)]
     fn long_text(bytes: &[u8]) -> Node {
-        Node::allocate(LONG_TEXT, LongText::new(bytes))
+        Node::long(LongText::new(bytes))
     }
 
     /// Takes a large buffer over, to spare copying it. A small one is left as it is.
@@ -114,7 +125,7 @@ impl Node {
 
     /// For a string too long to be stored inline.
     pub(super) fn text_from_vec(bytes: Vec<u8>) -> Node {
-        Node::allocate(LONG_TEXT, LongText::from_vec(bytes))
+        Node::long(LongText::from_vec(bytes))
     }
 
     pub(super) fn boxed(boxed: Boxed) -> Node {

@@ -149,6 +149,18 @@ impl Emitter<'_> {
         let (form, parents) = (&self.program.forms[site], Depth(self.program.interface.sites[site].depth - 1));
         let (run, stops_at_null) = match self.program.interface.sites[site].callee {
             Callee::OnValues { run, stops_at_null } => (run, stops_at_null),
+            Callee::OnEarlyValues { run, ref entries, is_written } => {
+                let mut lent = self.operands(operands);
+                let handed: Vec<Val> = entries.clone().map_or(Vec::new(), |entries| {
+                    let stand_in =
+                        self.constant(if is_written { &form.children()[entries.start] } else { Node::null() });
+                    lent.splice(entries, [stand_in]).collect()
+                });
+                let result =
+                    call!(self, delegate::on_early_values, TheContext, run, parents, form, &lent[..], &handed[..]);
+                self.release_all(&lent);
+                return result;
+            }
             Callee::Apply => {
                 let values = self.operands(operands);
                 let result = call!(self, delegate::apply, TheContext, parents, form, values[0], values[1]);

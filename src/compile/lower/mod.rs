@@ -15,7 +15,7 @@ mod scopes;
 use super::Key;
 use super::ir::{Expr, Function, Interface, Label, Op, Program, Reach, Type};
 use crate::eval::{Machine, Role};
-use crate::node::{Effects, Name, Named, Node, Value};
+use crate::node::{Name, Named, Node, Value};
 use crate::opcodes::Concurrency;
 use crate::opcodes::native::{Intrinsic, Math, Query};
 use crate::permissions::Permissions;
@@ -193,12 +193,7 @@ impl Lowering<'_> {
             Intrinsic::Call if operands.len() > 2 => self.constrained_call(code),
             Intrinsic::CallEntity(_) => self.call_entity(code),
             Intrinsic::WriteLabels => self.write_labels(code),
-            Intrinsic::ReadEntity(_)
-                if self.program.is_metered || code.effects().meets(Effects::WRITES.with(Effects::OPAQUE)) =>
-            {
-                self.delegate(code)
-            }
-            Intrinsic::ReadEntity(_) => self.on_early_values(code, |lowering, _, operand| lowering.operand(operand)),
+            Intrinsic::ReadEntity => self.read_entity(code),
             Intrinsic::Call => self.call(&operands[0], operands.get(1)),
             Intrinsic::Assign { accumulates } => self.change(operands, accumulates),
             Intrinsic::And => self.connective(Op::And, operands),

@@ -4,12 +4,12 @@ use std::mem;
 
 use smallvec::SmallVec;
 
-use super::{Context, Lent, OwnedList, Stop};
+use super::{Context, Lent, LentList, OwnedList, Stop};
 use crate::compile::ir::{Callee, Guard};
 use crate::eval::{Eval, Focus, Machine, Overwritten, Rest, Shows, Target};
 use crate::node::{Effects, Name, Node};
 use crate::opcodes::control::call::apply_to;
-use crate::opcodes::{OnValues, op};
+use crate::opcodes::{OnEarlyValues, OnValues, op};
 
 #[inline(always)]
 pub(crate) fn passes_guard(guard: Guard, value: &Node) -> bool {
@@ -59,6 +59,17 @@ pub(crate) extern "C" fn on_variable(
     mut rest: OwnedList,
 ) -> Node {
     in_form(context, parents, &form, |machine| run(machine, variable, Rest::Owned(&mut rest)))
+}
+
+pub(crate) extern "C" fn on_early_values(
+    context: &mut Context,
+    run: &OnEarlyValues,
+    parents: usize,
+    form: Lent,
+    operands: LentList,
+    mut entries: OwnedList,
+) -> Node {
+    in_form(context, parents, &form, |machine| run(machine, &operands, &mut entries))
 }
 
 pub(crate) extern "C" fn apply(

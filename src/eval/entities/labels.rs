@@ -1,6 +1,7 @@
 //! Reading the running entity's labels without its lock.
 
 use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::{Arc, Weak};
 
 use crate::entity::Entity;
@@ -34,11 +35,11 @@ struct Known {
 #[derive(Clone)]
 struct Slot {
     name: Name,
-    exists: bool,
-    value: Node,
+    /// `None` if the entity has no such label.
+    value: Option<Rc<Node>>,
 }
 
-const EMPTY: Slot = Slot { name: Name::NONE, exists: false, value: Node::NULL };
+const EMPTY: Slot = Slot { name: Name::NONE, value: None };
 
 impl LabelCache {
     #[inline]
@@ -51,10 +52,17 @@ impl LabelCache {
         let slot = &mut known.slots[usize::from(at)];
         if slot.name != name {
             known.filled.extend((slot.name == Name::NONE).then_some(at));
-            let value = entity.label(name.key());
-            *slot = Slot { name, exists: value.is_some(), value: value.unwrap_or_default() };
+            *slot = Slot { name, value: entity.label(name.key()).map(Rc::new) };
         }
-        slot.exists.then(|| slot.value.clone())
+        slot.value.as_deref().cloned()
+    }
+
+    /// A label that is in the cache already.
+    #[inline]
+    pub(crate) fn kept(&mut self, entity: &Entity, name: Name) -> Option<&Rc<Node>> {
+        let known = self.0.get_mut();
+        let slot = known.slots.get(usize::from(name.index() as u8))?;
+        slot.value.as_ref().filter(|_| slot.name == name && known.version == (entity.address(), entity.version()))
     }
 
     #[inline]

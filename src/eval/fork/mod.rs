@@ -16,7 +16,7 @@ use super::{Eval, Machine, Random, Target};
 use crate::budget::Meter;
 use crate::node::{Items, Node};
 use crate::opcodes::op;
-pub(super) use outer::Outer;
+pub(super) use outer::{Outer, Peek};
 
 /// Smaller shares balance uneven tasks better, but threads take each under one lock.
 const SHARES_PER_THREAD: usize = 32;

@@ -62,6 +62,14 @@ struct Writes {
     declared: IndexMap<Symbol, Node, ahash::RandomState>,
 }
 
+/// What can be had of a variable without a lock.
+pub(in crate::eval) enum Peek<'a> {
+    Found(&'a Node),
+    /// Tasks may be changing it.
+    Changing,
+    Missing,
+}
+
 type Locked<'a> = MappedMutexGuard<'a, Node>;
 
 impl Outer {
@@ -185,12 +193,15 @@ impl Outer {
     }
 
     #[inline(never)]
-    pub(in crate::eval) fn peek(&self, name: impl Named) -> Option<&Node> {
-        self.find(
+    pub(in crate::eval) fn peek(&self, name: impl Named) -> Peek<'_> {
+        let found = self.find(
             name,
             #[inline(always)]
-            |level| if level.may_be_written(name) { Some(None) } else { level.scopes.get(name).map(Some) },
-        )?
+            |level| {
+                if level.may_be_written(name) { Some(Peek::Changing) } else { level.scopes.get(name).map(Peek::Found) }
+            },
+        );
+        found.unwrap_or(Peek::Missing)
     }
 
     #[inline]

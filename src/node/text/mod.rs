@@ -163,7 +163,10 @@ impl Node {
             joined |= bytes << (8 * Some(len).filter(|&len| len < size_of_val(&joined))?);
             len += more;
         }
-        joined.to_le_bytes().get(..len).map(Node::text)
+        let mut padded = [0; LONGEST_INLINE];
+        padded[..size_of_val(&joined)].copy_from_slice(&joined.to_le_bytes());
+        let long = || LongText { hash: 0.into(), name: 0.into(), bytes: Bytes::Inline(len as u8, padded) };
+        (len <= size_of_val(&joined)).then(|| Node::short(joined as u64, len).unwrap_or_else(|| Node::long(long())))
     }
 
     /// The node's text as a little-endian number, and its length.
