@@ -54,6 +54,8 @@ pub(crate) struct Spec {
     pub(crate) is_associative: bool,
     /// An operand that reads as null makes the result null.
     pub(crate) propagates_null: bool,
+    /// If the operands evaluate to themselves, so does the result.
+    pub(crate) keeps_data: bool,
     pub(crate) shape: Shape,
     pub(crate) draw: Option<Draw>,
 
@@ -152,6 +154,7 @@ impl Spec {
             is_foldable: false,
             is_associative: false,
             propagates_null: false,
+            keeps_data: false,
             shape: Shape { has_lead: false, pairing: Pairing::Position },
             draw: None,
             is_hot: false,
@@ -238,6 +241,10 @@ impl Spec {
 
     pub(crate) const fn propagates_null(self) -> Spec {
         Spec { propagates_null: true, ..self }
+    }
+
+    pub(crate) const fn keeps_data(self) -> Spec {
+        Spec { keeps_data: true, ..self }
     }
 
     pub(crate) const fn aligned(self, pairing: Pairing) -> Spec {

@@ -7,6 +7,7 @@ use hashbrown::HashTable;
 use super::FAMILIES;
 use super::collections::spellings;
 use super::spec::Spec;
+use crate::error::slip_distance;
 use crate::eval::{Eval, Machine};
 use crate::node::{Node, packed};
 use crate::permissions::Permissions;
@@ -126,13 +127,8 @@ impl Opcode {
     /// The opcode that a misspelt name most likely means.
     pub(crate) fn nearest(name: &str) -> Option<Opcode> {
         let name = name.to_ascii_lowercase();
-        let candidates =
-            Opcode::all().filter(|opcode| !opcode.is_leaf() && opcode.name().len().abs_diff(name.len()) <= 8);
-        let distances = candidates.map(|opcode| (opcode, strsim::osa_distance(&name, opcode.name())));
-        distances
-            .filter(|&(_, distance)| distance * 3 <= name.len())
-            .min_by_key(|&(_, distance)| distance)
-            .map(|(opcode, _)| opcode)
+        let forms = Opcode::all().filter(|opcode| !opcode.is_leaf());
+        forms.filter_map(|opcode| Some((slip_distance(&name, opcode.name())?, opcode))).min().map(|(_, opcode)| opcode)
     }
 
     #[inline(always)]

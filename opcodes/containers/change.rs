@@ -4,6 +4,7 @@ use std::mem;
 
 use smallvec::SmallVec;
 
+use super::deferred::{self, Deferred};
 use crate::opcodes::prelude::*;
 
 /// Up to this many children, copying a part is cheaper than finding out whether it can be extended.
@@ -39,6 +40,29 @@ fn part_to_extend(first: &Node, rest: &[Node]) -> Option<usize> {
         part.kind() == op::ASSOC || (part.is_spliced() && before().all(|part| part.as_assoc().is_none()));
     let count_before = before().map(|part| part.child_count().max(1)).fold(0, usize::saturating_add);
     (is_result_type && count_before < part.child_count() / 4).then_some(at)
+}
+
+/// In `(modify d "rows" (append (get d "rows") x))`, the rows leave `d` so that `append` is their only holder.
+pub(super) fn modify_form(machine: &mut Machine, operands: &[Node]) -> Eval {
+    let (node, path, function) = match operands {
+        [node, path, function] if deferred::is_strict(function) && machine.takes_short_cuts() => (node, path, function),
+        _ => return machine.on_values(operands, modify),
+    };
+    let (mut node, path) = (machine.owned(node)?, machine.owned(path)?);
+    let (mut value, deferred) = Deferred::evaluate(machine, function)?;
+    if let Some(mut deferred) = deferred {
+        // A result that is code would be run, and could read the old part.
+        let takes_part = !path.as_steps().is_empty() && deferred.is_of(node.at_path(&path)) && deferred.gives_data();
+        if takes_part {
+            machine.claim_early(&node)?;
+            node.reach(path.as_steps()).map(mem::take);
+        }
+        value = deferred.finish(machine)?;
+        if takes_part {
+            value.note_constant();
+        }
+    }
+    modify(machine, &mut node, Rest::Owned(&mut [path, value]))
 }
 
 pub(super) fn modify(machine: &mut Machine, node: &mut Node, changes: Rest) -> Eval {

@@ -24,8 +24,8 @@ pub(super) const FAMILY: Family = Family {
         strict!("substr", signature!(text: String, [location], [extent], [replacement], [stride: Number] -> Any),
             cut::substr).drawn(112, 0.5),
         Spec::foldable("concat", signature!(in_turn [text: String]... -> String), concat)
-            .on_values(join).needs_no_form().associative().propagates_null().aligned(Pairing::Sequence)
-            .intrinsic(Intrinsic::Concat).hot().drawn(40, 10.0),
+            .on_values(join).needs_no_form().associative().propagates_null().keeps_data()
+            .aligned(Pairing::Sequence).intrinsic(Intrinsic::Concat).hot().drawn(40, 10.0),
         Spec::foldable("parse", signature!(lazy text: String, [transactional: Bool], [return_warnings: Bool] -> Code),
             code::parse).drawn(93, 1.0),
         Spec::foldable("unparse",

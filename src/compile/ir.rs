@@ -166,6 +166,8 @@ pub(super) enum Guard {
     ChildrenAreData,
     /// The head of an `apply` that changes nothing, and runs no code of its own.
     PureHead,
+    /// Not for an opcode's sake: the evaluator may change a larger value in place where a unit would copy it.
+    Small,
 }
 
 /// What is known of a value. `Never` is nothing yet, or code that does not come back.

@@ -157,6 +157,13 @@ fn loops_over_whole_numbers_agree_where_they_stop_being_whole() {
 }
 
 #[test]
+fn a_part_that_grows_large_goes_back_to_the_evaluator() {
+    assert!(check(
+        "(let {d {rows []}} (while (< (current_index) 70) (assign \"d\" (modify d \"rows\" (append (get d \"rows\") 1)))) d)"
+    ));
+}
+
+#[test]
 fn base_cases_agree() {
     for function in [
         "(if (< n 2) n (+ (call f {n (- n 1) xs xs}) (call f {n (- n 2) xs xs})))",

@@ -3,6 +3,7 @@
 use super::encoding::Encoding;
 use super::output::abridged;
 use crate::budget::ledger;
+use crate::error::slip_distance;
 use crate::node::Node;
 use crate::quirks::{Quirk, Quirks};
 use crate::syntax::{Layout, Sorting};
@@ -148,8 +149,7 @@ pub(crate) fn short_name(node: &Node) -> Option<&str> {
 /// The known name that a name is likely a slip for.
 pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name = (name.len() <= LONGEST_NAME).then(|| name.to_lowercase())?;
-    let (distance, nearest) = known.into_iter().map(|known| (strsim::osa_distance(&name, known), known)).min()?;
-    (3 * distance <= name.len()).then_some(nearest)
+    known.into_iter().filter_map(|known| Some((slip_distance(&name, known)?, known))).min().map(|(_, nearest)| nearest)
 }
 
 pub(super) fn unknown<'a>(what: &str, name: &Node, effect: &str, known: impl IntoIterator<Item = &'a str>) -> String {

@@ -123,3 +123,11 @@ impl fmt::Display for Warning {
         self.0.fmt(formatter)
     }
 }
+
+/// How many edits apart two names are, if so few that the first is likely a slip for the second.
+pub(crate) fn slip_distance(name: &str, known: &str) -> Option<usize> {
+    const LONGEST_COMPARED: usize = 64;
+    let most = name.len() / 3;
+    let is_in_reach = name.len() <= LONGEST_COMPARED && known.len().abs_diff(name.len()) <= 4 * most;
+    is_in_reach.then(|| strsim::osa_distance(name, known)).filter(|&distance| distance <= most)
+}

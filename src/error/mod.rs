@@ -11,7 +11,7 @@ use std::{fmt, io};
 use annotate_snippets::Level;
 
 pub use diagnostic::Warning;
-pub(crate) use diagnostic::{Diagnostic, Location};
+pub(crate) use diagnostic::{Diagnostic, Location, slip_distance};
 pub use source::{Position, Source, Span};
 
 /// A result whose error is this crate's.

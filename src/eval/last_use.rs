@@ -118,20 +118,32 @@ impl Machine {
     /// evaluate anything, or fail, after this.
     #[inline]
     pub(crate) fn claim(&mut self, operand: &Node) -> Eval<()> {
+        self.claim_as(operand, false)
+    }
+
+    /// The same for a form that may yet fail, though it evaluates nothing more.
+    pub(crate) fn claim_early(&mut self, operand: &Node) -> Eval<()> {
+        self.claim_as(operand, true)
+    }
+
+    #[inline]
+    fn claim_as(&mut self, operand: &Node, may_fail: bool) -> Eval<()> {
         if !operand.is_shared()
-            || (operand.has_two_holders() && self.takes_short_cuts() && self.let_go_of(operand).is_some())
+            || (operand.has_two_holders() && self.takes_short_cuts() && self.let_go_of(operand, may_fail).is_some())
         {
             return Ok(());
         }
         self.reserve_bytes(operand.content_bytes())
     }
 
-    fn let_go_of(&mut self, operand: &Node) -> Option<()> {
+    fn let_go_of(&mut self, operand: &Node, may_fail: bool) -> Option<()> {
         let Overwritten { value, path } = &mut self.overwritten;
         let (mut place, has_path) = match assignment_around(self.trail.forms().map(|form| (form, ptr::from_ref(form))))
         {
             // If the run stopped before the replacement, the host would find its variable gone.
-            Some(assignment) if !assignment.is_direct && self.scopes.is_hosts(&assignment.name) => return None,
+            Some(assignment) if (may_fail || !assignment.is_direct) && self.scopes.is_hosts(&assignment.name) => {
+                return None;
+            }
             Some(assignment) => (self.scopes.get_mut(&assignment.name)?, assignment.has_path),
             None => (value, path.bits() != Overwritten::no_path().bits()),
         };

@@ -1,7 +1,7 @@
 //! Why a Fate program is rejected.
 
 use super::reader::NO_BREAK_SPACES;
-use crate::error::ErrorKind;
+use crate::error::{ErrorKind, slip_distance};
 
 pub(super) type Lowered<T = ()> = Result<T, Problem>;
 
@@ -35,16 +35,12 @@ impl Problem {
 
     /// Offers the nearest of the names that there are, if it is near enough.
     pub(super) fn unknown(span: Span, what: &str, name: &str, known: impl Iterator<Item = impl AsRef<str>>) -> Problem {
-        const LONGEST_COMPARED: usize = 64;
         let known: Vec<_> = known.collect();
         let is_joined = |other: &&str| other.strip_prefix(name).is_some_and(|rest| rest.starts_with(NO_BREAK_SPACES));
         if let Some(joined) = known.iter().map(AsRef::as_ref).filter(is_joined).min() {
             return Problem::typing(span, format!("unknown {what} `{name}`")).caused_by_joined(joined);
         }
-        let near = known.iter().filter(|_| name.len() <= LONGEST_COMPARED).filter_map(|other| {
-            let distance = strsim::osa_distance(name, other.as_ref());
-            (distance * 3 <= name.len()).then(|| (distance, other.as_ref().to_owned()))
-        });
+        let near = known.iter().map(AsRef::as_ref).filter_map(|other| Some((slip_distance(name, other)?, other)));
         let hint = near.min().map(|(_, nearest)| format!("did you mean `{nearest}`?"));
         Problem::typing(span, format!("unknown {what} `{name}`")).hint(hint.unwrap_or_default())
     }

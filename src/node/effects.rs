@@ -67,6 +67,11 @@ impl Node {
         }
     }
 
+    /// Spares a large value that is known to be constant from being analysed after each change.
+    pub(crate) fn note_constant(&self) {
+        self.as_branch().map(|branch| branch.analysis.fetch_or(EFFECTS_KNOWN, Relaxed));
+    }
+
     #[inline(always)]
     fn is_symbol(&self) -> bool {
         #[inline(never)]

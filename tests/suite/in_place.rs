@@ -14,6 +14,12 @@ fn a_value_is_changed_in_place_at_its_last_use() {
         (r#"(assign "q" (append (tail q) 1))"#, "(size q)", ROUNDS),
         (r#"(assign {q (if (size q) (append (trunc (tail q)) 1 2) q)})"#, "(size q)", ROUNDS),
         (r#"(assign "d" "rows" (append (get d "rows") 1))"#, r#"(size (get d "rows"))"#, ROUNDS),
+        (r#"(assign "d" (modify d "rows" (append (get d "rows") 1)))"#, r#"(size (get d "rows"))"#, ROUNDS),
+        (
+            r#"(assign "d" (modify d ["deep" 0] (append (trunc (get d ["deep" 0]) 9e9) 1)))"#,
+            r#"(size (get d ["deep" 0]))"#,
+            ROUNDS,
+        ),
         (r#"(assign "d" ["deep" (mod 2 2)] (append (get d ["deep" 0]) 1))"#, r#"(size (get d ["deep" 0]))"#, ROUNDS),
     ] {
         let code = format!(
@@ -39,6 +45,14 @@ fn a_value_that_is_read_again_stays_as_it_was() {
         (r#"(assign "q" (append (tail q) (retrieve "q"))) q"#, "[2 3 1 2 3]"),
         (r#"(assign "d" "a" (append (get d "b") 4)) d"#, "{a [1 2 3 4] b [1 2 3]}"),
         (r#"(let {e d} (assign "d" "b" (append (get d "b") 4)) e)"#, "{b [1 2 3]}"),
+        (
+            r#"(let {e {b (range 1 99)}} [(size (get (modify e "b" (append (get e "b") 0)) "b")) (size (get e "b"))])"#,
+            "[100 99]",
+        ),
+        (
+            r#"(let {e {b (range 1 99)}} (assign "e" (modify e "b" (append (get e "b") (lambda (size (get e "b")))))) (last (get e "b")))"#,
+            "99",
+        ),
         (r#"(zip (lambda (append (current_value 1) (current_value 1))) [1 1 1] [[7] 0 0])"#, "{1 [7 7 7 7]}"),
         (r#"(zip (lambda (map (lambda (current_value 2)) [0 0])) [1 1] [[7] 0])"#, "{1 [[7] [7]]}"),
     ] {
@@ -54,4 +68,10 @@ fn a_limit_between_two_changes_leaves_the_hosts_variable_whole() {
     let stopped = eval(&mut engine, r#"(assign "q" (append (tail q) (range 0 1e6)))"#);
     assert_eq!(stopped.unwrap_err().kind(), ErrorKind::Steps);
     assert_eq!(eval(&mut engine, "q").unwrap(), "[1 2 3]");
+
+    eval(&mut engine, r#"(assign "q" [(range 1 150000)])"#).unwrap();
+    let stopped =
+        eval(&mut engine, r#"(let {more (range 1 200000)} (assign "q" (modify q 0 (append (first q) more))))"#);
+    assert_eq!(stopped.unwrap_err().kind(), ErrorKind::Steps);
+    assert_eq!(eval(&mut engine, "(size (first q))").unwrap(), "150000");
 }

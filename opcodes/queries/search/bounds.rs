@@ -351,6 +351,20 @@ fn add(shape: &Shape, totals: &mut Tile, tile: usize) {
             add_each(totals, &tiles[tile], |value| if value.is_nan() { other } else { number });
         }
         Shape::Match(tiles, terms) => add_each(totals, &tiles[tile], |class| terms.of(class)),
-        Shape::Table(tiles, ref terms) => add_each(totals, &tiles[tile], |class| terms[class as usize]),
+        Shape::Table(tiles, ref terms) => add_from_table(totals, &tiles[tile], terms),
     }
+}
+
+/// Looking terms up is not vectorised, so a few are each compared with every row instead.
+#[inline(always)]
+fn add_from_table(totals: &mut Tile, classes: &[Class; TILE], terms: &[f32]) {
+    const MOST_COMPARED: usize = 12;
+    if terms.len() > MOST_COMPARED {
+        return add_each(totals, classes, |class| terms[class as usize]);
+    }
+    let mut sums = *totals;
+    for (class, &term) in (0..).zip(terms) {
+        add_each(&mut sums, classes, |other| if other == class { term } else { 0.0 });
+    }
+    *totals = sums;
 }

@@ -114,7 +114,7 @@ impl Emitter<'_> {
         let value = self.emit(value);
         let check = |emitter: &mut Self| call!(emitter, delegate::guard, TheContext, guard, value);
         match value {
-            Val::Word(word, _) if guard == Guard::Data => {
+            Val::Word(word, _) if matches!(guard, Guard::Data | Guard::Small) => {
                 let is_other = self.is_at_least(word, Node::LEAST_SYMBOL_BITS);
                 self.rarely(is_other, check);
             }

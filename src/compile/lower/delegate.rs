@@ -5,6 +5,7 @@ use super::scopes::Frame;
 use crate::compile::ir::{Callee, Expr, Guard, Op, Overwrites, Site};
 use crate::eval::assignment_around;
 use crate::node::{Effects, Name, Named, Node, Opcode, Value, op};
+use crate::opcodes::containers::deferred;
 use crate::opcodes::native::{Intrinsic, TargetPart};
 
 /// What the operands that a handler evaluates itself need to see.
@@ -85,6 +86,11 @@ impl Lowering<'_> {
             return self.handler(code);
         }
         let mut values = self.all(code.children(), Self::operand)?;
+        if let [_, _, value] = &mut values[..]
+            && deferred::is_strict(&code.children()[2])
+        {
+            guard_small_operands(value);
+        }
         for value in values.iter_mut().skip(2).step_by(2) {
             *value = Expr::new(Op::Guard(Guard::Data), [std::mem::take(value)]);
         }
@@ -163,6 +169,15 @@ impl Lowering<'_> {
             )?);
         }
         Some(self.program.block([], steps))
+    }
+}
+
+fn guard_small_operands(expr: &mut Expr) {
+    if let Op::Delegate { .. } = expr.op {
+        for operand in &mut expr.operands {
+            guard_small_operands(operand);
+            *operand = Expr::new(Op::Guard(Guard::Small), [std::mem::take(operand)]);
+        }
     }
 }
 

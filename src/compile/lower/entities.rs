@@ -5,6 +5,7 @@ use super::Lowering;
 use crate::compile::ir::{Callee, Expr, Op};
 use crate::node::{Effects, Node};
 use crate::opcodes::Kind;
+use crate::opcodes::containers::deferred;
 
 type Lower<L> = fn(&mut L, &Node) -> Option<Expr>;
 
@@ -34,8 +35,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn write_labels(&mut self, code: &Node) -> Option<Expr> {
-        let may_be_in_place = |value: &Node| value.kind().spec().runs_on_values(value.children().len());
-        if code.children().last()?.children().iter().any(may_be_in_place) {
+        if code.children().last()?.children().iter().any(deferred::is_strict) {
             return self.edit_by_handler(code);
         }
         self.expect_edits()?;

@@ -83,6 +83,7 @@ fn is_sure_to_pass(program: &Program, guard: Guard, expr: &Expr) -> bool {
         (Op::Constant(node) | Op::Copy(node), _) => passes_guard(guard, node),
         _ if guard == Guard::PureHead => false,
         _ if program.type_of(expr) != Type::Any => true,
+        _ if guard == Guard::Small => false,
         (Op::Inspect(Query::TypeName), _) => true,
         (Op::Build(_), parts) | (Op::Each(Purpose::Fill, _), [_, parts @ ..]) => parts.iter().all(is_data),
         (Op::Each(Purpose::Map { .. }, _), [_, body]) => guard == Guard::ChildrenAreData && is_data(body),

@@ -8,6 +8,7 @@ use super::{Context, Lent, LentList, OwnedList, Stop};
 use crate::compile::ir::{Callee, Guard};
 use crate::eval::{Eval, Focus, Machine, Overwritten, Rest, Shows, Target};
 use crate::node::{Effects, Name, Node};
+use crate::opcodes::containers::deferred;
 use crate::opcodes::control::call::apply_to;
 use crate::opcodes::{OnEarlyValues, OnValues, op};
 
@@ -17,6 +18,7 @@ pub(crate) fn passes_guard(guard: Guard, value: &Node) -> bool {
     match guard {
         Guard::Data => value.is_constant(),
         Guard::ChildrenAreData => children_are_data(),
+        Guard::Small => !deferred::is_large(value),
         Guard::PureHead => value.named_opcode().is_some_and(|opcode| {
             let effects = opcode.spec().effects;
             let is_pure = effects == Effects::COMPUTES || effects == Effects::NONE;
