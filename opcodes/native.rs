@@ -201,7 +201,8 @@ pub(crate) enum Intrinsic {
     Associate,
     Iterate(Iteration),
     Concat,
-    /// These three go by [`Spec::on_early_values`](super::Spec::on_early_values), the first with up to this many operands.
+    /// These three, and a `Call` with constraints, go by [`Spec::on_early_values`](super::Spec::on_early_values).
+    /// The first has the most operands that it takes that way.
     CallEntity(u8),
     ReadEntity,
     WriteLabels,

@@ -50,7 +50,8 @@ pub(crate) struct Spec {
     pub(crate) operands: Operands,
     /// `simplify` replaces a form of constants by its value.
     pub(crate) is_foldable: bool,
-    /// A form of the same opcode among the operands can give way to its own operands.
+    /// A form of the same opcode among the operands can give way to its own operands. With `on_values`, native
+    /// code takes that to mean that `apply` can go pair by pair, and gives null for no operands.
     pub(crate) is_associative: bool,
     /// An operand that reads as null makes the result null.
     pub(crate) propagates_null: bool,

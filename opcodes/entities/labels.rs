@@ -38,7 +38,7 @@ pub(super) fn retrieve(machine: &mut Machine, operands: &[Node]) -> Eval {
 pub(super) fn retrieve_on_values(machine: &mut Machine, operands: &[Node], _: &mut [Node]) -> Eval {
     let (path, [labels, ..]) = optional_path(operands, 1) else { return Ok(Node::NULL) };
     pay_for_labels(machine, labels)?;
-    if machine.confinement.reads_entities { read_labels(machine, path, labels) } else { Ok(Node::NULL) }
+    read_labels(machine, path, labels)
 }
 
 #[inline(always)]

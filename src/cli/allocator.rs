@@ -64,6 +64,7 @@ unsafe impl GlobalAlloc for Allocator {
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        note_size(layout.size());
         // SAFETY: the caller's promise.
         unsafe { MiMalloc.alloc_zeroed(layout) }
     }

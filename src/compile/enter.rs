@@ -77,11 +77,13 @@ unsafe fn gather(machine: &mut Machine, unit: &Interface, words: &mut [Lent], ke
             lend(lasting_value(machine, distance).filter(|_| !external.is_written)?)
         } else if let Source::Index(_) = external.source {
             keep(outer_value(machine, external.source)?)
-        } else if !external.is_written && (external.allowed == External::ANYTHING || external.is_function()) {
+        } else if !unit.reaches_out
+            && !external.is_written
+            && (external.allowed == External::ANYTHING || external.is_function())
+        {
             are_shared = true;
             match machine.peek_variable(external.name) {
                 Some(value) => lend(value),
-                None if unit.edits_entities => keep(machine.variable(external.name)?),
                 // Each read of a missing variable may have to be counted.
                 None => {
                     keep(outer_value(machine, external.source).or((!machine.counts_undefined()).then_some(Node::NULL))?)
@@ -103,7 +105,9 @@ unsafe fn gather(machine: &mut Machine, unit: &Interface, words: &mut [Lent], ke
 #[inline(always)]
 fn has_surroundings(machine: &Machine, unit: &Interface) -> bool {
     let is_as_declared = |&(name, is_declared)| machine.is_declared(name) == is_declared;
-    (!unit.edits_entities || machine.may_edit()) && unit.declared.iter().all(is_as_declared)
+    let has_access =
+        if unit.reaches_out { machine.may_edit() } else { !unit.reads_entities || machine.confinement.reads_entities };
+    has_access && unit.declared.iter().all(is_as_declared)
 }
 
 impl External {

@@ -28,7 +28,7 @@ pub(super) enum Op {
     /// A plain copy of such a node.
     Copy(Node),
     Read(Var),
-    /// Looks a name up in the machine, where it is most likely a label.
+    /// Looks up a label, or a variable that tasks share.
     Label(Name),
     /// Reads a variable and leaves it null.
     Take(Var),
@@ -257,8 +257,9 @@ pub(super) struct Interface {
     /// Variables that must not be the host's, since they are null for a while.
     pub(super) emptied: Vec<Name>,
     pub(super) needs: Permissions,
-    /// Whether it may change labels. Its externals must then be variables.
-    pub(super) edits_entities: bool,
+    pub(super) reads_entities: bool,
+    /// Whether it changes entities, or calls code that it has not seen. Its externals are then the machine's own.
+    pub(super) reaches_out: bool,
     /// The quirks under which constants were folded, if any were.
     pub(super) quirks: Option<Quirks>,
     /// The most levels of nesting in any one function.

@@ -21,6 +21,27 @@ fn entities_are_seen_as_they_are() {
 }
 
 #[test]
+fn operands_are_not_evaluated_without_access_to_entities() {
+    let code = hot("(lambda (map (lambda (retrieve_from_entity (fate:fail \"evaluated\"))) [1 2 3]))");
+    let mut engine = Engine::new();
+    engine.set("f", code.children()[0].clone());
+    let mut call = |access| {
+        let limits = "max_node_operations 0 max_node_allocations 0 max_operation_depth 0";
+        engine.eval(&format!("(call f {{}} {{{limits} read_access {access}}})").parse().unwrap()).unwrap().to_string()
+    };
+    assert_eq!([".false", ".true", ".false"].map(&mut call), ["[.null .null .null]", ".null", "[.null .null .null]"]);
+}
+
+#[test]
+fn a_task_that_waits_on_a_label_sees_what_was_written_before() {
+    let code = hot("(let {data 0} (assign_to_entities {turn 0}) (last ||[ \
+        (while (< (current_index) 50) (while (!= turn 0)) (assign \"data\" (current_index)) (assign_to_entities {turn 1})) \
+        (let {stale 0} (while (< (current_index) 50) (while (!= turn 1)) \
+            (if (!= data (current_index)) (accum \"stale\" 1)) (assign_to_entities {turn 0})) stale)]))");
+    assert_eq!(Engine::new().set_threads(2).eval(&code).unwrap(), Node::from(0.0));
+}
+
+#[test]
 fn entities_can_call_each_other_to_any_depth() {
     let code = hot(
         "(seq (assign_to_entities (lambda {f (if n (+ 1 (call_entity .null \"f\" {n (- n 1)})) 0)})) (call f {n 200000}))",
@@ -169,6 +190,7 @@ fn base_cases_agree() {
         "(if (< n 2) n (+ (call f {n (- n 1) xs xs}) (call f {n (- n 2) xs xs})))",
         "(if (size xs) (append (call f {n [n] xs (tail xs)}) (first xs)) [n limit])",
         "(if (> n limit) (seq (assign \"n\" (- n 1)) [n (call f {n n xs 1})]) (lambda (return 4)))",
+        "(call (lambda (if (< n 5) (lambda (return (return 1))) [(call f {n (- n 1)})])))",
     ] {
         assert!(check(&format!(
             "(let {{limit 2 f (lambda {function})}} (call f {{n 6 xs [1 [2] \"three or more\"]}}))"
@@ -225,6 +247,8 @@ fn what_a_handler_would_skip_is_not_evaluated() {
         "(let {} (= 1 2 (declare {y 5})) y)",
         "(let {q 7} (fate:at [\"q\"]))",
         "[(call 5) (call 7)]",
+        "[(lambda y .false) (lambda (current_index 1) .false) (lambda y x) (lambda y .true)]",
+        "(let {d (associate [1 2] 5)} (contains_index d (first (indices d))))",
     ] {
         check(&format!("(let {{y 1}} (while (< (current_index) 2) {code}))"));
     }

@@ -5,6 +5,7 @@ use super::scopes::Frame;
 use crate::compile::ir::{Callee, Expr, Guard, Op, Overwrites, Site};
 use crate::eval::assignment_around;
 use crate::node::{Effects, Name, Named, Node, Opcode, Value, op};
+use crate::opcodes::Evaluation;
 use crate::opcodes::containers::deferred;
 use crate::opcodes::native::{Intrinsic, TargetPart};
 
@@ -106,10 +107,14 @@ impl Lowering<'_> {
             // The handler may use up a budget between two operands, or before those in its own scope.
             let is_eager = spec.always_evaluates(position, operands.len())
                 && !(self.program.is_metered && (position > 0 || has_scope));
+            let is_quoted = spec
+                .signature
+                .parameter(position, operands.len())
+                .is_some_and(|it| it.evaluation == Evaluation::Quoted);
             let value = match operand.written_value() {
                 Some(function) if is_function => captures.add(function, true).map(|()| None)?,
                 Some(_) => None,
-                None if !is_eager && !self.only_names_a_value(operand) => {
+                None if is_quoted || !(is_eager || self.only_names_a_value(operand)) => {
                     captures.add(operand, has_scope).filter(|()| !is_function).map(|()| None)?
                 }
                 None if has_scope => Some(self.in_frame(Frame::at(None), |lowering| lowering.value(operand))?),
@@ -151,7 +156,7 @@ impl Lowering<'_> {
     fn only_names_a_value(&self, operand: &Node) -> bool {
         let is_read = |reader| operand.scope_distance(reader).is_some() && !operand.is_concurrent();
         // Reading a label early would keep it from being changed in place, or miss a change.
-        let is_variable = |name| !self.program.interface.edits_entities || self.is_variable(name);
+        let is_variable = |name| !self.program.interface.reaches_out || self.is_own_variable(name);
         operand.plain_symbol().is_some_and(is_variable)
             || (!self.program.is_metered && (is_read(op::CURRENT_VALUE) || is_read(op::CURRENT_INDEX)))
     }

@@ -1,5 +1,6 @@
 //! Forms that change entities, or run code which cannot see the unit's variables. Any label may have changed
-//! after one, so a unit that has one reads each label when it comes to it.
+//! after one, and another task may have been waited for. So a unit that has one reads each label and shared
+//! variable when it comes to it.
 
 use super::Lowering;
 use crate::compile::ir::{Callee, Expr, Op};
@@ -10,19 +11,19 @@ use crate::opcodes::containers::deferred;
 type Lower<L> = fn(&mut L, &Node) -> Option<Expr>;
 
 impl Lowering<'_> {
-    /// Lowering starts over if it had not expected such a form. Their steps are not mirrored.
-    fn expect_edits(&mut self) -> Option<()> {
-        self.has_met_edit = !self.program.is_metered && self.machine.may_edit();
-        (self.has_met_edit && self.program.interface.edits_entities).then_some(())
+    /// Lowering starts over if it had not expected such a form. Only the evaluator counts such a form's steps.
+    fn reach_out(&mut self) -> Option<()> {
+        self.has_reached_out = !self.program.is_metered && self.machine.may_edit();
+        (self.has_reached_out && self.program.interface.reaches_out).then_some(())
     }
 
     pub(super) fn edit_by_handler(&mut self, code: &Node) -> Option<Expr> {
-        self.expect_edits()?;
+        self.reach_out()?;
         self.handler(code)
     }
 
     pub(super) fn call_entity(&mut self, code: &Node) -> Option<Expr> {
-        self.expect_edits()?;
+        self.reach_out()?;
         self.on_early_values(code, Self::operand, Self::value)
     }
 
@@ -30,7 +31,7 @@ impl Lowering<'_> {
     pub(super) fn constrained_call(&mut self, code: &Node) -> Option<Expr> {
         let [_, arguments, constraints, ..] = code.children() else { return None };
         constraints.written_value().filter(|constraints| constraints.is_truthy() && !arguments.is_concurrent())?;
-        self.expect_edits()?;
+        self.reach_out()?;
         self.on_early_values(code, Self::operand, Self::operand)
     }
 
@@ -38,14 +39,15 @@ impl Lowering<'_> {
         if code.children().last()?.children().iter().any(deferred::is_strict) {
             return self.edit_by_handler(code);
         }
-        self.expect_edits()?;
+        self.reach_out()?;
         self.on_early_values(code, Self::value, Self::value)
     }
 
     pub(super) fn read_entity(&mut self, code: &Node) -> Option<Expr> {
-        if self.program.is_metered || has_effect(code) {
+        if self.program.is_metered || has_effect(code) || !self.machine.confinement.reads_entities {
             return self.delegate(code);
         }
+        self.program.interface.reads_entities = true;
         self.on_early_values(code, Self::operand, Self::value)
     }
 

@@ -68,12 +68,12 @@ struct Lowering<'a> {
     frames_taken_over: usize,
     /// How deep the lowering has recursed.
     nesting: usize,
-    has_met_edit: bool,
+    has_reached_out: bool,
 }
 
 pub(super) fn lower(machine: &Machine, code: &Node, key: Key, guesses_types: bool) -> Option<Program> {
-    for edits_entities in [false, true] {
-        let interface = Interface { edits_entities, parameters: vec![Vec::new()], ..Interface::default() };
+    for reaches_out in [false, true] {
+        let interface = Interface { reaches_out, parameters: vec![Vec::new()], ..Interface::default() };
         let root = Function { source: code.clone(), parameters: Vec::new(), body: Expr::null(), result: Type::Any };
         let mut lowering = Lowering {
             machine,
@@ -87,11 +87,11 @@ pub(super) fn lower(machine: &Machine, code: &Node, key: Key, guesses_types: boo
             used_by_functions: Vec::new(),
             frames_taken_over: 0,
             nesting: 0,
-            has_met_edit: false,
+            has_reached_out: false,
         };
         match lowering.root(code, key.role) {
             Some(body) => lowering.program.functions[0].body = body,
-            None if lowering.has_met_edit => continue,
+            None if lowering.has_reached_out => continue,
             None => break,
         }
         return lowering.assumptions_hold().then_some(lowering.program);
@@ -114,9 +114,9 @@ impl Lowering<'_> {
     }
 
     fn assumptions_hold(&self) -> bool {
-        let Interface { edits_entities, needs, .. } = self.program.interface;
+        let Interface { reaches_out, needs, .. } = self.program.interface;
         // A call of an entity could change the permissions too.
-        (!edits_entities || needs == Permissions::NONE)
+        (!reaches_out || needs == Permissions::NONE)
             && self.pinned.iter().all(|&variable| self.program.variables[variable].writes == 1)
             && !self.used_by_functions.iter().any(|name| self.bound_at_calls.contains(name))
     }

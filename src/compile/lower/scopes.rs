@@ -129,13 +129,13 @@ impl Lowering<'_> {
         if !self.around.is_root {
             self.used_by_functions.push(name);
         }
-        let is_label = self.program.interface.edits_entities && !self.is_variable(name);
+        let is_label = self.program.interface.reaches_out && !self.is_own_variable(name);
         Some((!is_label).then(|| self.external(Source::Variable(name))))
     }
 
-    pub(super) fn is_variable(&self, name: Name) -> bool {
+    pub(super) fn is_own_variable(&self, name: Name) -> bool {
         let mut bindings = self.around.scopes.iter().flat_map(|scope| &scope.names);
-        bindings.any(|binding| binding.name == name) || self.machine.variable(name).is_some()
+        bindings.any(|binding| binding.name == name) || self.machine.scopes.get(name).is_some()
     }
 
     pub(super) fn external(&mut self, source: Source) -> Var {

@@ -1,4 +1,4 @@
-//! Inlining the base case of a recursive function. Half of all calls or more end there at once.
+//! Inlining the base case of a recursive function. Where it calls itself twice, half of all calls end there.
 
 use std::mem;
 
@@ -32,7 +32,11 @@ pub(super) fn inline(program: &mut Program) {
 }
 
 fn find(mut body: &Expr) -> Option<BaseCase> {
-    while let (Op::Block { .. } | Op::Returned, [inner]) = (&body.op, &body.operands[..]) {
+    let mut has_returned = false;
+    while let [inner] = &body.operands[..]
+        && (matches!(body.op, Op::Block { .. })
+            || (matches!(body.op, Op::Returned) && !mem::replace(&mut has_returned, true)))
+    {
         body = inner;
     }
     let is_short = |expr: &Expr| {

@@ -35,7 +35,7 @@ pub(super) fn run(mut program: Program) -> Option<Program> {
     });
     program.interface.may_restart = may_restart;
     complete_interface(&mut program);
-    (!(may_restart && (program.prints || program.interface.edits_entities))).then_some(program)
+    (!(may_restart && (program.prints || program.interface.reaches_out))).then_some(program)
 }
 
 /// Turns the types of the externals into the guards at the unit's entry.

@@ -68,7 +68,8 @@ pub(crate) extern "C" fn follow(context: &mut Context, node: Lent, path: Lent) -
 }
 
 pub(crate) extern "C" fn contains(context: &mut Context, node: Lent, path: Lent) -> bool {
-    node.child_at_once(&path).is_some() || (context.goes_on() && contains_path(&node, &path))
+    (path.as_branch().is_none() && node.child_at_once(&path).is_some())
+        || (context.goes_on() && contains_path(&node, &path))
 }
 
 pub(crate) extern "C" fn copy(context: &mut Context, literal: Lent) -> Node {

@@ -218,9 +218,9 @@ pub(super) extern "C" fn refuel(context: &mut Context) -> bool {
         context.refresh();
     }
     let goes_on = context.catching(Machine::refuel).is_some();
-    // A run that comes here twice is a long one. Only code in other entities has yet to be found hot.
-    let needs_samples = context.unit.interface.edits_entities;
-    if goes_on && !context.unit.key.is_metered && !needs_samples && mem::replace(&mut context.has_refuelled, true) {
+    // A run that comes here twice is a long one. Code that it calls needs samples, and shared values need refreshing.
+    let must_report = context.unit.key.is_metered || context.unit.interface.reaches_out || context.externals_are_shared;
+    if goes_on && !must_report && mem::replace(&mut context.has_refuelled, true) {
         context.rare.get_or_insert_default().has_long_grant = true;
         context.machine.meter.lengthen_grant();
     }

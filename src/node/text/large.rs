@@ -93,13 +93,13 @@ impl Large {
 
     /// Whether appending is only a copy: there is room, and no count to keep up.
     #[inline]
-    pub(super) fn can_take(&self, more: &[u8]) -> bool {
+    pub(super) fn has_room_for(&self, more: &[u8]) -> bool {
         self.count.get().is_none() && more.len() <= self.buffer.capacity() - self.buffer.len()
     }
 
-    /// Needs [`Large::can_take`].
+    /// Needs [`Large::has_room_for`].
     #[inline]
-    pub(super) fn take(&mut self, more: &[u8]) {
+    pub(super) fn push(&mut self, more: &[u8]) {
         self.buffer.extend_from_slice(more);
     }
 

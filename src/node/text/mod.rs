@@ -188,17 +188,17 @@ impl Node {
     #[inline]
     pub(crate) fn has_room_for_text(&self, bytes: &[u8]) -> bool {
         let text = self.as_long_text().filter(|_| !self.is_shared());
-        text.is_some_and(|text| matches!(&text.bytes, Bytes::Large(large) if large.can_take(bytes)))
+        text.is_some_and(|text| matches!(&text.bytes, Bytes::Large(large) if large.has_room_for(bytes)))
     }
 
     /// Appends to a string, in place if nothing else holds it.
     #[inline]
     pub(crate) fn push_text(&mut self, bytes: &[u8]) {
         if let Some(LongText { bytes: Bytes::Large(large), hash, name }) = self.unique_long_text()
-            && large.can_take(bytes)
+            && large.has_room_for(bytes)
         {
             (*hash.get_mut(), *name.get_mut()) = (0, 0);
-            return large.take(bytes);
+            return large.push(bytes);
         }
         let end = self.as_bytes().map_or(0, <[u8]>::len);
         self.splice_text(end..end, bytes);
