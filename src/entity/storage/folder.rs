@@ -260,12 +260,15 @@ impl EntityFile {
         Ok(())
     }
 
-    /// Removes abandoned temporary files from all the entity's folders, and gives the files of its members.
-    pub(super) fn tidy(&self, budget: &mut dyn Budget, entity: &Arc<Entity>) -> Result<Vec<PathBuf>> {
-        let tidy = |(path, _): (PathBuf, _)| {
-            budget.work(disk::STEPS_PER_FILE + disk::remove_abandoned(&folder_of(&path))).map(|()| path)
-        };
-        self.members(self.path(), entity).flatten().map(tidy).collect()
+    /// Removes abandoned temporary files from all the entity's folders. A kill can leave some that no member owns.
+    pub(super) fn tidy(&self, budget: &mut dyn Budget) -> Result<()> {
+        let mut pending = vec![folder_of(self.path())];
+        while let Some(folder) = pending.pop() {
+            budget.work(disk::STEPS_PER_FILE + disk::remove_abandoned(&folder))?;
+            let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+            pending.extend(entries.filter(|it| it.file_type().is_ok_and(|kind| kind.is_dir())).map(|it| it.path()));
+        }
+        Ok(())
     }
 }
 

@@ -73,8 +73,13 @@ impl Persistence {
         entity: &Arc<Entity>,
         is_ours: &dyn Fn(&Path) -> bool,
     ) -> Result<()> {
-        let members = if self.file.flatten { Vec::new() } else { self.file.tidy(formats, entity)? };
-        for path in self.file.enclosing_files().chain(members.into_iter().skip(1)) {
+        let mut members = Vec::new();
+        if !self.file.flatten {
+            self.file.tidy(formats)?;
+            members.extend(self.file.members(self.file.path(), entity).flatten().skip(1).map(|(path, _)| path));
+            formats.work(members.len() * disk::STEPS_PER_FILE)?;
+        }
+        for path in self.file.enclosing_files().chain(members) {
             if let Err(error) = disk::check_unlocked(&path)
                 && !is_ours(&path)
             {

@@ -167,3 +167,15 @@ fn only_abandoned_temporary_files_are_removed() {
     kept.sort();
     assert_eq!(names_in(&shell.path("")), kept);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn persisting_clears_the_folders_of_an_entity_that_was_never_finished() {
+    // An entity's own file is written last, so a kill can leave folders that belong to nothing.
+    let (abandoned, outside) = ("e/new/deep/.amlg-99999999-0.tmp", "other/.amlg-99999999-0.tmp");
+    let mut shell = Shell::with_files(&[("e.amlg", "{}"), (abandoned, "x"), (outside, "x")]);
+    symlink("../other", shell.path("e/link")).unwrap();
+    assert_eq!(shell.run(&["eval", "-e", r#"(load_entity "e.amlg" "e" .null .true)"#]), "\"e\"\n");
+    assert!(!shell.path(abandoned).exists());
+    assert!(shell.path(outside).exists());
+}
