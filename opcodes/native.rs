@@ -123,20 +123,18 @@ impl Math {
         Math { binary: Some(Binary { function, instruction: None }), ..self }
     }
 
-    /// The opcode's handler. Where the declaration is a constant, its functions are inlined.
+    /// The opcode's handler. Where the declaration is a constant, its functions are inlined. `combine`
+    /// is [`Math::combine`], with a type of its own.
     #[inline(always)]
-    pub(crate) fn evaluate(&self, machine: &mut Machine, operands: &[Node]) -> Eval {
+    pub(crate) fn evaluate(&self, machine: &mut Machine, operands: &[Node], combine: impl Fn(f64, f64) -> f64) -> Eval {
         let Some((first, mut rest)) = operands.split_first() else { return Ok(Node::number(self.empty)) };
         let mut total = machine.number(first)?;
         let Some(binary) = self.binary.filter(|_| !rest.is_empty() || self.unary.is_none()) else {
             return Ok(Node::number(self.unary.map_or(total, |unary| (unary.function)(total))));
         };
         total = self.start.map_or(total, |start| (binary.function)(start, total));
-        // A loop without calls keeps the total in a register, for the long lists of `apply`.
-        while let (Surplus::Folded, [operand, others @ ..]) = (self.surplus, rest)
-            && let Some(next) = operand.plain_number()
-        {
-            (total, rest) = ((binary.function)(total, next), others);
+        if self.surplus == Surplus::Folded && rest.len() > 4 {
+            total = fold_plain_numbers(total, &mut rest, combine);
         }
         for operand in rest {
             let next = machine.number(operand)?;
@@ -151,14 +149,29 @@ impl Math {
     /// [`Math::evaluate`] for two operands that have been evaluated, if it takes two.
     #[inline(always)]
     pub(crate) fn of_pair(&self, a: f64, b: f64) -> f64 {
-        let function = self.binary.map_or((|a, _| a) as fn(f64, f64) -> f64, |binary| binary.function);
-        function(self.start.map_or(a, |start| function(start, a)), b)
+        self.combine(self.start.map_or(a, |start| self.combine(start, a)), b)
+    }
+
+    #[inline(always)]
+    pub(crate) fn combine(&self, a: f64, b: f64) -> f64 {
+        self.binary.map_or(a, |binary| (binary.function)(a, b))
     }
 
     /// Whether there are operands, and [`Math::evaluate`] is sure to use them all.
     pub(crate) fn is_strict_with(&self, count: usize) -> bool {
         count == 1 || (count == 2 && self.binary.is_some()) || (count > 2 && self.surplus == Surplus::Folded)
     }
+}
+
+/// Uses up the leading numbers of a long list, as `apply` gives. Away from any call, the total stays in a register.
+#[inline(never)]
+fn fold_plain_numbers(mut total: f64, operands: &mut &[Node], combine: impl Fn(f64, f64) -> f64) -> f64 {
+    let mut count = 0;
+    for next in operands.iter().map_while(Node::plain_number) {
+        (total, count) = (combine(total, next), count + 1);
+    }
+    *operands = &operands[count..];
+    total
 }
 
 /// An opcode that the compiler lowers by itself.
@@ -208,6 +221,7 @@ pub(crate) enum Intrinsic {
     WriteLabels,
     /// These two have effects that a unit can account for.
     Print,
+    /// Only draws random numbers.
     Random,
 }
 

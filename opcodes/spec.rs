@@ -70,6 +70,7 @@ pub(crate) struct Spec {
     /// The opcode's meaning once its operands are evaluated, which `apply` and native code call directly.
     pub(crate) on_values: Option<OnValues>,
     /// The same for an opcode with an order of its own, where native code can see that the order does not matter.
+    #[cfg_attr(not(feature = "native"), expect(dead_code))]
     pub(crate) on_early_values: Option<OnEarlyValues>,
 }
 
@@ -350,7 +351,7 @@ macro_rules! math {
     };
     ($name:literal, $signature:expr, $math:expr) => {{
         const MATH: Math = $math;
-        let mut spec = Spec::foldable($name, $signature, |machine, operands| MATH.evaluate(machine, operands));
+        let mut spec = Spec::foldable($name, $signature, |machine, operands| MATH.evaluate(machine, operands, |a, b| MATH.combine(a, b)));
         if MATH.binary.is_some() {
             spec.on_two_numbers = Some(|a, b| MATH.of_pair(a, b));
         }

@@ -13,7 +13,9 @@ use super::score::may_score_one;
 use super::shape::{Pairing, Shape};
 use super::similarity::{LARGEST_BOUND, ONLY_EXACT, Similarity, greater, lesser};
 use super::subsequence::Numbered;
-use super::tree::{Tree, Vertex, descend};
+use super::tree::{STACK_PER_LEVEL, Tree, Vertex};
+use crate::budget::ledger::Charge;
+use crate::node::{is_stack_low, on_fresh_stack};
 use crate::opcodes::prelude::*;
 
 /// How many nodes two trees share, and how many each has. Sharing within a tree makes no difference.
@@ -146,6 +148,10 @@ impl<'a> Comparison<'a> {
 
     #[inline(never)]
     fn find_match(&mut self, machine: &mut Machine, a: VertexRef<'a>, b: VertexRef<'a>, cutoff: f64) -> Eval<Match> {
+        if is_stack_low() {
+            return on_fresh_stack(|| self.find_match(machine, a, b, cutoff));
+        }
+        let _stack = Charge::new(STACK_PER_LEVEL);
         machine.work(1 + a.child_count() + b.child_count())?;
         let known = self.known.get(a, b).copied();
         // Halving limits how often a pair is looked at again.
@@ -153,13 +159,11 @@ impl<'a> Comparison<'a> {
         // Pairing many children is slow, so that is done once, without a cutoff.
         let is_slow = a.child_count().min(b.child_count()) > 4
             && !matches!(Shape::of(a.kind).pairing, Pairing::Position | Pairing::Key);
-        let best = descend(|| {
-            let similarity = match known {
-                Some(known) if is_slow => known.best.similarity,
-                _ => self.match_here(machine, a, b, if is_slow { 0.0 } else { cutoff })?,
-            };
-            self.search_below(machine, a, b, similarity, cutoff)
-        })?;
+        let similarity = match known {
+            Some(known) if is_slow => known.best.similarity,
+            _ => self.match_here(machine, a, b, if is_slow { 0.0 } else { cutoff })?,
+        };
+        let best = self.search_below(machine, a, b, similarity, cutoff)?;
         let is_tiny = |vertex: &Vertex| vertex.child_count() <= 8 && vertex.size <= (vertex.child_count() + 1) as f64;
         if self.known.is_small() || !(is_tiny(a) && is_tiny(b)) {
             let is_final = best.similarity.is_exact() || best.similarity.score() > cutoff;
@@ -244,7 +248,12 @@ impl<'a> Comparison<'a> {
         b: Group<'a>,
         mut total: Similarity,
     ) -> Eval<Similarity> {
-        let (mut free, must_be_exact) = (candidates(b, 1), self.matching.types_must_match);
+        let must_be_exact = self.matching.types_must_match;
+        let may_be_exact = |a: &Vertex| a.closes_cycle | b.iter().fold(false, |any, b| any | may_score_one(a, b));
+        if must_be_exact && a.len() * b.len() <= 16 && !a.iter().any(may_be_exact) {
+            return Ok(total);
+        }
+        let mut free = candidates(b, 1);
         let cutoff = if must_be_exact { ONLY_EXACT } else { 0.0 };
         for child in a {
             let accepts = |_: &Vertex, found: Similarity| found.is_exact() || !must_be_exact;

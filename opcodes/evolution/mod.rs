@@ -33,7 +33,7 @@ pub(super) const FAMILY: Family = Family {
         Spec::foldable("total_size", signature!(node -> Number), total_size).drawn(152, 0.25),
         Spec::writing("mutate", signature!(node, lazy [rate: Number], [opcode_weights: Assoc],
             [operation_weights: Assoc], [preserved_levels: Number], [number_weights: Assoc],
-            [string_weights: Assoc] -> Code), mutate).drawn(170, 0.1),
+            [string_weights: Assoc] -> Code), mutate).intrinsic(Intrinsic::Random).drawn(170, 0.1),
         Spec::pure("get_mutation_defaults", signature!(kind: String -> Assoc), get_mutation_defaults).drawn(185, 0.05),
         Spec::pure("commonality", signature!(a, b, [params: Assoc] -> Number), commonality).drawn(186, 0.05),
         Spec::pure("edit_distance", signature!(a, b, [params: Assoc] -> Number), edit_distance).drawn(153, 0.25),
@@ -43,7 +43,7 @@ pub(super) const FAMILY: Family = Family {
             |machine, operands| merge(machine, operands, Merge::union)).drawn(126, 0.5),
         Spec::pure("difference", signature!(a, b -> Code), difference).drawn(187, 0.05),
         Spec::writing("mix", signature!(a, b, lazy [keep_a: Number], [keep_b: Number], [params: Assoc] -> Code), mix)
-            .drawn(154, 0.25),
+            .intrinsic(Intrinsic::Random).drawn(154, 0.25),
         Spec::pure("simplify", signature!(code: Code -> Code), simplify).drawn(155, 0.25),
         Spec::pure("total_entity_size", signature!(entity: Entity -> Number), entities::total_size)
             .on_entities().drawn(171, 0.1),

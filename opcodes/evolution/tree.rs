@@ -9,7 +9,7 @@ use crate::node::deep;
 use crate::opcodes::prelude::*;
 
 /// What a level of recursion is charged for its native stack.
-const STACK_PER_LEVEL: usize = 1024;
+pub(super) const STACK_PER_LEVEL: usize = 1024;
 
 /// Runs one level of a recursion, whose stack counts as memory while it lasts.
 #[inline(always)]

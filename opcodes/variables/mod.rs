@@ -48,6 +48,7 @@ fn define(machine: &mut Machine, name: &Symbol, value: Node) -> Eval<()> {
     Ok(())
 }
 
+#[expect(clippy::redundant_closure, reason = "only a closure can ask to be inlined where it is called")]
 fn with_new_scope(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some((variables, steps)) = operands.split_first() else { return Ok(Node::NULL) };
     if variables.as_assoc().is_none() {
@@ -66,6 +67,7 @@ fn with_new_scope(machine: &mut Machine, operands: &[Node]) -> Eval {
     })
 }
 
+#[expect(clippy::redundant_closure, reason = "as in `with_new_scope`")]
 fn declare(machine: &mut Machine, operands: &[Node]) -> Eval {
     let Some((variables, steps)) = operands.split_first() else { return Ok(Node::NULL) };
     machine.each_variable(

@@ -249,5 +249,15 @@ impl<T: Into<Node>> FromIterator<T> for Node {
 /// Runs one level of a recursion over nodes, on a fresh piece of stack if this one is nearly full.
 #[inline]
 pub(crate) fn deep<R>(level: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(128 << 10, 4 << 20, level)
+    if is_stack_low() { on_fresh_stack(level) } else { level() }
+}
+
+#[inline]
+pub(crate) fn is_stack_low() -> bool {
+    stacker::remaining_stack().is_none_or(|bytes| bytes < 128 << 10)
+}
+
+#[cold]
+pub(crate) fn on_fresh_stack<R>(level: impl FnOnce() -> R) -> R {
+    stacker::grow(4 << 20, level)
 }

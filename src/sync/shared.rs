@@ -46,7 +46,7 @@ impl<T> Shared<T> {
     #[inline(always)]
     pub(crate) fn unique(&mut self) -> Option<&mut T> {
         // SAFETY: this is the only holder, and it is borrowed mutably.
-        (self.holders() == 1).then(|| unsafe { &mut self.0.as_mut().value })
+        if self.holders() == 1 { Some(unsafe { &mut self.0.as_mut().value }) } else { None }
     }
 
     /// The value, for changing. It is copied first if it is shared.

@@ -20,7 +20,7 @@ pub(super) fn invariant_reads(program: &mut Program, expr: &mut Expr) {
         false
     });
     let is_fixed = |variable: Var, program: &Program| {
-        !changing.contains(&variable) && !(calls && program.variables[variable].writes > 1)
+        !(changing.contains(&variable) || (calls && program.variables[variable].writes > 1))
     };
     let mut steps = Vec::new();
     take_reads(program, &mut expr.operands[1], &is_fixed, &mut steps);

@@ -124,7 +124,7 @@ impl Items {
     #[inline(always)]
     fn as_many(&self) -> Option<&Many> {
         // SAFETY: the tag gives the field.
-        (self.tag == Tag::Many).then(|| unsafe { &self.body.many })
+        if self.tag == Tag::Many { Some(unsafe { &self.body.many }) } else { None }
     }
 
     #[inline(always)]
@@ -216,8 +216,8 @@ impl Items {
         let Some(&Many { first, len, front, capacity }) = self.as_many() else { return false };
         let Some((front, len)) = front.checked_add_signed(by).zip(len.checked_sub_signed(by)) else { return false };
         // SAFETY: the new start is within the vector's elements, or at their end.
-        self.body.many =
-            Many { first: unsafe { first.offset(by) }, len, front, capacity: capacity.wrapping_sub_signed(by) };
+        let first = unsafe { first.offset(by) };
+        self.body.many = Many { first, len, front, capacity: capacity.wrapping_sub_signed(by) };
         true
     }
 
