@@ -89,15 +89,9 @@ impl Emitter<'_> {
             if !emitter.seldom_calls {
                 return retain(emitter);
             }
-            let (done, tied) = (emitter.builder.create_block(), emitter.cold_block());
-            let held = emitter.builder.append_block_param(done, I64);
+            let tied = emitter.cold_block();
             emitter.add_to_count(word, 1, tied);
-            emitter.go_to(done, &[word.into()]);
-            emitter.enter(tied);
-            let link = retain(emitter);
-            emitter.go_to(done, &[link.into()]);
-            emitter.enter(done);
-            held
+            emitter.or_slowly(word, tied, retain)
         })
     }
 
