@@ -10,7 +10,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 pub(crate) use lock::{Lock, check_unlocked};
-pub(crate) use temporary::remove_abandoned;
+pub(crate) use temporary::{remove_abandoned, remove_abandoned_visiting};
 
 use crate::budget::Budget;
 use crate::error::Result;

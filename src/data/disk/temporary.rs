@@ -74,8 +74,13 @@ impl Drop for Temporary {
 
 /// Removes the temporary files in a folder that no writer is using, and gives the count of all its files.
 pub(crate) fn remove_abandoned(folder: &Path) -> usize {
+    remove_abandoned_visiting(folder, |_| {})
+}
+
+/// The same, and shows `visit` each entry of the folder.
+pub(crate) fn remove_abandoned_visiting(folder: &Path, visit: impl FnMut(&fs::DirEntry)) -> usize {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.inspect(|entry| drop(remove_if_abandoned(entry))).count()
+    entries.inspect(|entry| drop(remove_if_abandoned(entry))).inspect(visit).count()
 }
 
 /// Like [`remove_abandoned`], but seldom enough that filling a folder takes linear time.

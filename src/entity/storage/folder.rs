@@ -264,9 +264,12 @@ impl EntityFile {
     pub(super) fn tidy(&self, budget: &mut dyn Budget) -> Result<()> {
         let mut pending = vec![folder_of(self.path())];
         while let Some(folder) = pending.pop() {
-            budget.work(disk::STEPS_PER_FILE + disk::remove_abandoned(&folder))?;
-            let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-            pending.extend(entries.filter(|it| it.file_type().is_ok_and(|kind| kind.is_dir())).map(|it| it.path()));
+            let count = disk::remove_abandoned_visiting(&folder, |entry| {
+                if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                    pending.push(entry.path());
+                }
+            });
+            budget.work(disk::STEPS_PER_FILE + count)?;
         }
         Ok(())
     }
