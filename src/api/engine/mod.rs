@@ -172,7 +172,7 @@ impl Engine {
         self
     }
 
-    /// Limits how deep opcodes may nest, through calls too. The default is two million.
+    /// Limits how deep opcodes may nest, through calls too. The default is five million.
     pub fn set_max_depth(&mut self, depth: usize) -> &mut Engine {
         self.limits.depth = Some(depth);
         self
